@@ -1,0 +1,58 @@
+"""How kernels are compiled.
+
+There is no fast-math: the compiler may not reorder or fuse arithmetic, so a path has the same bits
+in any lane of any vector width. numba's cache notices a change in a kernel's own file only, so the
+little that kernels share lives here; after editing it, run `make clean`.
+"""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+from numba import njit
+from numba.extending import intrinsic
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+PROJECTION_LANES = 64
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    return cast("Callable[P, R]", njit(nogil=True, cache=True, error_model="numpy")(function))
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    return cast("Callable[P, R]", njit(inline="always", error_model="numpy")(function))
+
+
+def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An LLVM instruction that numba has no name for."""
+    return cast("Callable[..., Any]", intrinsic(definition))
+
+
+@instruction
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding, in the precision of ``a``."""
+    return a(a, a, a), lambda _context, builder, _signature, args: builder.fma(*args)
+
+
+@inlined
+def load_lanes(inputs: Any, start: int, work: Any) -> None:
+    """Lay a block of paths of each input (T, n) side by side in each year's row, and clear the rest."""
+    for k in range(len(inputs)):
+        source = inputs[k]
+        for t in range(len(work)):
+            for i in range(min(PROJECTION_LANES, source.shape[1] - start)):
+                work[t, k * PROJECTION_LANES + i] = source[t, start + i]
+    work[:, len(inputs) * PROJECTION_LANES :] = 0.0
+
+
+@inlined
+def store_lanes(work: Any, start: int, out: Any) -> None:
+    """Copy the blocks that end each year's row to their paths in ``out`` (lines, T, n)."""
+    lines, years, n = out.shape
+    for line in range(lines):
+        offset = work.shape[1] - (lines - line) * PROJECTION_LANES
+        for t in range(years):
+            for i in range(min(PROJECTION_LANES, n - start)):
+                out[line, t, start + i] = work[t, offset + i]

@@ -1,0 +1,43 @@
+"""Errors that stop a run, and doubts that travel with its results."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The user's files or settings are at fault. The message names the cause."""
+
+
+class Doubt(UserWarning):
+    """A reason to look twice at a result. Doubts are returned and stored, never only printed."""
+
+
+class ConvergenceWarning(Doubt):
+    """An optimiser stopped short of a maximum."""
+
+
+class WeakIdentificationWarning(Doubt):
+    """The history says little about a parameter."""
+
+
+class BoundaryWarning(Doubt):
+    """An estimate ended on the edge of its allowed range."""
+
+
+class DataWarning(Doubt):
+    """Something in an input was dropped, inferred or looks odd."""
+
+
+class ModelWarning(Doubt):
+    """The chosen settings leave something out or break an identity."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else the choices."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    more = ", ..." if len(choices) > 20 else ""
+    return f"The choices are: {', '.join(choices[:20]) or 'none'}{more}."

@@ -1,0 +1,1 @@
+"""Interest-rate and equity models, their estimation, and the scenario kernel."""

@@ -1,0 +1,36 @@
+"""A risk-free curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrflow._records import Floats
+
+LONGEST_MATURITY = 150
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Annually compounded spot ``rates`` at increasing ``maturities``, in years.
+
+    The forward rate is constant between two maturities, and the last one continues beyond them.
+    """
+
+    maturities: Floats
+    rates: Floats
+
+    def discount(self, maturity: ArrayLike) -> Floats:
+        times = np.append(0.0, self.maturities)
+        logs = np.append(0.0, self.maturities * np.log1p(self.rates))
+        last_forward = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
+        t = np.asarray(maturity, np.float64)
+        return np.asarray(np.exp(-np.interp(t, times, logs) - last_forward * np.maximum(t - times[-1], 0)))
+
+    def spot(self, maturity: ArrayLike) -> Floats:
+        t = np.maximum(np.asarray(maturity, np.float64), self.maturities[0])
+        return np.asarray(np.expm1(-np.log(self.discount(t)) / t))
+
+
+def yearly_maturities() -> Floats:
+    return np.arange(1.0, LONGEST_MATURITY + 1)

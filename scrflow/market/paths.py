@@ -1,0 +1,78 @@
+"""Yearly market paths, as products and holdings see them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow.market.scenarios import Market
+
+
+@dataclass(frozen=True)
+class Paths:
+    """n paths over T years, the first of which begins ``start`` years after the valuation date.
+
+    ``factor`` and ``long_factor`` (T + 1, n) are the CIR factor and its real-world long level at each
+    date. ``cash`` and ``equity`` (T, n) are what 1 grows to in each year, and ``equity_surprise`` is
+    the equity's growth over its drift. ``equity_jump`` (n,) is what 1 of equity is worth just after an
+    instant shock, and None on paths that open without one.
+    """
+
+    market: Market
+    factor: Floats
+    long_factor: Floats
+    cash: Floats
+    equity: Floats
+    equity_surprise: Floats
+    equity_jump: Floats | None = None
+    start: int = 0
+
+    @property
+    def years(self) -> int:
+        return len(self.cash)
+
+    def window(self, first: int, years: int) -> "Paths":
+        dates, span = slice(first, first + years + 1), slice(first, first + years)
+        return replace(
+            self,
+            factor=self.factor[dates],
+            long_factor=self.long_factor[dates],
+            cash=self.cash[span],
+            equity=self.equity[span],
+            equity_surprise=self.equity_surprise[span],
+            equity_jump=self.equity_jump if first == 0 else None,
+            start=self.start + first,
+        )
+
+    def discount(self) -> Floats:
+        """(T + 1, n): the value at the first date of 1 paid at each date, along each path."""
+        return accumulate(1 / self.cash)
+
+    def bond_prices(self, maturity: float) -> Floats:
+        """(T + 1, n): at each date, the price of 1 paid ``maturity`` years later."""
+        dates = self.start + np.arange(self.years + 1.0)[:, None]
+        return self.market.bond_price(dates, maturity, self.factor, self.long_factor)
+
+    def bond_growth(self, duration: float) -> Floats:
+        """(T, n): a zero-coupon bond of ``duration`` years, bought anew each year. Zero is cash."""
+        if duration == 0:
+            return self.cash
+        return self.bond_prices(duration - 1)[1:] / self.bond_prices(duration)[:-1]
+
+    def fund_jump(self, equity_share: float, duration: float) -> Floats:
+        """(n,): what 1 in a fund is worth just after an instant shock."""
+        if self.equity_jump is None:
+            return np.ones(self.cash.shape[1])
+        market = self.market
+        bonds = market.bond_price(0.0, duration, self.factor[0], self.long_factor[0]) / market.discount(
+            duration
+        )
+        return (1 - equity_share) * bonds + equity_share * self.equity_jump
+
+
+def accumulate(growth: Floats) -> Floats:
+    """(T + 1, n): running products of ``growth`` (T, n), from 1. Row by row is quicker than cumprod."""
+    total = np.ones((len(growth) + 1, *growth.shape[1:]))
+    for year, row in enumerate(growth):
+        np.multiply(total[year], row, out=total[year + 1])
+    return total

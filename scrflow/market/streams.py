@@ -1,0 +1,45 @@
+"""Named random streams. A path is fixed by its stream, scenario number and pair number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrflow._records import Integers
+
+
+@dataclass(frozen=True)
+class Stream:
+    seed: int
+    name: str = ""
+
+    def child(self, name: str) -> "Stream":
+        return Stream(self.seed, f"{self.name}/{name}")
+
+    def _sequence(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=tuple(self.name.encode()))
+
+    def key(self) -> NDArray[np.uint64]:
+        return np.asarray(self._sequence().generate_state(2, np.uint64), np.uint64)
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(self._sequence())
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The identities of n antithetic pairs."""
+
+    stream: Stream
+    scenario: Integers
+    pair: Integers
+
+    @classmethod
+    def first(cls, stream: Stream, count: int) -> "Pairs":
+        return cls(stream, np.zeros(count, np.int64), np.arange(count, dtype=np.int64))
+
+    def child(self, name: str) -> "Pairs":
+        return Pairs(self.stream.child(name), self.scenario, self.pair)
+
+    def __len__(self) -> int:
+        return len(self.pair)
