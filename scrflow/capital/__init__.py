@@ -1,0 +1,1 @@
+"""Real-world scenarios, the loss distribution, the SCR and its error."""

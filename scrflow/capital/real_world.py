@@ -1,0 +1,81 @@
+"""Real-world scenarios: the factors' distributions joined by a copula."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from scrflow._records import Floats
+from scrflow._threads import ordered_map
+from scrflow.capital.copula import Copula
+from scrflow.capital.distributions import Risk
+from scrflow.market.scenarios import Market
+from scrflow.market.streams import Stream
+from scrflow.valuation.risk_factors import RISK_FACTORS, FirstYear
+
+# Independently scrambled sets. Their spread gives the sampling error, which one Sobol set cannot.
+REPLICATES = 16
+_PILOT_PATHS = 1 << 18
+
+
+@dataclass(frozen=True)
+class World:
+    """``market`` simulates the factors whose distribution is the model's own."""
+
+    risks: tuple[Risk, ...]
+    copula: Copula
+    market: Market | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(risk.name for risk in self.risks)
+
+    def simulated(self, paths: int, stream: Stream) -> dict[str, Floats]:
+        wanted = {risk.name: RISK_FACTORS[risk.name].simulated for risk in self.risks if risk.is_simulated}
+        if not wanted or self.market is None:
+            return {}
+        year = FirstYear.simulate(self.market, stream.child("first-year"), paths)
+        return {name: read(year) for name, read in wanted.items() if read}
+
+    def draw(self, count: int, stream: Stream) -> Floats:
+        """(count, factors): one replicate."""
+        shocks, simulated = self.copula.draw(count, stream), self.simulated(count, stream)
+        for k, risk in enumerate(self.risks):
+            if risk.is_simulated:
+                # The simulated outcomes, dealt out in the copula's order (Iman and Conover).
+                shocks[np.argsort(shocks[:, k], kind="stable"), k] = np.sort(simulated[risk.name])
+            else:
+                shocks[:, k] = risk.quantile(shocks[:, k])
+        return shocks
+
+    def replicates(
+        self, numbers: Iterable[int], size: int, stream: Stream, threads: int | None = None
+    ) -> Floats:
+        """(replicates × size, factors), one replicate after another."""
+        parts = ordered_map(lambda number: self.draw(size, stream.child(str(number))), numbers, threads)
+        return np.concatenate(list(parts))
+
+    def fitting_ranges(self, stream: Stream) -> Floats:
+        """(factors, 2)"""
+        open_ended = any(r.is_simulated and None in (r.law.low, r.law.high) for r in self.risks)
+        simulated = self.simulated(_PILOT_PATHS if open_ended else 2, stream)
+        return np.array([risk.fitting_range(simulated.get(risk.name)) for risk in self.risks])
+
+
+def simulated_correlation(market: Market, stream: Stream) -> float:
+    """Between the normal scores of the short rate and of equity after one real-world year."""
+    year = FirstYear.simulate(market, stream, 1 << 16)
+    if np.ptp(year.short_rate) == 0 or np.ptp(year.equity) == 0:
+        return 0.0
+    return float(np.corrcoef(normal_scores(year.short_rate), normal_scores(year.equity))[0, 1])
+
+
+def normal_scores(values: Floats) -> Floats:
+    scores = np.empty(len(values))
+    scores[np.argsort(values, kind="stable")] = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
+    return scores
+
+
+def replicate_size(scenarios: int) -> int:
+    return -(-scenarios // REPLICATES)

@@ -1,0 +1,58 @@
+"""A fitted proxy, and the sample that it is fitted to."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow._threads import ordered_map, row_blocks
+from scrflow.proxies.basis import Basis, Term
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``shocks`` (n, d) within ``ranges`` (d, 2), the value of each component (n, k), and ``weights`` (n,)."""
+
+    shocks: Floats
+    components: Floats
+    weights: Floats
+    ranges: Floats
+
+    @property
+    def values(self) -> Floats:
+        return np.asarray(self.components.sum(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.shocks)
+
+
+@dataclass(frozen=True)
+class Proxy:
+    """Σ coefficient × term. ``coefficients`` is (terms, components); the components add up to the value."""
+
+    basis: Basis
+    terms: tuple[Term, ...]
+    coefficients: Floats
+    statistics: Mapping[str, float] = field(default_factory=dict)
+
+    def predict(self, shocks: Floats, component: int | None = None, threads: int | None = None) -> Floats:
+        """(n,): the value, or one component of it, at ``shocks`` (n, d)."""
+        weights = self.coefficients.sum(axis=1) if component is None else self.coefficients[:, component]
+        rows, blocks = self.basis.rows(self.terms), row_blocks(len(shocks), 32_768)
+        parts = ordered_map(
+            lambda block: self.basis.combine(rows, weights, shocks[block]),
+            blocks,
+            threads if blocks[1:] else 1,
+        )
+        return np.concatenate([np.empty(0), *parts])
+
+    def moving_only(self, factors: Collection[int]) -> "Proxy":
+        """The same function with every other factor held at zero. It has few terms, so it is quick."""
+        at_zero = [marginal.at(np.zeros(1))[0] for marginal in self.basis.marginals]
+        merged: dict[Term, Floats] = {}
+        for term, coefficients in zip(self.terms, self.coefficients, strict=True):
+            held = np.prod([at_zero[f][j - 1] for f, j in term if f not in factors])
+            kept = tuple((f, j) for f, j in term if f in factors)
+            merged[kept] = merged.get(kept, 0.0) + held * coefficients
+        return replace(self, terms=tuple(merged), coefficients=np.array(list(merged.values())))

@@ -1,0 +1,1 @@
+"""Risk factors, fitting designs and nested valuation."""

@@ -1,0 +1,111 @@
+"""Nested valuation: the available capital at the shock date, for each scenario, by inner paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrflow._records import Floats, Integers
+from scrflow._threads import row_blocks
+from scrflow.market.paths import Paths
+from scrflow.market.streams import Pairs, Stream
+from scrflow.products.accounts import CashFlows, Economy
+from scrflow.products.decrements import Experience
+from scrflow.products.portfolio import Portfolio
+from scrflow.valuation.controls import FEWEST_PAIRS, controlled, trading_gains
+from scrflow.valuation.inner_paths import first_year_cash, shocked_paths
+from scrflow.valuation.model import Model
+from scrflow.valuation.risk_factors import apply_shocks
+from scrflow.valuation.sampling import Values, average_pairs, pair_means
+
+
+@dataclass(frozen=True)
+class Projected:
+    """One portfolio along a batch of paths, valued at ``date``; profits earned before it count too."""
+
+    model: Model
+    portfolio: Portfolio
+    all_paths: Paths
+    experience: Experience
+    date: int
+
+    @cached_property
+    def paths(self) -> Paths:
+        return self.all_paths.window(self.model.start, self.portfolio.years)
+
+    @cached_property
+    def discount(self) -> Floats:
+        start = self.model.start
+        discount = self.all_paths.window(0, start + self.portfolio.years).discount()
+        return np.asarray(discount[start:] / discount[self.date])
+
+    @cached_property
+    def economy(self) -> Economy:
+        return self.portfolio.product.economy(self.paths)
+
+    @cached_property
+    def flows(self) -> CashFlows:
+        return self.portfolio.cash_flows(self.economy, self.experience)
+
+    def by_pair(self, figures: Floats, spans: list[slice]) -> Floats:
+        """``figures`` (k, paths) averaged over twins, and controlled within each scenario's span."""
+        means = pair_means(figures)
+        spans = [span for span in spans if span.stop - span.start >= FEWEST_PAIRS]
+        if spans and self.model.control_variates:
+            exposure = self.flows.invested * self.discount[:-1]
+            first_random_year = max(self.date - self.model.start, 0)
+            gains = pair_means(trading_gains(self.portfolio.product, self.paths, exposure, first_random_year))
+            size = pair_means(np.abs(exposure).max(axis=0))
+            for span in spans:
+                means[:, span] = controlled(means[:, span], gains[:, span], float(size[span].mean()))
+        return means
+
+
+def own_assets(model: Model, shocks: Floats) -> Floats:
+    """(n,): the holdings at the shock date. They need no inner paths."""
+    exposures, market, date = model.exposures, model.market, model.shock_date
+    assert exposures is not None
+    move, _ = apply_shocks(model.factors, shocks)
+    ones = np.ones(len(shocks))
+    factor, long_factor = market.rates.factor * ones * move.short_rate, market.rates.long_factor * ones
+    cash = first_year_cash(market, factor) if date else ones
+    value = exposures.other_assets(
+        cash, cash if move.equity is None else move.equity, cash if move.property is None else move.property
+    )
+    for time, government, credit in zip(*exposures.bonds, strict=True):
+        if time < date:
+            value = value + (government + credit) * cash
+            continue
+        price = market.bond_price(date, time - date, factor, long_factor * move.long_rate)
+        widened = np.exp(-np.asarray(move.spread) * (time - date))
+        value = value + (government + credit * widened) * price / market.discount(time)
+    return value
+
+
+def value_scenarios(
+    model: Model,
+    shocks: Floats,
+    pairs: ArrayLike,
+    stream: Stream,
+    scenarios: Integers | None = None,
+    threads: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Values:
+    """The value of each of the model's components at each row of ``shocks``."""
+
+    def pair_values(each: Floats, identities: Pairs, spans: list[slice]) -> Floats:
+        move, experience = apply_shocks(model.factors, each)
+        paths, experience = shocked_paths(model, move, identities), experience.for_both_twins()
+        values = np.empty((len(model.portfolios), len(identities)))
+        for row, portfolio in zip(values, model.portfolios, strict=True):
+            book = Projected(model, portfolio, paths, experience, model.shock_date)
+            row[:] = book.by_pair(book.flows.future_profits(book.discount)[None], spans)
+        return values
+
+    book = average_pairs(pair_values, shocks, pairs, stream, scenarios, threads, progress)
+    if model.holdings is None:
+        return book
+    assets = np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)])
+    return Values(np.column_stack([book.components, assets]), book.standard_error, book.pairs)

@@ -1,0 +1,146 @@
+"""The book at the valuation date: its value, its best estimate and its expected cash flows."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow._threads import ordered_map
+from scrflow.market.streams import Pairs, Stream
+from scrflow.products.accounts import CashFlows
+from scrflow.products.decrements import Experience
+from scrflow.products.product import Product
+from scrflow.valuation.inner_paths import opening_paths
+from scrflow.valuation.model import Model
+from scrflow.valuation.nested import Projected
+from scrflow.valuation.risk_factors import RISK_FACTORS, apply_shocks
+from scrflow.valuation.sampling import BATCH, keep_freed_memory, pair_means
+
+FIGURES = (
+    "assets",
+    "best_estimate",
+    "reinsurance_recoverable",
+    "future_profits",
+    "cost_of_guarantees",
+    "future_discretionary_benefits",
+    "leakage",
+)
+FLOWS = (
+    "premiums",
+    "death_benefits",
+    "surrender_benefits",
+    "survival_benefits",
+    "expenses",
+    "net_reinsurance",
+    "profit",
+    "reserve",
+)
+FEWEST_BATCHES = 16
+
+ShockDraws = Callable[[int, Stream], Floats]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Means over one independent batch of pairs, by portfolio.
+
+    ``figures`` is (portfolios, FIGURES). ``flows`` and ``discounted`` are (portfolios, FLOWS, years):
+    expected amounts, and their values at the valuation date.
+    """
+
+    figures: Floats
+    flows: Floats
+    discounted: Floats
+
+
+def batch_plan(pairs: int) -> tuple[int, int]:
+    """How many batches, and of what size."""
+    batches = max(-(-pairs // BATCH), FEWEST_BATCHES)
+    return batches, -(-pairs // batches)
+
+
+def value_opening(
+    model: Model,
+    batches: Iterable[int],
+    size: int,
+    stream: Stream,
+    draws: ShockDraws | None = None,
+    threads: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> list[Batch]:
+    """With ``draws``, each pair takes its own real-world shocks to the parameters after the first year."""
+    keep_freed_memory()
+
+    def run(number: int) -> Batch:
+        pairs = Pairs(stream, np.full(size, number), np.arange(size))
+        move, experience = None, Experience()
+        if draws:
+            columns = [k for k, name in enumerate(model.factors) if RISK_FACTORS[name].is_parameter]
+            shocks = draws(size, stream.child(f"shocks-{number}"))[:, columns]
+            move, experience = apply_shocks([model.factors[k] for k in columns], shocks)
+        paths = opening_paths(model.market, pairs, model.years, move)
+        books = [Projected(model, p, paths, experience.for_both_twins(), 0) for p in model.portfolios]
+        flows = np.zeros((2, len(books), len(FLOWS), model.years))
+        for k, book in enumerate(books):
+            flows[:, k, :, model.start : model.start + book.portfolio.years] = _mean_flows(book)
+        return Batch(np.array([_figures(book) for book in books]).reshape(-1, len(FIGURES)), *flows)
+
+    done = []
+    for batch in ordered_map(run, batches, threads):
+        done.append(batch)
+        if progress:
+            progress(size)
+    return done
+
+
+def _figures(book: Projected) -> Floats:
+    flows, discount, product = book.flows, book.discount, book.portfolio.product
+    benefits = flows.benefits(discount)
+
+    def benefits_beyond(lesser: Product | None) -> Floats:
+        if lesser is None:
+            return np.zeros_like(benefits)
+        # Policyholders behave as under the real contract, so only the benefits differ.
+        multipliers = product.multipliers(book.economy, book.experience)
+        other = book.portfolio.with_product(lesser).cash_flows(book.economy, book.experience, multipliers)
+        return benefits - other.benefits(discount)
+
+    assets = flows.opening_assets * discount[0]
+    best_estimate, recoverable = flows.best_estimate(discount), flows.recoverable(discount)
+    profits = flows.future_profits(discount)
+    guarantees, discretion = product.without_guarantees(), product.without_discretion()
+    values = [
+        assets,
+        best_estimate,
+        recoverable,
+        profits,
+        benefits_beyond(guarantees),
+        benefits_beyond(discretion),
+    ]
+    means = book.by_pair(np.array(values), [slice(0, len(profits) // 2)]).mean(axis=1)
+    # Left uncontrolled: a control would assume the very martingale that this figure tests.
+    leakage = pair_means(best_estimate - recoverable + profits - assets).mean()
+    return np.append(means, leakage)
+
+
+def _mean_flows(book: Projected) -> Floats:
+    flows: CashFlows = book.flows
+    start, end = book.discount[:-1], book.discount[1:]
+    during = end * flows.carry
+    lines: Sequence[tuple[Floats, Floats]] = [
+        (flows.premiums, flows.premiums * start),
+        (flows.death_benefits, flows.death_benefits * during),
+        (flows.surrender_benefits, flows.surrender_benefits * during),
+        (flows.survival_benefits, flows.survival_benefits * end),
+        (flows.expenses + flows.admin_costs, flows.expenses * start + flows.admin_costs * end),
+        (flows.net_reinsurance, flows.net_reinsurance * during),
+        (flows.profit, flows.profit * end),
+        (flows.reserve, flows.reserve * end),
+    ]
+    return np.array([[line[side].mean(axis=1) for line in lines] for side in (0, 1)])
+
+
+def mean_and_error(batches: Floats) -> tuple[Floats, Floats]:
+    """Over the first axis."""
+    return batches.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(len(batches))

@@ -1,0 +1,125 @@
+"""Risk factors: a name, and a way to shock the valuation's inputs.
+
+To add one, give it an entry in ``RISK_FACTORS``. Nothing else knows which or how many there are.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrflow._records import Floats
+from scrflow.market.scenarios import Market, simulate
+from scrflow.market.streams import Pairs, Stream
+from scrflow.products.decrements import Experience
+from scrflow.valuation.holdings import CREDIT_BONDS
+from scrflow.valuation.model import Model
+
+
+@dataclass(frozen=True)
+class MarketMove:
+    """Each is a scalar or one value a scenario. The first four multiply the model's parameters.
+
+    ``equity`` and ``property`` are what 1 has become at the shock date; None is the risk-free return.
+    """
+
+    long_rate: ArrayLike = 1.0
+    short_rate: ArrayLike = 1.0
+    equity_drift: ArrayLike = 1.0
+    equity_volatility: ArrayLike = 1.0
+    equity: ArrayLike | None = None
+    property: ArrayLike | None = None
+    spread: ArrayLike = 0.0
+
+
+@dataclass(frozen=True)
+class FirstYear:
+    """Real-world paths after one year: the CIR factor over today's, and what 1 in equity has become."""
+
+    short_rate: Floats
+    equity: Floats
+
+    @classmethod
+    def simulate(cls, market: Market, stream: Stream, paths: int) -> "FirstYear":
+        opening, pairs = market.rates.factor, Pairs.first(stream, (paths + 1) // 2)
+        year = simulate(market.real_world(), pairs, 1, opening, market.opening_variance(market.equity))
+        drift = market.equity.drift
+        earned = year.factor_integral[0] + market.extension(1.0) if drift is None else drift
+        ratio = np.maximum(year.factor[0], 0) / (opening or math.inf)
+        return cls(ratio[:paths], np.exp(earned + year.excess_return[0])[:paths])
+
+
+@dataclass(frozen=True)
+class RiskFactor:
+    """``effect`` maps shocks to fields of MarketMove or Experience.
+
+    ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
+    ``simulated`` reads the shock off a real-world first year. ``idle`` says why a model would not feel it.
+    """
+
+    effect: Callable[[Floats], Mapping[str, Floats]]
+    lowest: float = -1.0
+    highest: float = math.inf
+    is_parameter: bool = True
+    simulated: Callable[[FirstYear], Floats] | None = None
+    idle: Callable[[Model], str | None] = lambda model: None
+
+
+def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Model], str | None]:
+    return lambda model: None if condition(model) else reason
+
+
+_NO_ANNUITIES = _unless(
+    lambda m: any(p.product.pays_on_survival for p in m.portfolios), "the book has no annuities"
+)
+_ONLY_ANNUITIES = _unless(
+    lambda m: any(not p.product.pays_on_survival for p in m.portfolios), "the book has only annuities"
+)
+
+RISK_FACTORS: dict[str, RiskFactor] = {
+    "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}),
+    "short_rate": RiskFactor(
+        lambda s: {"short_rate": 1 + s},
+        is_parameter=False,
+        simulated=lambda year: year.short_rate - 1,
+        idle=_unless(lambda m: m.market.rates.factor > 0, "short_rate + shift is zero"),
+    ),
+    "equity_drift": RiskFactor(
+        lambda s: {"equity_drift": 1 + s},
+        lowest=-math.inf,
+        idle=_unless(lambda m: m.market.equity.drift, "market.equity.drift is not set"),
+    ),
+    "equity": RiskFactor(
+        lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1
+    ),
+    "equity_volatility": RiskFactor(lambda s: {"equity_volatility": 1 + s}),
+    "property": RiskFactor(
+        lambda s: {"property": 1 + s},
+        is_parameter=False,
+        idle=_unless(lambda m: m.holdings and m.holdings.total("property"), "the holdings have no property"),
+    ),
+    "spread": RiskFactor(
+        lambda s: {"spread": s},
+        highest=1.0,
+        is_parameter=False,
+        idle=_unless(lambda m: m.holdings and m.holdings.total(*CREDIT_BONDS), "the holdings have no credit"),
+    ),
+    "lapse": RiskFactor(
+        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES
+    ),
+    "mass_lapse": RiskFactor(lambda s: {"mass_lapse": s}, lowest=0.0, highest=1.0, idle=_ONLY_ANNUITIES),
+    "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, idle=_ONLY_ANNUITIES),
+    "longevity": RiskFactor(lambda s: {"annuitant_mortality": 1 - s}, -math.inf, 1.0, idle=_NO_ANNUITIES),
+    "expense": RiskFactor(lambda s: {"expense": 1 + s}),
+}
+
+
+def apply_shocks(factors: Sequence[str], shocks: Floats) -> tuple[MarketMove, Experience]:
+    """The inputs under ``shocks`` (n, factors)."""
+    effects: dict[str, Floats] = {}
+    for name, column in zip(factors, shocks.T, strict=True):
+        effects |= RISK_FACTORS[name].effect(column)
+    market = {field.name: effects.pop(field.name) for field in fields(MarketMove) if field.name in effects}
+    return MarketMove(**market), Experience(**effects)
