@@ -25,7 +25,11 @@ class BoundaryWarning(Doubt):
 
 
 class DataWarning(Doubt):
-    """Something in an input was dropped, inferred or looks odd."""
+    """Something in an input looks wrong, or data was dropped."""
+
+
+class DataNote(Doubt):
+    """Something in an input was skipped or inferred in an ordinary way."""
 
 
 class ModelWarning(Doubt):

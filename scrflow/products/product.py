@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from scrflow._records import Charge, Floats, NonNegative, Number, Positive, Record, Share
+from scrflow._records import ByPolicyYear, Charge, Floats, NonNegative, Number, Positive, Record, Share
 from scrflow.market.paths import Paths
 from scrflow.products.accounts import CashFlows, Economy, Ledger, Opening, PolicyValues
 from scrflow.products.decrements import (
@@ -60,7 +60,7 @@ class Product(Record):
     admin_cost: Charge = 0.0
     expense_per_policy: NonNegative = 0.0
     commission: Charge = 0.0
-    surrender_penalty: Share | Annotated[list[Share], Field(min_length=1)] = 0.0
+    surrender_penalty: ByPolicyYear = 0.0
     dynamic_lapse: DynamicLapse | None = None
     reinsurance: Reinsurance = Reinsurance()
 

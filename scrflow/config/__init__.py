@@ -1,0 +1,1 @@
+"""The run configuration: its keys, and how it is loaded."""

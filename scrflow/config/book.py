@@ -1,0 +1,86 @@
+"""[book], [products] and [assets]."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Discriminator, Field, SerializeAsAny, StrictBool, Tag, create_model
+
+from scrflow._errors import suggest
+from scrflow._records import ByPolicyYear, Number, Rate, Record, Share
+from scrflow.inputs.mortality import MortalityTable
+from scrflow.inputs.records import RecordSource
+from scrflow.products import PRODUCTS
+from scrflow.products.product import Product
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, BySex) or (isinstance(value, dict) and {"male", "female"} & set(value)):
+        return "~sexes"
+    return "~table" if isinstance(value, str | dict | MortalityTable) else "~flat"
+
+
+_Flat, _Table = Annotated[Share, Tag("~flat")], Annotated[MortalityTable, Tag("~table")]
+OneMortality = Annotated[_Flat | _Table, Discriminator(_form)]
+
+
+class BySex(Record):
+    male: OneMortality
+    female: OneMortality
+
+
+Mortality = Annotated[_Flat | _Table | Annotated[BySex, Tag("~sexes")], Discriminator(_form)]
+Multiplier = Annotated[Number, Field(ge=0, le=10)]
+Files = Annotated[
+    list[RecordSource],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(min_length=1),
+]
+
+
+class Book(Record):
+    model_points: Files
+    mortality: Mortality
+    mortality_multiplier: Multiplier = 1.0
+    lapse_rate: ByPolicyYear = 0.0
+    expense_inflation: Annotated[Rate, Field(le=0.5)] = 0.0
+    starts_in_one_year: StrictBool = False
+
+
+class OwnBasis(Record):
+    """What a product may set for itself in place of the book's."""
+
+    mortality: Mortality | None = None
+    mortality_multiplier: Multiplier | None = None
+    lapse_rate: ByPolicyYear | None = None
+
+
+_SECTIONS = {
+    kind: create_model(terms.__name__, __base__=(terms, OwnBasis)) for kind, terms in PRODUCTS.items()
+}
+
+
+def _product_section(value: Any) -> Any:
+    if isinstance(value, Product):
+        return value
+    kind = value.get("kind") if isinstance(value, dict) else None
+    if not isinstance(kind, str) or kind not in _SECTIONS:
+        problem = "a product needs a kind" if kind is None else f"there is no kind '{kind}'"
+        raise ValueError(f"{problem}. {suggest(str(kind), _SECTIONS)}")
+    return _SECTIONS[kind].model_validate(value)
+
+
+ProductSection = Annotated[SerializeAsAny[Product], BeforeValidator(_product_section)]
+
+
+def terms_of(section: Product) -> Product:
+    """The contract alone, without the basis that its section may hold."""
+    terms = PRODUCTS[section.kind]
+    return terms.model_validate({name: getattr(section, name) for name in terms.model_fields})
+
+
+def basis_setting(book: Book, section: Product, name: str) -> Any:
+    own = getattr(section, name)
+    return getattr(book, name) if own is None else own
+
+
+class Assets(Record):
+    holdings: Files

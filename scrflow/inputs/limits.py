@@ -1,0 +1,15 @@
+"""Limits, set well above real use, so that a wrong file is refused at once instead of filling the memory."""
+
+FILE_BYTES = 2 * 1024**3
+CONFIG_BYTES = 1024**2
+XML_BYTES = 20 * 1024**2
+ROWS = 10_000_000
+COLUMNS = 2_000
+WORKBOOK_CELLS = 60_000_000
+UNPACKED_BYTES = 3 * 1024**3
+UNPACKED_RATIO = 200
+FACTORS = 50
+SCENARIOS = 20_000_000
+FITTING_SCENARIOS = 2_000_000
+PAIRS = 100_000_000
+REPORTED_ERRORS = 20
