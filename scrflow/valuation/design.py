@@ -21,4 +21,5 @@ def over_ranges(count: int, ranges: Floats, stream: Stream) -> Floats:
 
 def outside(shocks: Floats, ranges: Floats) -> np.ndarray:
     """(n, factors): whether each shock lies beyond its range."""
-    return np.asarray((shocks < ranges[:, 0]) | (shocks > ranges[:, 1]))
+    slack = 1e-9 * (ranges[:, 1] - ranges[:, 0])
+    return np.asarray((shocks < ranges[:, 0] - slack) | (shocks > ranges[:, 1] + slack))

@@ -57,6 +57,7 @@ class RiskFactor:
 
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
     ``simulated`` reads the shock off a real-world first year. ``idle`` says why a model would not feel it.
+    ``combine`` gives the one shock that equals two in a row.
     """
 
     effect: Callable[[Floats], Mapping[str, Floats]]
@@ -65,6 +66,15 @@ class RiskFactor:
     is_parameter: bool = True
     simulated: Callable[[FirstYear], Floats] | None = None
     idle: Callable[[Model], str | None] = lambda model: None
+    combine: Callable[[float, Floats], Floats] = lambda first, then: first + then + first * then
+
+
+def added(first: float, then: Floats) -> Floats:
+    return first + then
+
+
+def _of_the_rest(first: float, then: Floats) -> Floats:
+    return first + (1 - first) * then
 
 
 def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Model], str | None]:
@@ -105,13 +115,18 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         highest=1.0,
         is_parameter=False,
         idle=_unless(lambda m: m.holdings and m.holdings.total(*CREDIT_BONDS), "the holdings have no credit"),
+        combine=added,
     ),
     "lapse": RiskFactor(
         lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES
     ),
-    "mass_lapse": RiskFactor(lambda s: {"mass_lapse": s}, lowest=0.0, highest=1.0, idle=_ONLY_ANNUITIES),
+    "mass_lapse": RiskFactor(
+        lambda s: {"mass_lapse": s}, lowest=0.0, highest=1.0, idle=_ONLY_ANNUITIES, combine=_of_the_rest
+    ),
     "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, idle=_ONLY_ANNUITIES),
-    "longevity": RiskFactor(lambda s: {"annuitant_mortality": 1 - s}, -math.inf, 1.0, idle=_NO_ANNUITIES),
+    "longevity": RiskFactor(
+        lambda s: {"annuitant_mortality": 1 - s}, -math.inf, 1.0, idle=_NO_ANNUITIES, combine=_of_the_rest
+    ),
     "expense": RiskFactor(lambda s: {"expense": 1 + s}),
 }
 

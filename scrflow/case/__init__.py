@@ -1,0 +1,1 @@
+"""From a configuration and its tables to the objects that the computing packages work on."""

@@ -1,0 +1,184 @@
+"""Read every file that a configuration names, and check the files against each other."""
+
+import datetime as dt
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from scrflow._errors import DataWarning, Doubt, InputError
+from scrflow.case.book import mortality_settings, with_years_to_run
+from scrflow.case.curve import build_curve
+from scrflow.config.book import BySex, basis_setting
+from scrflow.config.external import PythonFunction
+from scrflow.config.schema import Config, required
+from scrflow.inputs import limits
+from scrflow.inputs.curve import read_curve
+from scrflow.inputs.external_values import read_external_values
+from scrflow.inputs.history import read_rates, read_returns
+from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.model_points import read_model_points
+from scrflow.inputs.mortality import read_mortality
+from scrflow.inputs.scenarios import read_correlations, read_observations
+from scrflow.inputs.source import Findings, Reading, Source
+from scrflow.inputs.text import decode, read_bytes
+from scrflow.products.decrements import OLDEST_AGE
+
+S = TypeVar("S", bound=Source)
+# History may end this many days, beyond its own step, before the valuation date.
+_STALE_DAYS = 7
+
+
+class StaleInputWarning(DataWarning):
+    """A market input is not of the valuation date."""
+
+
+@dataclass
+class Inputs:
+    """Clean tables by name, a line for each file read, and all that was dropped or inferred."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    files: list[dict[str, object]] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def read(self, role: str, reader: Callable[[S], Reading], source: S) -> pd.DataFrame | None:
+        """A file's errors wait until the others have been read, so that all come in one message."""
+        try:
+            reading = reader(source)
+        except InputError as error:
+            self.errors.append(str(error))
+            return None
+        entry = {"input": role, "file": Path(source.file).name, "rows": len(reading.table)}
+        self.files.append(entry | {"understood": reading.summary, "sha256": reading.sha256})
+        self.doubts += [doubt for doubt in reading.doubts if str(doubt) not in map(str, self.doubts)]
+        return reading.table
+
+    def keep(self, name: str, *parts: pd.DataFrame | None) -> None:
+        if tables := [part for part in parts if part is not None]:
+            self.tables[name] = pd.concat(tables, ignore_index=True)
+
+    def stop_on_errors(self) -> None:
+        if self.errors:
+            raise InputError("\n".join(dict.fromkeys(self.errors)))
+
+
+def read_inputs(config: Config) -> Inputs:
+    inputs, market, date = Inputs(), config.market, config.valuation_date
+    if config.book:
+        _read_book(config, inputs)
+    for source in config.assets.holdings if config.assets else ():
+        holdings = inputs.read("holdings", lambda s: read_holdings(s, config.currency), source)
+        inputs.keep("holdings", inputs.tables.get("holdings"), holdings)
+    if market.rates and market.rates.history:
+        inputs.keep(
+            "rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history)
+        )
+    if market.equity and market.equity.history:
+        returns = inputs.read("equity history", lambda s: read_returns(s, date), market.equity.history)
+        inputs.keep("equity_history", returns)
+    if market.curve:
+        read_curve_into(config, inputs)
+    for name, risk in config.risks.items():
+        if (
+            risk.observations
+            and (seen := inputs.read(f"{name} shocks", read_observations, risk.observations)) is not None
+        ):
+            inputs.keep("observations", inputs.tables.get("observations"), seen.assign(factor=name))
+    if matrix := config.capital.correlation_matrix:
+        inputs.keep(
+            "correlations",
+            inputs.read("correlations", lambda s: read_correlations(s, list(config.risks)), matrix),
+        )
+    if config.external and config.external.values:
+        values = inputs.read(
+            "external values", lambda s: read_external_values(s, list(config.risks)), config.external.values
+        )
+        inputs.keep("external_values", values)
+    if config.external and config.external.function:
+        inputs.keep("function", inputs.read("function", _read_function, config.external.function))
+    inputs.stop_on_errors()
+    inputs.doubts += _staleness(inputs.tables, date)
+    inputs.tables["files"] = pd.DataFrame(
+        inputs.files, columns=["input", "file", "rows", "understood", "sha256"]
+    )
+    return inputs
+
+
+def _read_function(function: PythonFunction) -> Reading:
+    findings = Findings(function.file)
+    data = read_bytes(function.path, findings, limits.XML_BYTES)
+    table = pd.DataFrame(
+        {
+            "file": [function.path.name],
+            "name": function.name,
+            "source": decode(data, function.encoding, findings),
+        }
+    )
+    return Reading(
+        table, f"Python function {function.name}", tuple(findings.doubts), hashlib.sha256(data).hexdigest()
+    )
+
+
+def read_curve_into(config: Config, inputs: Inputs) -> None:
+    section = required(config.market.curve, "market.curve")
+    if (quoted := inputs.read("curve", read_curve, section)) is not None:
+        inputs.tables["curve"], doubts = build_curve(section, quoted, config.valuation_date)
+        inputs.doubts += doubts
+
+
+def _read_book(config: Config, inputs: Inputs) -> None:
+    book, products = required(config.book, "book"), required(config.products, "products")
+    tables: dict[str, pd.DataFrame | None] = {}
+    for name, section in products.items():
+        for sex, setting in mortality_settings(book, section).items():
+            if isinstance(setting, float):
+                table: pd.DataFrame | None = pd.DataFrame({"age": range(OLDEST_AGE + 1), "qx": setting})
+            else:
+                key = setting.model_dump_json()
+                table = tables[key] if key in tables else inputs.read("mortality", read_mortality, setting)
+                tables[key] = table
+            if table is not None:
+                inputs.keep("mortality", inputs.tables.get("mortality"), table.assign(product=name, sex=sex))
+
+    by_sex = any(
+        isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values()
+    )
+    for source in book.model_points:
+        points = inputs.read("model points", lambda s: read_model_points(s, products, by_sex), source)
+        if points is None or any(table is None for table in tables.values()):
+            continue
+        try:
+            points, doubts = with_years_to_run(points, inputs.tables["mortality"], source.file)
+        except InputError as error:
+            inputs.errors.append(str(error))
+            continue
+        inputs.doubts += doubts
+        inputs.keep(
+            "model_points", inputs.tables.get("model_points"), points.assign(file=Path(source.file).name)
+        )
+    if not inputs.errors:
+        used = set(inputs.tables["model_points"]["product"])
+        inputs.doubts += [
+            DataWarning(f"Product '{name}' has no model points.") for name in products if name not in used
+        ]
+
+
+def _staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
+    doubts: list[Doubt] = []
+    for name in ("rate_history", "equity_history"):
+        if name in tables and (dates := tables[name]["date"].dropna()).size > 1:
+            age = (pd.Timestamp(date) - dates.max()).days
+            if age > dates.diff().dt.days.median() + _STALE_DAYS:
+                message = f"The {name.replace('_', ' ')} is stale: it ends on {dates.max():%Y-%m-%d}, {age} days before {date}."
+                doubts.append(StaleInputWarning(message))
+    if "curve" in tables and "reference_date" in tables["curve"]:
+        day = tables["curve"]["reference_date"].iloc[0]
+        if abs((pd.Timestamp(date) - day).days) > _STALE_DAYS:
+            doubts.append(
+                StaleInputWarning(f"The curve is that of {day:%Y-%m-%d}, and the valuation date is {date}.")
+            )
+    return doubts

@@ -1,0 +1,182 @@
+"""The valuation model and the real world of a case."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from scrflow._errors import Doubt, InputError, ModelWarning, suggest
+from scrflow._records import Floats
+from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation
+from scrflow.capital.distributions import Risk
+from scrflow.capital.real_world import World, simulated_correlation
+from scrflow.case.book import holdings_of, portfolios_of
+from scrflow.case.calibration import market_of
+from scrflow.case.tables import Tables
+from scrflow.market.streams import Stream
+from scrflow.products.unit_linked import UnitLinked
+from scrflow.valuation.holdings import EQUITIES
+from scrflow.valuation.model import OWN_ASSETS, Model
+from scrflow.valuation.risk_factors import RISK_FACTORS
+
+# What each builder reads: stage keys are made from these.
+MARKET_SETTINGS = ("market.correlation",)
+MARKET_TABLES = ("calibrate_rates/parameters", "calibrate_equity/parameters", "inputs/curve")
+MODEL_SETTINGS = (*MARKET_SETTINGS, "book", "products", "capital.horizon", "simulation.control_variates")
+MODEL_TABLES = (*MARKET_TABLES, "inputs/model_points", "inputs/mortality", "inputs/holdings")
+WORLD_SETTINGS = (
+    *MARKET_SETTINGS,
+    "seed",
+    "risks",
+    "capital.correlations",
+    "capital.copula",
+    "capital.degrees_of_freedom",
+)
+WORLD_TABLES = (*MARKET_TABLES, "inputs/observations", "inputs/correlations")
+
+
+def model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
+    config = case.config
+    if OWN_ASSETS in config.products:
+        raise InputError(f"products.{OWN_ASSETS}: this name is kept for the holdings; choose another.")
+    model = Model(
+        market_of(case),
+        portfolios_of(case),
+        tuple(factors),
+        holdings_of(case),
+        bool(config.book and config.book.starts_in_one_year),
+        config.capital.horizon or "one_year",
+        config.simulation.control_variates,
+    )
+    for name in factors:
+        if name not in RISK_FACTORS:
+            raise InputError(f"There is no risk factor '{name}'. {suggest(name, RISK_FACTORS)}")
+    return model
+
+
+def check_shocks(shocks: Mapping[str, float], place: str) -> None:
+    for name, shock in shocks.items():
+        factor = RISK_FACTORS[name]
+        if not (math.isfinite(shock) and max(factor.lowest, -20) <= shock <= min(factor.highest, 20)):
+            bounds = f"{max(factor.lowest, -20):g} to {min(factor.highest, 20):g}"
+            raise InputError(
+                f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. It is a decimal: 5% is 0.05."
+            )
+
+
+def model_doubts(model: Model) -> list[Doubt]:
+    doubts: list[Doubt] = [
+        ModelWarning(f"The factor {name} has no effect, because {reason}.")
+        for name in model.factors
+        if (reason := RISK_FACTORS[name].idle(model))
+    ]
+    for portfolio in model.portfolios:
+        if isinstance(portfolio.product, UnitLinked) and portfolio.product.fee_accounting == "published":
+            doubts.append(
+                ModelWarning(f"'{portfolio.name}' uses fee_accounting = 'published', which creates money.")
+            )
+    curve = model.market.curve
+    if curve is not None and model.portfolios and curve.maturities[-1] < model.years:
+        doubts.append(
+            ModelWarning(
+                f"The curve ends at {curve.maturities[-1]:g} years and the book runs for {model.years}; its last forward rate continues."
+            )
+        )
+    return doubts
+
+
+def omitted_risks(model: Model) -> list[Doubt]:
+    """Exposures that the book plainly has and [risks] leaves out."""
+    in_funds = not model.starts_in_one_year and any(p.product.equity_share for p in model.portfolios)
+    exposed = ["equity"] if in_funds or (model.holdings and model.holdings.total(*EQUITIES)) else []
+    exposed += [
+        name for name in ("property", "spread", "longevity") if RISK_FACTORS[name].idle(model) is None
+    ]
+    doubts: list[Doubt] = []
+    if missing := [name for name in exposed if name not in model.factors]:
+        doubts.append(
+            ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")
+        )
+    return doubts
+
+
+def world_of(case: Tables) -> World:
+    config, built_in = (
+        case.config,
+        case.has("calibrate_rates/parameters") and case.has("calibrate_equity/parameters"),
+    )
+    risks = []
+    for name, law in config.risks.items():
+        factor = RISK_FACTORS.get(name) if built_in else None
+        if law.distribution == "model" and not (factor and factor.simulated):
+            raise InputError(
+                f"risks.{name}: only short_rate and equity of the built-in model can have distribution 'model'."
+            )
+        seen = case.read("inputs/observations") if law.observations else None
+        observations = None if seen is None else seen["shock"][seen["factor"] == name].to_numpy()
+        bounds = (factor.lowest, factor.highest) if factor else (-math.inf, math.inf)
+        risks.append(Risk(name, law, *bounds, observations))
+        if factor:
+            ends = [end for end in (law.low, law.high) if end is not None]
+            for end in ends if risks[-1].is_simulated else [*ends, *risks[-1].fitting_range()]:
+                check_shocks({name: end}, f"risks.{name}")
+    market = market_of(case) if any(risk.is_simulated for risk in risks) else None
+    implied = {}
+    if market and sum(risk.is_simulated for risk in risks) == 2:
+        implied = {
+            frozenset(("short_rate", "equity")): simulated_correlation(
+                market, Stream(config.seed, "correlation")
+            )
+        }
+    return World(tuple(risks), Copula(_correlation(case, implied), config.capital.degrees_of_freedom), market)
+
+
+def world_doubts(world: World) -> list[Doubt]:
+    doubts: list[Doubt] = []
+    for risk in world.risks:
+        # A mass lapse is meant to be zero most of the time.
+        if not risk.is_simulated and risk.lowest != 0:
+            low, high = risk.unbounded_quantile(np.array([0.001, 0.999]))
+            if low < risk.lowest or high > risk.highest:
+                bound = risk.lowest if low < risk.lowest else risk.highest
+                doubts.append(
+                    ModelWarning(
+                        f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there."
+                    )
+                )
+    return doubts
+
+
+def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Floats:
+    names, given = list(case.config.risks), dict[frozenset[str], float]()
+    rows = list(case.config.capital.correlations)
+    if case.has("inputs/correlations"):
+        listed = {frozenset(row[:2]) for row in rows}
+        rows += [
+            row
+            for row in case.read("inputs/correlations").itertuples(index=False, name=None)
+            if frozenset(row[:2]) not in listed
+        ]
+    for first, second, value in rows:
+        for name in (first, second):
+            if name not in names:
+                raise InputError(
+                    f"capital.correlations: '{name}' is not under [risks]. {suggest(name, names)}"
+                )
+        if first == second or given.setdefault(frozenset((first, second)), value) != value:
+            raise InputError(
+                f"capital.correlations: {first} with {second} is given twice, or names one factor twice."
+            )
+    matrix = np.eye(len(names))
+    for pair, value in {**implied, **given}.items():
+        i, j = (names.index(name) for name in pair)
+        matrix[i, j] = matrix[j, i] = value
+    if not is_positive_semidefinite(matrix):
+        nearest = nearest_correlation(matrix)
+        pairs = [(i, j) for i in range(len(names)) for j in range(i + 1, len(names)) if nearest[i, j]]
+        offer = ", ".join(f'["{names[i]}", "{names[j]}", {nearest[i, j]:g}]' for i, j in pairs)
+        raise InputError(
+            "The correlations are not positive semi-definite, so no factors can have them (smallest eigenvalue "
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}). The nearest valid ones, for [capital], are:\ncorrelations = [{offer}]"
+        )
+    return matrix

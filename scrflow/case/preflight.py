@@ -1,0 +1,125 @@
+"""Read and assemble a case in memory, so that bad input stops before any simulation."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from scrflow._errors import Doubt, InputError
+from scrflow.case.calibration import calibrate_equity, calibrate_rates
+from scrflow.case.external import check_external
+from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
+from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
+from scrflow.case.tables import MemoryTables
+from scrflow.config.schema import Config, required, settings_of
+from scrflow.inputs import limits
+
+READING_SETTINGS = (
+    "valuation_date",
+    "currency",
+    "book",
+    "products",
+    "assets",
+    "market.curve",
+    "market.rates.history",
+    "market.equity.history",
+    "risks",
+    "external.values",
+    "external.function",
+    "capital.correlation_matrix",
+)
+RESERVED_NAMES = (
+    *("scenario", "replicate", "region", "set", "test", "component"),
+    *("value", "standard_error", "weight", "pairs"),
+)
+_last_read: dict[str, Inputs] = {}
+
+
+def file_hash(path: Path) -> str | None:
+    try:
+        if not path.is_file() or path.stat().st_size > 4 * limits.FILE_BYTES:
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def reading_key(config: Config) -> str:
+    """Of the files' names and contents and of how they are read; not of the folder that they are in."""
+    hashes = {file: f"{Path(file).name} {file_hash(Path(file))}" for file in config.files()}
+    settings = settings_of(config.with_files(hashes.__getitem__).only(READING_SETTINGS), with_sources=True)
+    return hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
+
+
+def inputs_of(config: Config) -> Inputs:
+    """The last reading is kept, because a run asks for it before it starts and again in its first stage."""
+    key = reading_key(config)
+    if (inputs := _last_read.get(key)) is None:
+        inputs = read_inputs(config.only(READING_SETTINGS))
+        _last_read.clear()
+        if reading_key(config) == key:
+            _last_read[key] = inputs
+    return inputs
+
+
+@dataclass
+class Case(MemoryTables):
+    doubts: list[Doubt] = field(default_factory=list)
+
+
+def load_case(config: Config, fresh: bool = False) -> Case:
+    """The inputs and the calibrations. With ``fresh``, market data of another date is an error."""
+    inputs = inputs_of(config)
+    if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
+        raise InputError("\n".join(stale))
+    case = Case(
+        config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts)
+    )
+    rates, equity = config.market.rates, config.market.equity
+    for stage, calibration in (
+        ("calibrate_rates", rates and calibrate_rates(rates, inputs.tables.get("rate_history"))),
+        ("calibrate_equity", equity and calibrate_equity(equity, inputs.tables.get("equity_history"))),
+    ):
+        if calibration:
+            case.frames |= {f"{stage}/{name}": table for name, table in calibration.tables().items()}
+            case.doubts += calibration.doubts
+    return case
+
+
+def require_model(config: Config) -> None:
+    required(config.book or config.assets, "book")
+    required(config.market.rates, "market.rates")
+    required(config.market.equity, "market.equity")
+
+
+def check_scr_case(config: Config, fresh: bool = False) -> Case:
+    factors = tuple(required(config.risks, "risks"))
+    for name in factors:
+        if name.lower() in RESERVED_NAMES or ":" in name or not any(map(str.isalnum, name)):
+            raise InputError(
+                f"risks.{name}: a factor cannot have this name, which the run's tables use themselves."
+            )
+    if not config.external:
+        require_model(config)
+    case = load_case(config, fresh)
+    if config.external:
+        case.doubts += check_external(case, config.external)
+    else:
+        model = model_of(case, factors)
+        for portfolio in model.portfolios:
+            _ = portfolio.opening
+        if config.capital.proxy == "loss_function":
+            raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
+        case.doubts += [*model_doubts(model), *omitted_risks(model)]
+    case.doubts += world_doubts(world_of(case))
+    if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):
+        raise InputError(
+            f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}."
+        )
+    beyond = config.simulation.real_world_scenarios * (1 - config.capital.level)
+    if beyond < 2:
+        raise InputError(
+            f"simulation.real_world_scenarios: only {beyond:.1f} would lie beyond the level; use more."
+        )
+    return case

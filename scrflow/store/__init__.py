@@ -1,0 +1,1 @@
+"""Run folders: Parquet tables, a manifest of their hashes, and the reuse of stages."""
