@@ -1,0 +1,77 @@
+"""The main flow: from inputs to the SCR and its report."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from scrflow.case.preflight import check_scr_case
+from scrflow.config.schema import Config
+from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
+from scrflow.proxies.fitting import FITTERS
+from scrflow.report import scr_report
+from scrflow.tasks import validate, validate_external
+from scrflow.tasks.allocation import allocation
+from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
+from scrflow.tasks.capital import capital
+from scrflow.tasks.extra_scenarios import extra_count, extra_scenarios, extra_valuation
+from scrflow.tasks.fit_proxies import LOSS_FUNCTION, fit_stage
+from scrflow.tasks.fitting_scenarios import fitting_scenarios
+from scrflow.tasks.fitting_weights import fitting_weights
+from scrflow.tasks.full_nested import full_nested
+from scrflow.tasks.inner_valuation import inner_valuation
+from scrflow.tasks.inputs import inputs
+from scrflow.tasks.opening_value import opening_value
+from scrflow.tasks.precision import precision
+from scrflow.tasks.real_world_scenarios import real_world_scenarios
+from scrflow.tasks.report import report_stage
+from scrflow.tasks.scenario_checks import scenario_checks
+from scrflow.tasks.stage import Stage
+from scrflow.tasks.tail_valuation import tail_valuation
+
+
+def stages(config: Config) -> list[Stage]:
+    built_in = config.external is None
+    can_value = config.external is None or config.external.function is not None
+    extra = can_value and extra_count(config) > 0
+    order: list[tuple[Stage, object]] = [
+        (inputs, True),
+        (calibrate_rates, config.market.rates),
+        (calibrate_equity, config.market.equity),
+        (scenario_checks, built_in),
+        (opening_value, built_in),
+        (fitting_scenarios, can_value),
+        (inner_valuation, can_value),
+        (extra_scenarios, extra),
+        (extra_valuation, extra),
+        (fitting_weights, can_value),
+        *((fit_stage(name), True) for name in FITTERS),
+        (fit_stage(LOSS_FUNCTION), not built_in),
+        (validate.validate if can_value else validate_external.validate, True),
+        (real_world_scenarios, True),
+        (tail_valuation, can_value),
+        (precision, config.simulation.tolerance),
+        (full_nested, config.capital.method == "nested"),
+        (capital, True),
+        (allocation, True),
+        (report_stage(scr_report.compose, scr_report.summarise), True),
+    ]
+    return [stage for stage, wanted in order if wanted]
+
+
+PLAN = Plan("scr", check_scr_case, stages)
+
+
+@flow(name="scr", persist_result=False)
+def scr(
+    config: str,
+    out: str = "outputs",
+    settings: list[str] | None = None,
+    executor: ExecutorName = "local",
+    dask_address: str | None = None,
+    from_stage: str | None = None,
+    threads: int | None = None,
+) -> str:
+    """Compute the SCR of a configuration file, and return the run folder. `settings` are KEY=VALUE."""
+    return start(
+        PLAN, Path(config), settings or [], Path(out), Execution(executor, dask_address, from_stage, threads)
+    )

@@ -1,0 +1,180 @@
+"""Commands that run flows or a server."""
+
+import datetime as dt
+import signal
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scrflow._errors import InputError
+from scrflow.cli import options as o
+from scrflow.cli.output import print_json, print_sheets, say, tell_summary
+
+if TYPE_CHECKING:
+    from scrflow.config.schema import Config
+
+
+def _finish(path: Path, as_json: bool, untouched_since: dt.datetime | None = None) -> None:
+    from scrflow.report.brief import brief
+    from scrflow.store.folder import RunFolder
+
+    folder = RunFolder(path)
+    summary, last = folder.summary(), folder.manifest.attempts[-1]
+    idle = untouched_since is not None and last.started < untouched_since
+    stages = dict.fromkeys(last.stages, "reused") if idle else last.stages
+    for repair in folder.manifest.repairs if untouched_since else ():
+        if untouched_since and repair.time >= untouched_since and repair.files:
+            say(f"Repaired {', '.join(repair.files)} ({repair.reason}).")
+    if as_json:
+        tell_summary(summary)
+        print_json({"run_dir": str(folder.path), **summary, "stages": stages})
+        return
+    print_sheets(brief(folder))
+    say("", stderr=False)
+    tell_summary(summary)
+    passed = sum(check["passed"] for check in summary["checks"])
+    say(
+        f"{passed} of {len(summary['checks'])} checks passed. Amounts in {summary['currency']}.", stderr=False
+    )
+    say(f"Run folder: {folder.path}\nReport: {folder.path / 'report.html'}", stderr=False)
+
+
+def start_flow(
+    name: str,
+    check: Callable[["Config"], object],
+    config: Path,
+    settings: list[str],
+    out: Path,
+    as_json: bool,
+    **parameters: Any,
+) -> None:
+    """Bad input stops here, before Prefect is so much as imported."""
+    from scrflow.cli.progress import carry_out
+    from scrflow.config.loading import load_config
+    from scrflow.store.writer import check_writable
+
+    check(load_config(config, settings))
+    check_writable(out)
+
+    def call() -> str:
+        flow = getattr(import_module(f"scrflow.flows.{name}"), name)
+        return str(flow(str(config.resolve()), str(out.resolve()), settings=settings, **parameters))
+
+    _finish(carry_out(call), as_json)
+
+
+def run(
+    config: o.ConfigOrSample = None,
+    out: o.Out = Path("outputs"),
+    settings: o.Settings = None,
+    date: Annotated[
+        dt.datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Run this quarter-end as the schedule would: stale market data is an error.",
+        ),
+    ] = None,
+    from_stage: o.FromStage = None,
+    threads: o.Threads = None,
+    executor: o.Executor = o.ExecutorChoice.local,
+    dask_address: o.DaskAddress = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compute the SCR. Stages that an earlier run in --out already has are reused."""
+    from scrflow.case.memory import check_memory
+    from scrflow.case.preflight import check_scr_case
+    from scrflow.model_points import sample_case
+
+    def check(loaded: "Config") -> None:
+        if (estimate := check_memory(check_scr_case(loaded, fresh=date is not None))) > 1024**3:
+            say(f"This run needs about {estimate / 1024**3:.1f} GB of memory.")
+
+    execution = {
+        "executor": executor.value,
+        "dask_address": dask_address,
+        "from_stage": from_stage,
+        "threads": threads,
+    }
+    changes = [*(settings or []), *([f"valuation_date={date.date()}"] if date else [])]
+    name, dated = ("quarterly", {"date": date.date()}) if date else ("scr", {})
+    start_flow(name, check, config or sample_case(), changes, out, as_json, **execution, **dated)
+
+
+def resume(
+    run_dir: o.RunDir,
+    from_stage: o.FromStage = None,
+    threads: o.Threads = None,
+    executor: o.Executor = o.ExecutorChoice.local,
+    dask_address: o.DaskAddress = None,
+    as_json: o.Json = False,
+) -> None:
+    """Finish or repair a run, redoing only what is missing."""
+    from scrflow.cli.progress import carry_out
+    from scrflow.store.manifest import now
+    from scrflow.store.writer import flow_of
+
+    flow_of(run_dir)
+
+    def call() -> str:
+        from scrflow.flows.resume import resume
+
+        return resume(str(run_dir.resolve()), executor.value, dask_address, from_stage, threads)
+
+    began = now()
+    _finish(carry_out(call), as_json, began)
+
+
+def _stop_on_sigterm() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def ui(port: o.Port = 4200) -> None:
+    """Show past runs and their artifacts in the Prefect UI."""
+    from scrflow.cli.progress import quiet_prefect
+
+    quiet_prefect()
+    _stop_on_sigterm()
+    with suppress(KeyboardInterrupt):
+        from scrflow.flows.server import local_server
+
+        with local_server(port, temporary=False) as address:
+            say(f"The Prefect UI is at {address}/runs  (Ctrl-C stops it)", stderr=False)
+            while True:
+                time.sleep(3600)
+
+
+def serve(
+    config: o.ConfigFile,
+    out: o.Out = Path("outputs"),
+    settings: o.Settings = None,
+    port: o.Port = 4200,
+    cron: Annotated[str, typer.Option(help="When the quarterly run starts.")] = "0 6 10 1,4,7,10 *",
+    timezone: Annotated[str, typer.Option(help="The schedule's time zone.")] = "Europe/Rome",
+) -> None:
+    """Start the server, the UI and the quarterly schedule on 127.0.0.1."""
+    import zoneinfo
+
+    from scrflow.cli.progress import quiet_prefect
+    from scrflow.config.loading import load_config
+
+    name = load_config(config, settings or []).name
+    if timezone not in zoneinfo.available_timezones():
+        raise InputError(f"--timezone: '{timezone}' is no time zone. Write it as Europe/Rome or UTC.")
+    quiet_prefect()
+    _stop_on_sigterm()
+
+    def ready(address: str) -> None:
+        say(f"Serving {name} on the schedule '{cron}' ({timezone}).", stderr=False)
+        say(f"The Prefect UI is at {address}/deployments  (Ctrl-C stops it)", stderr=False)
+
+    with suppress(KeyboardInterrupt):
+        from scrflow.flows.serve import serve_schedule
+
+        serve_schedule(name, config, settings or [], out, port, cron, timezone, ready)

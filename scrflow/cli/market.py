@@ -1,0 +1,181 @@
+"""Commands about the market."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scrflow._errors import InputError
+from scrflow.cli import options as o
+from scrflow.cli.output import print_json, print_sheets, tell, tell_summary, write_table
+from scrflow.report.parts import Sheet
+
+
+class Series(StrEnum):
+    rates = "rates"
+    equity = "equity"
+
+
+def calibrate(
+    series: Annotated[Series, typer.Argument(metavar="rates|equity")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The history.")],
+    column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            help="Rates: decimal, percent or basis_points. Equity: price, log_return or simple_return."
+        ),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD")] = None,
+    end: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD")] = None,
+    shift: Annotated[
+        float | None,
+        typer.Option(help="Fit CIR to rate + shift. Default: none, unless the history needs one."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Hold a parameter fixed (speed=0.2), or say how to read the file (history.sheet=Data).",
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit CIR or Heston-Nandi GARCH to a history by maximum likelihood."""
+    from scrflow.case.calibration import calibrate_equity, calibrate_rates
+    from scrflow.case.tables import MemoryTables
+    from scrflow.config.loading import apply_setting, checked
+    from scrflow.config.market import Equity, Rates
+    from scrflow.config.schema import Config
+    from scrflow.inputs.history import read_rates, read_returns
+    from scrflow.inputs.source import Findings
+    from scrflow.report import market_parts
+
+    reading = {"file": str(file), "column": column, "unit": unit, "start": start, "end": end}
+    section = {
+        "history": {key: value for key, value in reading.items() if value is not None},
+        **({} if shift is None else {"shift": shift}),
+    }
+    for setting in settings or ():
+        apply_setting(section, setting)
+    if series is Series.rates:
+        rates = checked(Rates, section, Findings("calibrate rates"))
+        history = read_rates(rates.history)  # type: ignore[arg-type]
+        result = calibrate_rates(rates, history.table)
+    else:
+        equity = checked(Equity, section, Findings("calibrate equity"))
+        history = read_returns(equity.history)  # type: ignore[arg-type]
+        result = calibrate_equity(equity, history.table)
+    stage, doubts = f"calibrate_{series}", [*history.doubts, *result.doubts]
+    case = MemoryTables(
+        Config.model_construct(), {f"{stage}/{name}": table for name, table in result.tables().items()}
+    )  # type: ignore[call-arg]
+    tell(doubts)
+    if as_json:
+        print_json(
+            market_parts.calibration_summary(case, stage)
+            | {"history": history.summary, "warnings": list(map(str, doubts))}
+        )
+    else:
+        print(history.summary)
+        print_sheets([*market_parts.rate_parameters(case), *market_parts.equity_parameters(case)])
+
+
+def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = False) -> None:
+    """Print the risk-free curve in use: annually compounded spot rates."""
+    from scrflow.case.calibration import calibrate_rates, rates_of
+    from scrflow.case.curve import curve_of
+    from scrflow.case.inputs import Inputs, read_curve_into
+    from scrflow.case.tables import MemoryTables
+    from scrflow.config.loading import load_config
+    from scrflow.config.schema import required
+    from scrflow.inputs.history import read_rates
+    from scrflow.market.curve import yearly_maturities
+
+    loaded, inputs, maturities = load_config(config, settings or []), Inputs(), yearly_maturities()
+    if loaded.market.curve or not loaded.market.rates:
+        read_curve_into(loaded, inputs)
+        inputs.stop_on_errors()
+        table = inputs.tables["curve"]
+        found = required(curve_of(MemoryTables(loaded, {"inputs/curve": table})), "market.curve")
+        # Quoted rates are printed as they were read, not after a round trip through discount factors.
+        spot = dict(zip(maturities, found.spot(maturities), strict=True)) | dict(
+            zip(found.maturities, found.rates, strict=True)
+        )
+        known = {name: table[name].iloc[0] for name in ("alpha", "ufr", "last_liquid_point") if name in table}
+    else:
+        section = loaded.market.rates
+        result = calibrate_rates(
+            section, section.history and read_rates(section.history, loaded.valuation_date).table
+        )
+        spot = dict(
+            zip(
+                maturities,
+                rates_of(result.parameters).bond_price(maturities) ** (-1 / maturities) - 1,
+                strict=True,
+            )
+        )
+        known, inputs.doubts = {}, list(result.doubts)
+    tell(inputs.doubts)
+    if as_json:
+        print_json({"spot": {f"{maturity:g}": spot[maturity] for maturity in sorted(spot)}, **known})
+        return
+    rows = [
+        (f"{maturity:g}", f"{spot[maturity]:.3%}")
+        for maturity in sorted(spot)
+        if maturity <= 20 or maturity % 10 == 0
+    ]
+    note = (
+        ", ".join(f"{name} {value:g}" for name, value in known.items())
+        if loaded.market.curve
+        else "No curve is given, so this is CIR's own."
+    )
+    print_sheets(
+        [
+            Sheet(
+                "curve",
+                f"Risk-free curve at {loaded.valuation_date}",
+                rows,
+                {"Years": "number", "Spot rate": "number"},
+                note,
+            )
+        ]
+    )
+
+
+def scenarios(
+    config: o.ConfigFile,
+    out: o.OutFile = None,
+    pairs: Annotated[
+        int, typer.Option(min=1, max=10_000_000, help="Antithetic pairs; there are twice as many paths.")
+    ] = 500,
+    years: Annotated[int, typer.Option(min=1, max=130)] = 50,
+    maturities: Annotated[str, typer.Option(help="The spot rates to include, in years.")] = "1,5,10,20",
+    settings: o.Settings = None,
+) -> None:
+    """Export risk-neutral scenarios: deflator, equity index and spot rates by path and year."""
+    from scrflow.case.calibration import market_of
+    from scrflow.case.preflight import load_case
+    from scrflow.case.scenario_set import martingale_checks, scenario_rows
+    from scrflow.config.loading import load_config
+    from scrflow.config.schema import required
+    from scrflow.market.streams import Stream
+
+    try:
+        terms = [float(text) for text in maturities.split(",")]
+    except ValueError:
+        terms = [0]
+    if not all(0 < term <= 150 for term in terms):
+        raise InputError(f"--maturities '{maturities}' must be years from above 0 to 150, such as 1,5,10.")
+    loaded = load_config(config, settings or [])
+    required(loaded.market.rates, "market.rates"), required(loaded.market.equity, "market.equity")
+    case = load_case(loaded.model_copy(update={"book": None, "assets": None, "external": None}))
+    market, stream = market_of(case), Stream(loaded.seed, "export")
+    tell(case.doubts)
+    _, checks = martingale_checks(market, years, stream)
+    tell_summary(
+        {"checks": [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]}
+    )
+    write_table(scenario_rows(market, pairs, years, terms, stream), out)

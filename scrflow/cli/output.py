@@ -1,0 +1,92 @@
+"""Results go to standard output; progress, warnings and errors to standard error. Text is never markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scrflow._errors import DataNote, Doubt, InputError
+from scrflow.report.parts import Sheet, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    # In a file or a pipe no figure should be wrapped or cut to a terminal's width.
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(message: str, style: str | None = None, stderr: bool = True) -> None:
+    console(stderr).print(printable(message), style=style, soft_wrap=True)
+
+
+def complain(message: str, *notes: str) -> None:
+    say(f"Error: {message}", "red")
+    for note in notes:
+        say(note)
+
+
+def tell(doubts: Iterable[Doubt]) -> None:
+    found = {str(doubt): isinstance(doubt, DataNote) for doubt in doubts}
+    tell_summary(
+        {
+            "notes": [text for text in found if found[text]],
+            "warnings": [text for text in found if not found[text]],
+        }
+    )
+
+
+def tell_summary(summary: Mapping[str, Any]) -> None:
+    for note in summary.get("notes", ()):
+        say(f"Note: {note}", "dim")
+    for warning in summary.get("warnings", ()):
+        say(f"Warning: {warning}", "yellow")
+    for check in summary.get("checks", ()):
+        if not check["passed"]:
+            say(f"FAILED check {check['name']}: {check['detail']}", "bold red")
+
+
+def print_json(data: Any) -> None:
+    from scrflow.report.case_parts import plain_data
+
+    print(json.dumps(plain_data(data), indent=1, allow_nan=False))
+
+
+def print_sheets(sheets: Iterable[Sheet]) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    out = console()
+    for sheet in sheets:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for name, format in sheet.columns.items():
+            table.add_column(
+                Text(printable(name)), justify="left" if format == "text" else "right", overflow="fold"
+            )
+        for number, row in enumerate(sheet.texts()):
+            table.add_row(*map(Text, row), style="bold" if sheet.is_bold(number) else None)
+        say(f"\n{sheet.title}", "bold", stderr=False)
+        out.print(table)
+        if sheet.note:
+            say(sheet.note, "dim", stderr=False)
+
+
+def write_table(parts: Iterable["pd.DataFrame"], file: Path | None) -> None:
+    """CSV on standard output, or CSV or Parquet in a file that appears only once it is whole."""
+    if file is None:
+        for number, part in enumerate(parts):
+            part.to_csv(sys.stdout, index=False, header=number == 0, lineterminator="\n")
+        return
+    if file.suffix.lower() not in (".csv", ".parquet") or not file.parent.is_dir() or file.is_dir():
+        raise InputError(f"{file} must be a .csv or .parquet file in a folder that exists.")
+    from scrflow.store.files import write_table_atomically
+
+    rows = write_table_atomically(file, parts)
+    say(f"Wrote {rows:,} rows to {file}")

@@ -1,0 +1,197 @@
+"""Commands that value scenarios, directly or by a stored proxy."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scrflow._errors import DataWarning, InputError
+from scrflow.cli import options as o
+from scrflow.cli.output import print_json, print_sheets, tell, write_table
+from scrflow.report.parts import Sheet
+
+
+def value(
+    config: o.ConfigFile,
+    shocks: o.Shocks = None,
+    pairs: Annotated[
+        int | None,
+        typer.Option(
+            min=2, max=100_000_000, help="Antithetic pairs. Default: 10,000, or 256 for each of --points."
+        ),
+    ] = None,
+    trace: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="Print one policy of this model point along one path, line by line."),
+    ] = None,
+    path: Annotated[int, typer.Option(min=1, max=2**62, help="The path to trace.")] = 1,
+    points: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Value every row of a file of shocks, and print it as CSV."),
+    ] = None,
+    out: o.OutFile = None,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+) -> None:
+    """One nested valuation, at the date when the shocks apply."""
+    import numpy as np
+
+    from scrflow.case.model import check_shocks, model_doubts, model_of
+    from scrflow.case.points import read_points
+    from scrflow.case.preflight import load_case, require_model
+    from scrflow.case.trace import trace_policy
+    from scrflow.config.loading import load_config
+    from scrflow.market.streams import Stream
+    from scrflow.report.book_parts import trace_sheet
+    from scrflow.valuation.nested import value_scenarios
+
+    loaded, given = load_config(config, settings or []), o.parse_shocks(shocks)
+    if points and (given or trace or as_json):
+        raise InputError(
+            "--points takes its shocks from the file and prints CSV; leave out --shock, --trace and --json."
+        )
+    require_model(loaded)
+    case, moves = (
+        load_case(loaded.model_copy(update={"external": None})),
+        dict.fromkeys(loaded.risks, 0.0) | given,
+    )
+    model, stream = model_of(case, list(moves)), Stream(loaded.seed, "value")
+    check_shocks(given, "--shock")
+    tell([*case.doubts, *model_doubts(model)])
+    row = np.array([list(moves.values())])
+    if points:
+        table = read_points(points, model.factors)
+        for extreme in (table.shocks.min(axis=0), table.shocks.max(axis=0)):
+            check_shocks(dict(zip(model.factors, extreme, strict=True)), str(points))
+        values = value_scenarios(model, table.shocks, pairs or 256, stream, threads=threads)
+        write_table([table.with_columns(value=values.value, standard_error=values.standard_error)], out)
+    elif trace is not None:
+        lines = trace_policy(case, model, row, trace, path, stream)
+        if as_json:
+            print_json(
+                {
+                    "id": trace,
+                    "path": path,
+                    "value": lines["present_value"].sum(),
+                    "years": lines.to_dict("records"),
+                }
+            )
+        elif out:
+            write_table([lines], out)
+        else:
+            print_sheets(trace_sheet(lines, trace, path))
+    else:
+        values = value_scenarios(model, row, pairs or 10_000, stream, threads=threads)
+        parts, error = (
+            dict(zip(model.components, values.components[0], strict=True)),
+            values.standard_error[0],
+        )
+        if as_json:
+            print_json(
+                {
+                    "value": values.value[0],
+                    "standard_error": error,
+                    "pairs": values.pairs[0],
+                    "shocks": moves,
+                    "components": parts,
+                }
+            )
+            return
+        title = f"Available capital {'in one year' if model.shock_date else 'just after the shocks'}, in {loaded.currency}"
+        rows = [
+            *(parts.items() if len(parts) > 1 else ()),
+            ("Value", values.value[0]),
+            ("Standard error", error),
+        ]
+        note = f"{values.pairs[0]:,} antithetic pairs. Shocks: {', '.join(f'{n} {x:g}' for n, x in given.items()) or 'none'}."
+        print_sheets([Sheet("value", title, rows, {"Item": "text", "Amount": "money"}, note, [-2])])
+
+
+class DesignKind(StrEnum):
+    sobol = "sobol"
+    stress = "stress"
+
+
+def design(
+    config: o.ConfigFile,
+    kind: Annotated[
+        DesignKind, typer.Option(help="Sobol points for noisy values, or stress tests for a few exact ones.")
+    ] = DesignKind.sobol,
+    out: o.OutFile = None,
+    settings: o.Settings = None,
+) -> None:
+    """Export fitting and validation scenarios, to value in your own projection system."""
+    from scrflow.case.points import design_table
+    from scrflow.case.preflight import load_case
+    from scrflow.config.loading import load_config
+
+    case = load_case(
+        load_config(config, settings or []).model_copy(
+            update={"external": None, "book": None, "assets": None}
+        )
+    )
+    tell(case.doubts)
+    write_table([design_table(case, stress=kind is DesignKind.stress)], out)
+
+
+def predict(
+    run_dir: o.RunDir,
+    points: Annotated[
+        Path, typer.Argument(metavar="POINTS.csv", help="A column of shocks for each risk factor.")
+    ],
+    proxy: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="ols, gam or loss_function. Default: the one behind the headline."),
+    ] = None,
+    out: o.OutFile = None,
+) -> None:
+    """Add the stored proxy's value to each row of a file. Other columns pass through."""
+    from scrflow.case.points import read_points
+    from scrflow.store.folder import RunFolder
+    from scrflow.store.proxies import choose_proxy
+    from scrflow.valuation.design import outside
+
+    named = choose_proxy(RunFolder(run_dir), proxy)
+    table = read_points(points, named.factors)
+    beyond = outside(table.shocks, named.ranges)
+    rows, names = (
+        int(beyond.any(axis=1).sum()),
+        [name for name, column in zip(named.factors, beyond.T, strict=True) if column.any()],
+    )
+    result = table.with_columns(value=named.proxy.predict(table.shocks))
+    tell(
+        [
+            *table.doubts,
+            *[
+                DataWarning(
+                    f"{rows:,} rows lie outside the fitted range of {', '.join(names)}, where the proxy only extrapolates."
+                )
+            ]
+            * bool(rows),
+        ]
+    )
+    write_table([result], out)
+
+
+def what_if(
+    run_dir: o.RunDir,
+    shocks: o.Shocks = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Today's configuration, to test whether the book still fits the proxy. Default: the run's own files, where they are now.",
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Own funds, SCR and ratio after a market move, from the stored proxy."""
+    from scrflow.config.loading import load_config
+    from scrflow.report.what_if import roll_forward
+    from scrflow.store.folder import RunFolder
+
+    answer = roll_forward(RunFolder(run_dir), o.parse_shocks(shocks), load_config(config) if config else None)
+    tell(answer.doubts)
+    print_json(answer.summary()) if as_json else print_sheets([answer.sheet()])

@@ -1,0 +1,99 @@
+"""The book at the valuation date."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrflow.case.tables import Tables
+from scrflow.report.parts import COLOURS, Chart, Format, Part, Sheet, money_unit, words
+from scrflow.valuation.opening import FIGURES, FLOWS
+
+_SHOWN = [name for name in FIGURES if name != "leakage"]
+
+
+def by_product(run: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each component's figures, then the total; and their standard errors."""
+    batches = pd.concat(
+        [run.read(name) for name in ("opening_value/batches", "precision/batches") if run.has(name)]
+    )
+    each = batches.groupby("component", sort=False)[_SHOWN]
+    total = batches.groupby("batch")[_SHOWN].sum()
+    return pd.concat([each.mean(), total.mean().to_frame("Total").T]), pd.concat(
+        [each.sem(), total.sem().to_frame("Total").T]
+    )
+
+
+def opening(run: Tables) -> list[Sheet]:
+    mean, error = by_product(run)
+    rows: list[tuple[Any, ...]] = [
+        (name, *values) for name, values in zip(mean.index, mean.to_numpy().tolist(), strict=True)
+    ]
+    rows.append(("± on the total", *error.iloc[-1].tolist()))
+    columns: dict[str, Format] = {"Product": "text", **dict.fromkeys(map(words, _SHOWN), "money")}
+    note = (
+        "Assets less the best estimate plus the recoverable equal future profits, within the errors. The cost of guarantees "
+        "and the discretionary benefits are parts of the best estimate. Available capital is future profits plus own assets."
+    )
+    return [Sheet("opening", "Values by product", rows, columns, note, [-2])]
+
+
+def cash_flows(run: Tables) -> list[Sheet]:
+    if not run.has("opening_value/cash_flows"):
+        return []
+    table = run.read("opening_value/cash_flows").pivot_table(
+        "amount", ["product", "year"], "flow", sort=False
+    )[list(FLOWS)]
+    rows = [
+        (*key, *values)
+        for key, values in zip(table.index, table.to_numpy().tolist(), strict=True)
+        if any(values)
+    ]
+    columns: dict[str, Format] = {
+        "Product": "text",
+        "Year": "count",
+        **dict.fromkeys(map(words, FLOWS), "money"),
+    }
+    return [Sheet("cash_flows", "Expected cash flows", rows, columns, "Risk-neutral means, not discounted.")]
+
+
+def book(run: Tables) -> list[Part]:
+    if not run.has("opening_value/cash_flows"):
+        return list(opening(run)) if run.has("opening_value/batches") else []
+    flows = run.read("opening_value/cash_flows").pivot_table("amount", "year", "flow", aggfunc="sum")
+    outgo = ["survival_benefits", "surrender_benefits", "death_benefits", "expenses"]
+
+    def draw(figure: Any) -> None:
+        unit, label = money_unit(flows[[*outgo, "premiums"]].sum(axis=1), run.config.currency)
+        axes, bottom = figure.subplots(), np.zeros(len(flows))
+        for name, colour in zip(outgo, COLOURS, strict=False):
+            axes.bar(flows.index, flows[name] / unit, bottom=bottom, color=colour, label=words(name))
+            bottom += flows[name].to_numpy() / unit
+        axes.plot(flows.index, flows["premiums"] / unit, color="black", marker=".", label="Premiums")
+        axes.set(xlabel="year", ylabel=label)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        figure.legend(loc="outside right upper")
+
+    return [
+        *opening(run),
+        Chart("cash_flow_chart", "Expected cash flows", draw, "Risk-neutral means, not discounted.", 2.8),
+    ]
+
+
+def trace_sheet(lines: pd.DataFrame, identity: str, path: int) -> list[Sheet]:
+    """Years across, five at a time, so that it fits a terminal."""
+    sheets = []
+    for first in range(0, len(lines), 5):
+        block = lines.iloc[first : first + 5]
+        rows = [
+            (words(name), *(f"{x:z,.2f}" if abs(x) >= 100 else f"{x:z.6g}" for x in block[name]))
+            for name in block.columns[1:]
+        ]
+        columns: dict[str, Format] = {"Year": "text", **dict.fromkeys(map(str, block["year"]), "number")}
+        total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (
+            first + 5 >= len(lines)
+        )
+        sheets.append(
+            Sheet("trace", f"One policy of model point {identity}, path {path}", rows, columns, total)
+        )
+    return sheets

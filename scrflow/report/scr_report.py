@@ -1,0 +1,112 @@
+"""The main flow's report and summary."""
+
+from typing import Any
+
+from scrflow.case.position import own_funds_of
+from scrflow.case.tables import Tables, lookup
+from scrflow.report import (
+    allocation_parts,
+    book_parts,
+    capital_parts,
+    market_parts,
+    proxy_parts,
+    standard_formula_parts,
+)
+from scrflow.report.case_parts import report_frame, summary_frame
+from scrflow.report.parts import Headline, Report, Section, rows_of, show
+
+
+def summarise(run: Tables) -> dict[str, Any]:
+    results = run.read("capital/results").set_index("figure")
+    value, error, factors = (
+        results["value"].to_dict(),
+        results["standard_error"].to_dict(),
+        run.read("allocation/factors"),
+    )
+    shocks = run.read("allocation/reverse_stress_shocks")
+    reverse = [
+        row | {"shocks": lookup(shocks[shocks["ratio"] == row["ratio"]], "factor", "shock")}
+        for row in run.read("allocation/reverse_stress").to_dict("records")
+    ]
+    figures = {
+        "level": run.config.capital.level,
+        "available_capital": value["available_capital"],
+        "scr": value["scr"],
+        "scr_interval": [results["low"]["scr"], results["high"]["scr"]],
+        "expected_shortfall": value["expected_shortfall"],
+        "own_funds": own_funds_of(run),
+        "scr_by_method": {str(name)[4:]: x for name, x in value.items() if str(name).startswith("scr_")},
+        "proxy": results["proxy"].iloc[0],
+        "standard_errors": error,
+        "scr_error_by_source": lookup(run.read("capital/errors"), "source", "standard_error"),
+        "stand_alone": lookup(run.read("capital/stand_alone"), "factor", "scr"),
+        "outside_range": run.read("capital/coverage").to_dict("records")[0],
+        "allocation": lookup(factors, "factor", "euler"),
+        "allocation_shapley": lookup(factors, "factor", "shapley"),
+        "allocation_by_product": lookup(run.read("allocation/components"), "component", "euler"),
+        "diversification": lookup(run.read("allocation/diversification"), "item"),
+        "critical_scenario": lookup(factors, "factor", "critical_shock"),
+        "reverse_stress": reverse,
+        "risk_appetite": run.read("allocation/risk_appetite").to_dict("records")[0],
+    }
+    for model in ("rates", "equity"):
+        if run.has(f"calibrate_{model}/parameters"):
+            figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(
+                run, f"calibrate_{model}"
+            )
+    if run.has("opening_value/batches"):
+        figures["products"] = book_parts.by_product(run)[0].iloc[:-1].to_dict("index")
+    if run.has("standard_formula/charges"):
+        figures["standard_formula"] = standard_formula_parts.summary(run)
+    return summary_frame(run, figures)
+
+
+def _headlines(run: Tables) -> list[Headline]:
+    rows = {
+        name: rest
+        for name, *rest in rows_of(
+            run.read("capital/results"), "figure", "value", "standard_error", "low", "high"
+        )
+    }
+    scr, _, low, high = rows["scr"]
+    headlines = [
+        Headline(
+            f"SCR at {100 * run.config.capital.level:g}%",
+            show(scr, "money"),
+            f"95% interval {show(low, 'money')} to {show(high, 'money')}",
+        )
+    ]
+    for name, label in (
+        ("available_capital", "Available capital"),
+        ("expected_shortfall", "Expected shortfall"),
+    ):
+        headlines.append(Headline(label, show(rows[name][0], "money"), f"± {show(rows[name][1], 'money')}"))
+    if run.has("standard_formula/charges"):
+        return headlines + standard_formula_parts.headlines(run)
+    if low > 0:
+        capital = rows["available_capital"][0]
+        headlines.append(
+            Headline(
+                "Available capital over SCR",
+                f"{capital / scr:.0%}",
+                f"from {capital / high:.0%} to {capital / low:.0%}",
+            )
+        )
+    return headlines
+
+
+def compose(run: Tables) -> Report:
+    sections = [
+        Section(
+            "Capital", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]
+        ),
+        Section("Calibration", market_parts.calibration(run)),
+        Section("Scenarios", [*market_parts.scenarios(run), *capital_parts.real_world(run)]),
+        Section("Book", book_parts.book(run)),
+        Section("Proxies", proxy_parts.proxies(run)),
+        Section("Loss distribution", [capital_parts.loss_chart(run), capital_parts.stand_alone(run)]),
+        Section("Allocation", allocation_parts.with_chart(run)),
+        Section("Standard formula", standard_formula_parts.section(run)),
+    ]
+    extra = [*book_parts.cash_flows(run), *standard_formula_parts.templates(run)]
+    return report_frame(run, "solvency capital requirement", _headlines(run), sections, extra)

@@ -1,0 +1,10 @@
+def section(run):
+    return []
+
+
+def templates(run):
+    return []
+
+
+def solvency(run):
+    return []

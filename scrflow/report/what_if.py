@@ -1,0 +1,201 @@
+"""The roll-forward between quarters: a stored run after a market move."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrflow._errors import DataNote, DataWarning, Doubt, InputError, ModelWarning, suggest
+from scrflow.capital.measures import Estimate
+from scrflow.capital.real_world import REPLICATES
+from scrflow.capital.what_if import after_move
+from scrflow.case.inputs import read_inputs
+from scrflow.case.model import check_shocks
+from scrflow.case.position import combining, discount_of, own_funds_of, result_of
+from scrflow.case.preflight import file_hash
+from scrflow.config.market import MarketSection
+from scrflow.config.schema import Config, settings_of
+from scrflow.inputs.model_points import AMOUNTS
+from scrflow.report.parts import Cell, Sheet
+from scrflow.store.folder import RunFolder
+from scrflow.store.proxies import headline_proxy
+from scrflow.valuation.design import outside
+
+# A total of the book that has moved by more than this calls for a new run.
+REFIT_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """Each pair is before and after the move."""
+
+    shocks: Mapping[str, float]
+    own_funds: tuple[Estimate, Estimate]
+    scr: tuple[Estimate, Estimate]
+    doubts: list[Doubt]
+
+    @property
+    def ratios(self) -> list[float | None]:
+        return [
+            funds.value / scr.value if scr.value > 0 else None
+            for funds, scr in zip(self.own_funds, self.scr, strict=True)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        before, after = (
+            {"own_funds": self.own_funds[k].value, "scr": self.scr[k].value, "ratio": self.ratios[k]}
+            for k in (0, 1)
+        )
+        errors = {"own_funds": self.own_funds[1].standard_error, "scr": self.scr[1].standard_error}
+        return after | {
+            "standard_errors": errors,
+            "before": before,
+            "shocks": dict(self.shocks),
+            "warnings": list(map(str, self.doubts)),
+        }
+
+    def sheet(self) -> Sheet:
+        rows: list[tuple[Any, ...]] = [
+            (label, old.value, new.value, new.standard_error)
+            for label, (old, new) in (("Own funds", self.own_funds), ("SCR", self.scr))
+        ]
+        rows.append(("Own funds over SCR", *(Cell(ratio, "percent") for ratio in self.ratios), None))
+        title = f"After {', '.join(f'{name} {shock:+g}' for name, shock in self.shocks.items()) or 'no move'}"
+        note = "From the stored proxy. The risk margin and deferred taxes stay as they were, and no tier limit is applied."
+        return Sheet(
+            "what_if",
+            title,
+            rows,
+            {"Item": "text", "Before": "money", "After": "money", "Standard error": "money"},
+            note,
+        )
+
+
+def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config | None = None) -> WhatIf:
+    summary, (name, named) = folder.summary(), headline_proxy(folder)
+    for factor in shocks:
+        if factor not in named.factors:
+            raise InputError(f"--shock: this run has no factor '{factor}'. {suggest(factor, named.factors)}")
+    if not folder.config.external:
+        check_shocks(shocks, "--shock")
+    move, discount = np.array([shocks.get(factor, 0.0) for factor in named.factors]), discount_of(folder)
+    scenarios = folder.read("real_world_scenarios/scenarios")[list(named.factors)].to_numpy()
+    moved = after_move(
+        named.proxy,
+        np.ascontiguousarray(scenarios),
+        REPLICATES,
+        move,
+        combining(folder, named.factors),
+        discount,
+        folder.config.capital.level,
+    )
+
+    doubts: list[Doubt] = [
+        ModelWarning(f"The run failed its check {c['name']}: {c['detail']}")
+        for c in summary["checks"]
+        if not c["passed"]
+    ]
+    for k in np.flatnonzero(outside(move[None], named.ranges)[0]):
+        low, high = named.ranges[k]
+        doubts.append(
+            ModelWarning(
+                f"The move in {named.factors[k]} is outside the fitted range, {low:g} to {high:g}; the proxy only extrapolates."
+            )
+        )
+    if (share := outside(moved.shocks[moved.in_tail], named.ranges).any(axis=1).mean()) > 0.1 and move.any():
+        doubts.append(
+            ModelWarning(
+                f"After the move, {share:.0%} of the scenarios beyond the quantile are outside the fitted range; the SCR is extrapolated."
+            )
+        )
+    doubts += _changes(folder, today)
+
+    accuracy = folder.read("validate/accuracy")
+    tested = accuracy[(accuracy["proxy"] == name) & (accuracy["region"] != "stand_alone")]
+    proxy_error = Estimate(0.0, discount * float(tested["gap"].max()) * bool(move.any()))
+    funds, scr = (
+        Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error),
+        result_of(folder, "scr"),
+    )
+    return WhatIf(
+        shocks,
+        (funds, funds + Estimate(moved.own_funds) + proxy_error),
+        (scr, scr + moved.scr + proxy_error),
+        doubts,
+    )
+
+
+def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
+    totals: dict[str, float] = {}
+    if "model_points" in tables:
+        for product, points in tables["model_points"].groupby("product"):
+            totals[f"policies of {product}"] = points["count"].sum()
+            totals |= {f"{name} of {product}": (points["count"] * points[name]).sum() for name in AMOUNTS}
+            totals |= {
+                f"mean {name} of {product}": np.average(points[name], weights=points["count"])
+                for name in ("age", "years")
+            }
+    if "mortality" in tables:
+        totals |= {
+            f"mortality of {product}": rows["qx"][rows["age"] <= 90].sum()
+            for product, rows in tables["mortality"].groupby("product")
+        }
+    if "holdings" in tables:
+        totals |= {
+            f"holdings of {kind}": total
+            for kind, total in tables["holdings"].groupby("kind")["value"].sum().items()
+        }
+    return totals
+
+
+def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
+    """How today's book differs from the one that the proxy was fitted to."""
+    then = folder.config
+    if today is None:
+        origins = {str(folder.path / file): entry for file, entry in folder.manifest.inputs.items()}
+        found = {
+            copy: entry.origin
+            for copy, entry in origins.items()
+            if file_hash(Path(entry.origin)) not in (None, entry.sha256)
+        }
+        if not found:
+            return []
+        today = then.with_files(lambda copy: found.get(copy, copy))
+    try:
+        now = read_inputs(today.model_copy(update={"market": MarketSection()})).tables
+    except InputError as error:
+        return [DataWarning(f"Today's files cannot be compared with the run's: {error}")]
+    stored = {
+        name: folder.read(f"inputs/{name}")
+        for name in ("model_points", "mortality", "holdings", "external_values", "function")
+        if folder.has(f"inputs/{name}")
+    }
+    old, new = _totals(stored), _totals(now)
+    changes = [
+        f"{name} {old.get(name, 0):,.6g} to {new.get(name, 0):,.6g}"
+        for name in {**old, **new}
+        if abs(new.get(name, 0) - old.get(name, 0)) > REFIT_SHARE * abs(old.get(name, 0))
+    ]
+    changes += [
+        f"[{name}]"
+        for name in ("book", "products")
+        if settings_of(getattr(then, name)) != settings_of(getattr(today, name))
+    ]
+    changes += [
+        name.replace("_", " ")
+        for name in ("external_values", "function")
+        if name in stored
+        and not (
+            name in now
+            and stored[name].shape == now[name].shape
+            and stored[name].astype(str).equals(now[name].astype(str))
+        )
+    ]
+    if changes:
+        return [
+            DataWarning(f"The book has changed enough to need a refit: {'; '.join(changes)}. Run it again.")
+        ]
+    return [DataNote(f"Today's book is within {REFIT_SHARE:.0%} of the run's in every total.")]

@@ -1,0 +1,23 @@
+from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.report import proxy_parts
+from scrflow.store.proxies import ranges_table
+from scrflow.store.stage import Job
+from scrflow.tasks.scenarios import shocks_table, stream_of
+from scrflow.tasks.stage import stage
+from scrflow.valuation.design import over_ranges
+
+
+@stage(
+    [*WORLD_SETTINGS, "simulation.fitting_scenarios", "simulation.inner_pairs"],
+    WORLD_TABLES,
+    proxy_parts.ranges,
+)
+def fitting_scenarios(job: Job) -> None:
+    """Spread scrambled Sobol points over each factor's range."""
+    world, stream, simulation = world_of(job), stream_of(job), job.config.simulation
+    ranges = world.fitting_ranges(stream.child("ranges"))
+    shocks = over_ranges(simulation.fitting_scenarios, ranges, stream)
+    job.write("ranges", ranges_table(world.names, ranges))
+    job.write(
+        "scenarios", shocks_table(world.names, shocks).assign(region="range", pairs=simulation.inner_pairs)
+    )

@@ -1,0 +1,24 @@
+import json
+from collections.abc import Callable
+from typing import Any
+
+from scrflow.case.tables import Tables
+from scrflow.report import case_parts
+from scrflow.report.page import render_page
+from scrflow.report.parts import Report
+from scrflow.report.workbook import render_workbook
+from scrflow.store.folder import SUMMARY
+from scrflow.store.stage import EVERYTHING, Job, Recipe
+from scrflow.tasks.stage import Stage
+
+
+def report_stage(compose: Callable[[Tables], Report], summarise: Callable[[Tables], dict[str, Any]]) -> Stage:
+    def report(job: Job) -> None:
+        """Write summary.json, report.html and results.xlsx."""
+        content = compose(job)
+        job.write("checks_and_doubts", case_parts.findings(job))
+        job.write_file("report.html", render_page(content).encode())
+        job.write_file("results.xlsx", render_workbook(content))
+        job.write_file(SUMMARY, json.dumps(summarise(job), indent=1, allow_nan=False).encode())
+
+    return Stage(Recipe("report", [EVERYTHING], [EVERYTHING]), report, case_parts.checks_and_doubts)

@@ -1,0 +1,70 @@
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from scrflow._records import Floats
+from scrflow.capital.measures import capital_scale
+from scrflow.capital.tail import scenarios_at, tail_scores
+from scrflow.capital.validation import enough_pairs
+from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES, engine_of
+from scrflow.market.streams import Stream
+from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
+from scrflow.store.stage import Job
+from scrflow.tasks.artifacts import progress
+from scrflow.tasks.fit_proxies import FIT_STAGES
+from scrflow.tasks.runtime import runtime
+from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of
+from scrflow.tasks.stage import stage
+
+# The standard error wanted for the correction, as a share of the capital.
+_TARGET = 0.0015
+SETTINGS = (
+    *ENGINE_SETTINGS,
+    "capital.proxy",
+    *(f"simulation.{size}" for size in ("tail_scenarios", "tail_pairs", "fitting_scenarios", "inner_pairs")),
+)
+NEEDS = (*ENGINE_TABLES, *FIT_STAGES, "validate/accuracy", "real_world_scenarios/scenarios")
+
+
+def revalue(
+    job: Job,
+    named: NamedProxy,
+    shocks: Floats,
+    pairs: int,
+    stream: Stream,
+    advance: Callable[[int], None] | None = None,
+) -> pd.DataFrame:
+    values = engine_of(job, named.factors).value(
+        shocks, pairs, stream, threads=runtime().threads, progress=advance
+    )
+    table = shocks_table(named.factors, shocks).assign(
+        pairs=values.pairs, value=values.value, standard_error=values.standard_error
+    )
+    return table.assign(**{PROXY + "value": named.proxy.predict(shocks)})
+
+
+@stage(SETTINGS, NEEDS)
+def tail_valuation(job: Job) -> None:
+    """Revalue, by nested simulation, the real-world scenarios that the proxy ranks around the quantile."""
+    (_, named), simulation, stream, threads = (
+        headline_proxy(job),
+        job.config.simulation,
+        stream_of(job),
+        runtime().threads,
+    )
+    scenarios = shocks_of(job.read("real_world_scenarios/scenarios"), named.factors)
+    values, count = named.proxy.predict(scenarios, threads=threads), simulation.tail_scenarios
+    rows = scenarios_at(values, tail_scores(count, stream))
+    valuer, near = (
+        partial(engine_of(job, named.factors).value, threads=threads),
+        scenarios[rows[: count // 2]],
+    )
+    target = _TARGET * capital_scale(values) * (0.7 * count) ** 0.5
+    pairs = simulation.tail_pairs or enough_pairs(
+        valuer, near, target, 4 * simulation.fitting_pairs // count, stream.child("trial")
+    )
+    with progress(job.folder, "tail_valuation", pairs * count) as advance:
+        job.write(
+            "scenarios", revalue(job, named, scenarios[rows], pairs, stream, advance).assign(scenario=rows)
+        )
