@@ -5,6 +5,7 @@ from pathlib import Path
 from prefect import flow
 
 from scrflow.case.preflight import check_scr_case
+from scrflow.case.standard_formula import is_wanted
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
 from scrflow.proxies.fitting import FITTERS
@@ -25,7 +26,9 @@ from scrflow.tasks.precision import precision
 from scrflow.tasks.real_world_scenarios import real_world_scenarios
 from scrflow.tasks.report import report_stage
 from scrflow.tasks.scenario_checks import scenario_checks
+from scrflow.tasks.solvency import solvency
 from scrflow.tasks.stage import Stage
+from scrflow.tasks.standard_formula import standard_formula
 from scrflow.tasks.tail_valuation import tail_valuation
 
 
@@ -52,6 +55,8 @@ def stages(config: Config) -> list[Stage]:
         (precision, config.simulation.tolerance),
         (full_nested, config.capital.method == "nested"),
         (capital, True),
+        (standard_formula, is_wanted(config)),
+        (solvency, built_in and is_wanted(config)),
         (allocation, True),
         (report_stage(scr_report.compose, scr_report.summarise), True),
     ]

@@ -9,11 +9,11 @@ from scrflow._records import Floats
 from scrflow.capital.estimate import Evidence, TailValues
 from scrflow.capital.measures import Estimate
 from scrflow.case.model import MARKET_SETTINGS, MARKET_TABLES
+from scrflow.case.opening import total_of
 from scrflow.case.position import discount_of
 from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.fit_proxies import FIT_STAGES
-from scrflow.tasks.opening_value import total_of
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
 

@@ -8,6 +8,7 @@ from scrflow.capital.estimate import Evidence
 from scrflow.capital.precision import Doubling, tighten
 from scrflow.capital.tail import scenarios_at, strata
 from scrflow.case.model import WORLD_TABLES
+from scrflow.case.opening import batches_table, opening_plan, total_of
 from scrflow.inputs import limits
 from scrflow.report import capital_parts
 from scrflow.store.stage import Job
@@ -61,9 +62,9 @@ def precision(job: Job) -> None:
     def more_opening(now: Evidence) -> Evidence:
         done = rows("batches")["batch"].nunique()
         tables["batches"].append(
-            opening_value.batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done)
+            batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done)
         )
-        return replace(now, opening=opening_value.total_of(rows("batches")))
+        return replace(now, opening=total_of(rows("batches")))
 
     def scenarios_cost() -> int | None:
         return 0 if 2 * (len(start.shocks) + sum(map(len, tables["scenarios"]))) <= limits.SCENARIOS else None
@@ -74,7 +75,7 @@ def precision(job: Job) -> None:
     }
     if job.has("opening_value/batches"):
         tables["batches"] = [job.read("opening_value/batches")]
-        size = opening_value.plan(config)[1]
+        size = opening_plan(config)[1]
         doublings["opening_value"] = Doubling(lambda: size * rows("batches")["batch"].nunique(), more_opening)
 
     rounds = tighten(

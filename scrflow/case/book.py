@@ -106,8 +106,9 @@ def portfolios_of(case: Tables) -> tuple[Portfolio, ...]:
 
 
 def holdings_of(case: Tables) -> Holdings | None:
-    if not case.has("inputs/holdings"):
-        return None
-    table = case.read("inputs/holdings")
+    return holdings_from(case.read("inputs/holdings")) if case.has("inputs/holdings") else None
+
+
+def holdings_from(table: pd.DataFrame) -> Holdings:
     columns = ("kind", "issuer", "currency", "step", "value", "duration", "years_to_maturity", "coupon")
     return Holdings(*(table[name].to_numpy() for name in columns))

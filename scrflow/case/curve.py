@@ -9,10 +9,7 @@ from scrflow.case.tables import Tables
 from scrflow.config.market import CurveSection
 from scrflow.market.curve import Curve
 from scrflow.market.extrapolation import Quotes, converge_to_ufr, last_liquid_forward, smith_wilson
-
-REVIEW_DATE = dt.date(2027, 1, 30)
-"""From this day the amended rules apply, and Smith-Wilson is no longer used."""
-REVIEW_ALPHA = 0.11
+from scrflow.standard_formula.rules import Rules, regime_at
 
 
 def build_curve(
@@ -24,7 +21,9 @@ def build_curve(
         return quoted.assign(**{name: value for name, value in given.items() if value is not None}), []
     assert section.ufr is not None
     maturities, rates = quoted["maturity"].to_numpy(), quoted["rate"].to_numpy() - section.credit_adjustment
-    method = section.extrapolation or ("first_smoothing_point" if date >= REVIEW_DATE else "smith_wilson")
+    method = section.extrapolation or (
+        "first_smoothing_point" if regime_at(date) == "2027" else "smith_wilson"
+    )
     point = section.last_liquid_point or (
         maturities[-1] if method == "smith_wilson" else min(20.0, maturities[-1])
     )
@@ -38,11 +37,11 @@ def build_curve(
         used = Quotes(maturities[maturities <= point], rates[maturities <= point], section.instrument)
         curve, alpha = smith_wilson(used, section.ufr, convergence, section.alpha)
     else:
-        alpha = section.alpha or REVIEW_ALPHA
+        alpha = section.alpha or Rules("2027")["extrapolation_speed"]
         forward = last_liquid_forward(liquid, point, forward_weights(section, point, maturities[-1]))
         curve = converge_to_ufr(liquid, point, forward, section.ufr, alpha)
     table = pd.DataFrame({"maturity": curve.maturities, "rate": curve.rates, "basic_rate": curve.rates})
-    table["liquid_rate"] = pd.Series(liquid.spot(curve.maturities)).where(table["maturity"] <= maturities[-1])
+    table["liquid_rate"] = pd.Series(liquid.spot(curve.maturities)).where(table["maturity"].isin(maturities))
     note = f"Built the curve by {method} from {section.instrument} rates, liquid to {point:g} years, with alpha {alpha:g}."
     return table.assign(ufr=section.ufr, last_liquid_point=point, alpha=alpha, extrapolation=method), [
         DataNote(note)

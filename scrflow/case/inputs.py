@@ -73,6 +73,11 @@ def read_inputs(config: Config) -> Inputs:
     for source in config.assets.holdings if config.assets else ():
         holdings = inputs.read("holdings", lambda s: read_holdings(s, config.currency), source)
         inputs.keep("holdings", inputs.tables.get("holdings"), holdings)
+    for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
+        if (
+            fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)
+        ) is not None:
+            inputs.keep("look_through", inputs.tables.get("look_through"), fund.assign(product=name))
     if market.rates and market.rates.history:
         inputs.keep(
             "rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history)

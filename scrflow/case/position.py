@@ -16,7 +16,7 @@ def result_of(run: Tables, figure: str) -> Estimate:
 
 def own_funds_of(run: Tables) -> float:
     """From the Solvency II balance sheet where the run has one; else the available capital."""
-    if run.has("standard_formula/balance_sheet"):
+    if run.has("standard_formula/balance_sheet") and not run.config.external:
         return lookup(run.read("standard_formula/balance_sheet"), "item")["own_funds"]
     return result_of(run, "available_capital").value
 

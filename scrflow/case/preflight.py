@@ -10,6 +10,7 @@ from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.external import check_external
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
+from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
@@ -24,6 +25,7 @@ READING_SETTINGS = (
     "market.rates.history",
     "market.equity.history",
     "risks",
+    "standard_formula.look_through",
     "external.values",
     "external.function",
     "capital.correlation_matrix",
@@ -113,6 +115,8 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
             raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
         case.doubts += [*model_doubts(model), *omitted_risks(model)]
     case.doubts += world_doubts(world_of(case))
+    for regime in regimes_of(config) if is_wanted(config) else ():
+        case.doubts += prepare(case, regime)[2]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):
         raise InputError(
             f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}."

@@ -8,7 +8,7 @@ import typer
 
 import scrflow
 from scrflow._errors import InputError
-from scrflow.cli import audit, cases, flows, market, valuation
+from scrflow.cli import audit, cases, flows, market, standard_formula, valuation
 from scrflow.cli.output import complain
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for _command in (
     cases.init,
     cases.check,
     valuation.value,
+    standard_formula.standard_formula,
     market.calibrate,
     market.curve,
     market.scenarios,

@@ -11,6 +11,7 @@ from scrflow.config.book import Assets, Book, ProductSection
 from scrflow.config.capital import Capital, RiskSection, Simulation
 from scrflow.config.external import External
 from scrflow.config.market import MarketSection
+from scrflow.config.standard_formula import StandardFormula
 from scrflow.inputs import limits
 from scrflow.inputs.history import Date
 from scrflow.inputs.source import Source
@@ -29,6 +30,7 @@ class Config(Record):
     market: MarketSection = MarketSection()
     risks: Annotated[dict[str, RiskSection], Field(max_length=limits.FACTORS)] = {}
     external: External | None = None
+    standard_formula: StandardFormula | None = None
     capital: Capital = Capital()
     simulation: Simulation = Simulation()
 

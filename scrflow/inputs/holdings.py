@@ -1,7 +1,5 @@
 """The shareholders' own assets."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,7 @@ from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_record
 from scrflow.inputs.source import Reading, counted
 from scrflow.inputs.table import MISSING, plain
 from scrflow.market.curve import LONGEST_MATURITY
-from scrflow.valuation.holdings import BONDS, KINDS, UNRATED
+from scrflow.valuation.holdings import BONDS, KINDS, UNRATED, credit_quality_step
 
 FIELDS = (
     FieldSpec("id", "text", ("isin", "cusip", "security")),
@@ -23,18 +21,6 @@ FIELDS = (
     FieldSpec("value", "amount", ("market_value", "mv", "amount")),
     FieldSpec("currency", "text", ("ccy",)),
 )
-_STEPS = {"aaa": 0, "aa": 1, "a": 2, "bbb": 3, "baa": 3, "bb": 4, "ba": 4, "b": 5}
-_STEPS |= dict.fromkeys(("ccc", "caa", "cc", "ca", "c", "d"), 6)
-
-
-def credit_quality_step(rating: str) -> int | None:
-    """From a step, or a rating on the scale of S&P, Fitch or Moody's. None if it is neither."""
-    text = rating.strip().casefold()
-    if text in (*MISSING, "nr", "unrated", "not rated"):
-        return UNRATED
-    if step := re.fullmatch(r"(?:cqs ?)?([0-6])(?:[.,]0+)?", text):
-        return int(step[1])
-    return _STEPS.get(re.sub(r"[-+−123]$", "", text))
 
 
 def read_holdings(source: RecordSource, currency: str) -> Reading:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
 
 
@@ -43,6 +44,13 @@ class Paths:
             equity_jump=self.equity_jump if first == 0 else None,
             start=self.start + first,
         )
+
+    def on_curve(self, curve: Curve) -> "Paths":
+        """The same random numbers on another curve, which changes only the rate's deterministic part."""
+        market, dates = replace(self.market, curve=curve), self.start + np.arange(self.years + 1.0)
+        more = np.exp(np.diff(market.extension(dates) - self.market.extension(dates)))[:, None]
+        equity = self.equity * more if market.equity.drift is None else self.equity
+        return replace(self, market=market, cash=self.cash * more, equity=equity)
 
     def discount(self) -> Floats:
         """(T + 1, n): the value at the first date of 1 paid at each date, along each path."""

@@ -14,6 +14,7 @@ from scrflow.report import (
 )
 from scrflow.report.case_parts import report_frame, summary_frame
 from scrflow.report.parts import Headline, Report, Section, rows_of, show
+from scrflow.report.templates import templates
 
 
 def summarise(run: Tables) -> dict[str, Any]:
@@ -108,5 +109,5 @@ def compose(run: Tables) -> Report:
         Section("Allocation", allocation_parts.with_chart(run)),
         Section("Standard formula", standard_formula_parts.section(run)),
     ]
-    extra = [*book_parts.cash_flows(run), *standard_formula_parts.templates(run)]
+    extra = [*book_parts.cash_flows(run), *templates(run), *standard_formula_parts.rules(run)]
     return report_frame(run, "solvency capital requirement", _headlines(run), sections, extra)

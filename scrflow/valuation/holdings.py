@@ -1,6 +1,8 @@
 """The shareholders' own assets."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +33,18 @@ EQUITIES = (
 )
 KINDS = (*BONDS, *EQUITIES, "property", "cash")
 UNRATED = -1
+_STEPS = {"aaa": 0, "aa": 1, "a": 2, "bbb": 3, "baa": 3, "bb": 4, "ba": 4, "b": 5}
+_STEPS |= dict.fromkeys(("ccc", "caa", "cc", "ca", "c", "d"), 6)
+
+
+def credit_quality_step(rating: str) -> int | None:
+    """From a step, or a rating on the scale of S&P, Fitch or Moody's. None if it is neither."""
+    text = rating.strip().casefold()
+    if text in ("", "-", "na", "n/a", "#n/a", "null", "none", "nr", "unrated", "not rated"):
+        return UNRATED
+    if step := re.fullmatch(r"(?:cqs ?)?([0-6])(?:[.,]0+)?", text):
+        return int(step[1])
+    return _STEPS.get(re.sub(r"[-+−123]$", "", text))
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,16 @@ class Holdings:
     duration: Floats
     maturity: Floats
     coupon: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Holdings"]) -> "Holdings":
+        types = (object, object, object, np.int64, *[np.float64] * 4)
+        return cls(
+            *(
+                np.concatenate([np.empty(0, t), *(getattr(p, f.name) for p in parts)])
+                for f, t in zip(fields(cls), types, strict=True)
+            )
+        )
 
     def of_kind(self, *kinds: str) -> np.ndarray:
         return np.isin(self.kind, kinds)

@@ -1,0 +1,52 @@
+"""The standard formula on its own."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from scrflow._errors import DataNote
+from scrflow.cli import options as o
+from scrflow.cli.output import print_json, print_sheets, tell
+
+
+class RegimeChoice(StrEnum):
+    current = "2026"
+    amended = "2027"
+    both = "both"
+
+
+def standard_formula(
+    config: o.ConfigFile,
+    regime: Annotated[
+        RegimeChoice | None, typer.Option(help="Which rules. Default: those in force at the valuation date.")
+    ] = None,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+) -> None:
+    """The standard formula, MCR and balance sheet, with or without a book."""
+    from scrflow.case import standard_formula as formula
+    from scrflow.case.preflight import load_case, require_model
+    from scrflow.config.loading import load_config
+    from scrflow.config.schema import required
+    from scrflow.report import standard_formula_parts as parts
+
+    loaded = load_config(
+        config, [*(settings or []), *([f"standard_formula.regime='{regime}'"] if regime else [])]
+    )
+    required(loaded.book or loaded.assets or loaded.standard_formula, "standard_formula")
+    if loaded.book:
+        require_model(loaded)
+    case = load_case(loaded.model_copy(update={"external": None}))
+    result = formula.standard_formula(case, threads=threads)
+    case.frames |= {f"standard_formula/{name}": table for name, table in result.tables.items()}
+    doubts = [*case.doubts, *result.doubts]
+    if as_json:
+        print_json(
+            parts.summary(case)
+            | {"warnings": list(dict.fromkeys(str(d) for d in doubts if not isinstance(d, DataNote)))}
+        )
+    else:
+        print_sheets([*parts.modules(case), *parts.balance_sheet(case)])
+    tell(doubts)

@@ -1,0 +1,13 @@
+"""[standard_formula]"""
+
+from pydantic import StrictBool
+
+from scrflow.inputs.records import RecordSource
+from scrflow.standard_formula.settings import Settings
+
+
+class StandardFormula(Settings):
+    """``look_through`` gives, by product, a holdings file of what its fund is invested in."""
+
+    enabled: StrictBool = True
+    look_through: dict[str, RecordSource] = {}

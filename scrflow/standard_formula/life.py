@@ -1,0 +1,88 @@
+"""The life shocks, and the model points that each one applies to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow._threads import ordered_map, row_blocks
+from scrflow.products.accounts import CashFlows
+from scrflow.products.decrements import Basis, Experience
+from scrflow.standard_formula.rules import Rules
+from scrflow.valuation.nested import Projected
+
+
+@dataclass(frozen=True)
+class LifeShock:
+    """``selective`` shocks apply only to policies whose provisions they raise."""
+
+    experience: Experience
+    lapse_fall: tuple[float, float] = (0.0, 0.0)
+    added_inflation: float = 0.0
+    selective: bool = True
+
+    def basis(self, basis: Basis) -> Basis:
+        share, most = self.lapse_fall
+        lapse = basis.lapse - np.minimum(share * basis.lapse, most)
+        return replace(basis, lapse=lapse, expense_inflation=basis.expense_inflation + self.added_inflation)
+
+
+def life_shocks(rules: Rules) -> dict[str, LifeShock]:
+    size = rules["life_shocks"]
+    higher, lower, more = 1 + size["mortality"], 1 - size["longevity"], 1 + size["lapse"]
+    return {
+        "mortality": LifeShock(Experience(mortality=higher, annuitant_mortality=higher)),
+        "longevity": LifeShock(Experience(mortality=lower, annuitant_mortality=lower)),
+        "expense": LifeShock(
+            Experience(expense=1 + size["expense"]),
+            added_inflation=size["expense_inflation"],
+            selective=False,
+        ),
+        "lapse_up": LifeShock(Experience(first_year_lapse=more, later_lapse=more)),
+        "lapse_down": LifeShock(Experience(), (size["lapse"], size["lapse_largest_fall"])),
+        "lapse_mass": LifeShock(Experience(mass_lapse=size["mass_lapse"])),
+        "catastrophe": LifeShock(Experience(first_year_deaths=size["catastrophe"])),
+    }
+
+
+@dataclass(frozen=True)
+class Screening:
+    """For each selective shock, whether it raises each model point's provisions; and the capital at risk."""
+
+    raises: Mapping[str, np.ndarray]
+    capital_at_risk: float
+
+
+def screen(book: Projected, shocks: Mapping[str, LifeShock], threads: int | None = None) -> Screening:
+    """Value every model point on its own. Only the signs are kept, so a few paths are enough."""
+    portfolio, economy, discount = book.portfolio, book.economy, book.discount[:, None]
+    product, selective = portfolio.product, {name: shock for name, shock in shocks.items() if shock.selective}
+
+    def provisions(flows: CashFlows) -> Floats:
+        # The two are equal in the mean. Each is the quieter one for its kind of product.
+        if "fund" in product.needs:
+            return np.asarray(
+                (flows.opening_assets * discount[0] - flows.future_profits(discount)).mean(axis=-1)
+            )
+        return np.asarray((flows.best_estimate(discount) - flows.recoverable(discount)).mean(axis=-1))
+
+    def block(rows: slice) -> tuple[np.ndarray, float]:
+        points, basis = portfolio.points.take(rows), portfolio.basis
+        values = product.policy_values(points, basis, economy)
+        base = provisions(product.policy_cash_flows(points, basis, economy, Experience(), values))
+        raised = []
+        for shock in selective.values():
+            same = None if shock.lapse_fall[0] else values
+            flows = product.policy_cash_flows(points, shock.basis(basis), economy, shock.experience, same)
+            raised.append(provisions(flows) - base > 1e-12 * np.abs(base))
+        on_death = (values.death[0] - product.reinsurance.ceded(values.sum_at_risk[0])).mean(axis=-1)
+        return np.array(raised), float(np.maximum(points.count * on_death - base, 0).sum())
+
+    blocks = row_blocks(len(portfolio.points), max(100_000 // economy.growth.size, 1))
+    raised, at_risk = zip(*ordered_map(block, blocks, threads), strict=True)
+    return Screening(dict(zip(selective, np.hstack(raised), strict=True)), sum(at_risk))
+
+
+def screening_pairs(model_points: int) -> int:
+    return int(np.clip(2**18 // max(model_points, 1), 32, 1024))

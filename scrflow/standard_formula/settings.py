@@ -1,0 +1,144 @@
+"""What the standard formula needs to be told, because no book or holdings file shows it."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+
+from scrflow._errors import suggest
+from scrflow._records import Charge, NonNegative, Number, Record, Whole
+from scrflow.standard_formula.rules import HEALTH_SEGMENTS, NON_LIFE_SEGMENTS
+from scrflow.valuation.holdings import credit_quality_step
+
+ByRegion = Annotated[
+    list[NonNegative], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+]
+
+
+def _rating(value: Any) -> str:
+    if credit_quality_step(str(value)) is None:
+        raise ValueError(f"'{value}' is no rating; write AAA to D, or a step from 0 to 6")
+    return str(value)
+
+
+Rating = Annotated[str, BeforeValidator(_rating)]
+
+
+class Counterparty(Record):
+    """A type 1 exposure. Without a rating, an insurer's ``solvency_ratio`` or ``is_bank`` sets its probability."""
+
+    name: str | None = None
+    kind: Literal["cash", "reinsurance", "derivative"]
+    value: Number
+    rating: Rating = ""
+    solvency_ratio: Annotated[NonNegative, Field(le=20)] | None = None
+    is_bank: StrictBool = False
+    risk_mitigation: NonNegative = 0.0
+    collateral: NonNegative = 0.0
+    collateral_is_bankruptcy_remote: StrictBool = False
+    assets_pledged: StrictBool = False
+    clearing: Literal["cleared", "cleared_client", "margined", "other"] = "other"
+
+
+class Mortgage(Record):
+    loan: NonNegative
+    property_value: NonNegative
+    guarantee: NonNegative = 0.0
+
+
+class Volumes(Record):
+    """Net of reinsurance: one amount, or a list by region."""
+
+    premium: ByRegion = [0.0]
+    reserve: ByRegion = [0.0]
+
+    @model_validator(mode="after")
+    def _has_the_same_regions(self) -> Self:
+        if any(self.premium) and any(self.reserve) and len(self.premium) != len(self.reserve):
+            raise ValueError("premium and reserve must list the same regions")
+        return self
+
+
+class Operational(Record):
+    """Gross. Life figures include unit-linked ones. What is left out comes from the book and the volumes."""
+
+    earned_life: NonNegative | None = None
+    prior_life: NonNegative | None = None
+    earned_unit_linked: NonNegative | None = None
+    prior_unit_linked: NonNegative | None = None
+    earned_non_life: NonNegative | None = None
+    prior_non_life: NonNegative | None = None
+    life_provisions: Number | None = None
+    unit_linked_provisions: Number | None = None
+    non_life_provisions: Number | None = None
+    unit_linked_expenses: NonNegative | None = None
+
+
+class Mcr(Record):
+    floor: NonNegative | None = None
+    guaranteed: Number | None = None
+    discretionary: Number | None = None
+    unit_linked: Number | None = None
+    other: Number | None = None
+    capital_at_risk: NonNegative | None = None
+    non_life: dict[str, Volumes] | None = None
+
+
+class Tax(Record):
+    """``net_liability`` is the balance sheet's deferred tax before any impairment; an asset is negative."""
+
+    rate: Charge = 0.0
+    net_liability: Number | None = None
+    future_profits: NonNegative = 0.0
+    stressed_future_profits: NonNegative = 0.0
+
+
+class OwnFunds(Record):
+    """The three tiers are subordinated liabilities, and are not part of ``other_liabilities``."""
+
+    other_assets: NonNegative = 0.0
+    other_liabilities: NonNegative = 0.0
+    foreseeable_dividends: NonNegative = 0.0
+    restricted_tier1: NonNegative = 0.0
+    tier2: NonNegative = 0.0
+    tier3: NonNegative = 0.0
+
+
+class Settings(Record):
+    regime: Annotated[Literal["2026", "2027", "both"], BeforeValidator(str)] | None = None
+    symmetric_adjustment: Number | None = None
+    pairs: Annotated[Whole, Field(ge=32, le=10_000_000)] = 8192
+    exposures: list[Literal["disability", "revision", "credit_derivatives", "health_slt"]] = []
+    intangible_assets: NonNegative = 0.0
+    reinsurer_rating: Rating = ""
+    counterparties: list[Counterparty] = []
+    overdue_receivables: NonNegative = 0.0
+    other_receivables: NonNegative = 0.0
+    mortgages: list[Mortgage] = []
+    non_life: dict[str, Volumes] = {}
+    health: dict[str, Volumes] = {}
+    run_off: Annotated[list[NonNegative], Field(min_length=1, max_length=150)] | None = None
+    operational: Operational = Operational()
+    mcr: Mcr = Mcr()
+    tax: Tax = Tax()
+    own_funds: OwnFunds = OwnFunds()
+    given: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _knows_its_segments(self) -> Self:
+        everything = NON_LIFE_SEGMENTS | HEALTH_SEGMENTS
+        for volumes, known in (
+            (self.non_life, NON_LIFE_SEGMENTS),
+            (self.health, HEALTH_SEGMENTS),
+            (self.mcr.non_life, everything),
+        ):
+            for name in (volumes or {}).keys() - known.keys():
+                raise ValueError(f"there is no segment '{name}' here. {suggest(name, known)}")
+        return self
+
+    @field_validator("run_off")
+    @classmethod
+    def _starts_today(cls, shares: list[float] | None) -> list[float] | None:
+        if shares and not shares[0]:
+            raise ValueError("must start with today's level, which cannot be zero")
+        return shares
