@@ -4,11 +4,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from scrflow.flows import scr
+from scrflow.flows import claims, project, scr
 from scrflow.flows.pipeline import Execution, ExecutorName, carry_on
 from scrflow.store.writer import flow_of
 
-PLANS = {plan.name: plan for plan in (scr.PLAN,)}
+PLANS = {plan.name: plan for plan in (scr.PLAN, project.PLAN, claims.PLAN)}
 
 
 @flow(name="resume", persist_result=False)

@@ -4,13 +4,14 @@ from pathlib import Path
 
 from prefect import flow
 
-from scrflow.case.preflight import check_scr_case
+from scrflow.case.preflight import check_scr_case, joins_claims
 from scrflow.case.standard_formula import is_wanted
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
 from scrflow.proxies.fitting import FITTERS
 from scrflow.report import scr_report
 from scrflow.tasks import validate, validate_external
+from scrflow.tasks.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.allocation import allocation
 from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
 from scrflow.tasks.capital import capital
@@ -40,6 +41,8 @@ def stages(config: Config) -> list[Stage]:
         (inputs, True),
         (calibrate_rates, config.market.rates),
         (calibrate_equity, config.market.equity),
+        (fit_claims, joins_claims(config)),
+        (aggregate_claims, joins_claims(config)),
         (scenario_checks, built_in),
         (opening_value, built_in),
         (fitting_scenarios, can_value),

@@ -3,15 +3,20 @@
 Everything here is simulated or made up. None of it is market data or a real insurer's.
 """
 
+import runpy
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from scrflow.case.points import design_table
+from scrflow.case.tables import MemoryTables
+from scrflow.config.loading import load_config
 from scrflow.market.cir import Cir
 from scrflow.market.heston_nandi import HestonNandi
 from scrflow.market.kernel import STEPS_PER_YEAR
+from scrflow.model_points import sample_case
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)
 EQUITY = HestonNandi(omega=2e-7, alpha=3.6e-6, beta=0.88, gamma=150.0, risk_premium=2.0)
@@ -33,7 +38,9 @@ def simulated_returns(model: HestonNandi, days: int, random: np.random.Generator
     returns, variance = np.empty(days), model.stationary_variance
     for t, z in enumerate(random.standard_normal(days)):
         returns[t] = model.risk_premium * variance + np.sqrt(variance) * z
-        variance = model.omega + model.beta * variance + model.alpha * (z - model.gamma * np.sqrt(variance)) ** 2
+        variance = (
+            model.omega + model.beta * variance + model.alpha * (z - model.gamma * np.sqrt(variance)) ** 2
+        )
     return returns
 
 
@@ -47,7 +54,10 @@ def market_history(random: np.random.Generator) -> pd.DataFrame:
 def mortality() -> pd.DataFrame:
     """Makeham's law, closed at 105."""
     age = np.arange(106)
-    table = {sex: 1 - np.exp(-(0.0003 + level * 1.11**age)) for sex, level in (("male", 1.2e-5), ("female", 0.75e-5))}
+    table = {
+        sex: 1 - np.exp(-(0.0003 + level * 1.11**age))
+        for sex, level in (("male", 1.2e-5), ("female", 0.75e-5))
+    }
     return pd.DataFrame({"age": age, **{sex: np.append(q[:-1].round(6), 1) for sex, q in table.items()}})
 
 
@@ -55,15 +65,24 @@ def model_points(random: np.random.Generator) -> pd.DataFrame:
     def cohort(product: str, size: int, ages: tuple[int, int], terms: list[int]) -> pd.DataFrame:
         term = random.choice(terms, size)
         elapsed = random.integers(0, term)
-        columns = {"product": product, "count": random.integers(5, 60, size), "sex": random.choice(["M", "F"], size)}
-        return pd.DataFrame(columns | {"age": random.integers(*ages, size) + elapsed, "term": term, "elapsed": elapsed})
+        columns = {
+            "product": product,
+            "count": random.integers(5, 60, size),
+            "sex": random.choice(["M", "F"], size),
+        }
+        return pd.DataFrame(
+            columns | {"age": random.integers(*ages, size) + elapsed, "term": term, "elapsed": elapsed}
+        )
 
     def amounts(size: int, typical: float) -> np.ndarray:
         return np.asarray(typical * random.lognormal(0, 0.45, size)).round(-2)
 
     linked = cohort("unit_linked", 200, (28, 56), [10, 15, 20, 25]).assign(premium=amounts(200, 2_000))
     paid_in = amounts(200, 25_000) + linked["premium"] * linked["elapsed"]
-    linked = linked.assign(fund=(paid_in * random.lognormal(0.025 * linked["elapsed"], 0.08)).round(), guarantee=(0.9 * paid_in).round())
+    linked = linked.assign(
+        fund=(paid_in * random.lognormal(0.025 * linked["elapsed"], 0.08)).round(),
+        guarantee=(0.9 * paid_in).round(),
+    )
     endowments = cohort("endowment", 160, (30, 55), [10, 15, 20]).assign(sum_assured=amounts(160, 50_000))
     endowments["premium"] = (0.98 * endowments["sum_assured"] / endowments["term"]).round()
     protection = cohort("term", 100, (28, 52), [10, 20]).assign(sum_assured=amounts(100, 150_000))
@@ -71,16 +90,25 @@ def model_points(random: np.random.Generator) -> pd.DataFrame:
     book = pd.concat([linked, endowments, protection, annuities], ignore_index=True)
     book.insert(0, "id", [f"MP{number:03d}" for number in range(1, len(book) + 1)])
     money = ["fund", "guarantee", "premium", "sum_assured"]
-    return book[["id", "product", "count", "sex", "age", "term", "elapsed", *money]].astype(dict.fromkeys(["term", *money], "Int64"))
+    return book[["id", "product", "count", "sex", "age", "term", "elapsed", *money]].astype(
+        dict.fromkeys(["term", *money], "Int64")
+    )
 
 
 def holdings(random: np.random.Generator) -> pd.DataFrame:
-    rows: list[tuple[object, ...]] = [("government_bond", "Member State", "", years, 0.03, 9_000_000) for years in (3, 6, 10)]
+    rows: list[tuple[object, ...]] = [
+        ("government_bond", "Member State", "", years, 0.03, 2_000_000) for years in (3, 6, 10)
+    ]
     for k in range(1, 21):
         rating, years = random.choice(["AA", "A", "A", "BBB"]), random.integers(2, 12)
-        rows.append(("corporate_bond", f"Issuer {k}", rating, years, round(random.uniform(0.025, 0.045), 3), 900_000))
-    rows += [("equity_type1", f"Company {k}", "A", None, None, 700_000) for k in range(1, 9)]
-    rows += [("property", "Head office", "", None, None, 5_000_000), ("cash", "Bank", "A", None, None, 3_000_000)]
+        rows.append(
+            ("corporate_bond", f"Issuer {k}", rating, years, round(random.uniform(0.025, 0.045), 3), 300_000)
+        )
+    rows += [("equity_type1", f"Company {k}", "A", None, None, 300_000) for k in range(1, 9)]
+    rows += [
+        ("property", "Head office", "", None, None, 2_000_000),
+        ("cash", "Bank", "A", None, None, 1_000_000),
+    ]
     table = pd.DataFrame(rows, columns=["kind", "issuer", "rating", "years_to_maturity", "coupon", "value"])
     table.insert(0, "id", [f"H{number:02d}" for number in range(1, len(table) + 1)])
     return table.astype({"years_to_maturity": "Int64"})
@@ -91,6 +119,22 @@ def swap_rates() -> pd.DataFrame:
     return pd.DataFrame({"maturity": maturity, "rate": (3.2 - 1.1 * np.exp(-maturity / 7)).round(3)})
 
 
+def fire_claims(random: np.random.Generator) -> pd.DataFrame:
+    """Twelve years of lognormal losses, of which those from 10,000 are reported."""
+    count = random.poisson(12 * 110)
+    dates = pd.Timestamp("2014-01-01") + pd.to_timedelta(np.sort(random.integers(0, 4383, count)), "D")
+    return pd.DataFrame(
+        {"date": dates.date, "amount": random.lognormal(9.8, 1.35, count).round().astype(int)}
+    ).query("amount >= 10_000")
+
+
+def external_results() -> pd.DataFrame:
+    config = load_config(sample_case("external")).model_copy(update={"external": None})
+    design = design_table(MemoryTables(config), stress=True).round(6)
+    values = pd.DataFrame(runpy.run_path(str(sample_case("external").with_name("model.py")))["value"](design))
+    return design.join(values.round(4)).melt(list(design.columns), var_name="component")
+
+
 def generate(folder: Path) -> None:
     random = [np.random.default_rng([2025, number]) for number in range(4)]
     tables = {
@@ -99,10 +143,15 @@ def generate(folder: Path) -> None:
         "sample/holdings.csv": holdings(random[2]),
         "sample/mortality.csv": mortality(),
         "sample/swap_rates.csv": swap_rates(),
+        "lecture/mortality.csv": mortality(),
+        "claims/fire_claims.csv": fire_claims(random[3]),
+        "external/results.csv": external_results(),
     }
     for name, table in tables.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(_LABEL + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8", newline="\n")
+        (folder / name).write_text(
+            _LABEL + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8", newline="\n"
+        )
 
 
 if __name__ == "__main__":

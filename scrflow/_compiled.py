@@ -8,6 +8,7 @@ little that kernels share lives here; after editing it, run `make clean`.
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
+import numpy as np
 from numba import njit
 from numba.extending import intrinsic
 
@@ -15,6 +16,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 PROJECTION_LANES = 64
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -34,6 +36,14 @@ def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c with one rounding, in the precision of ``a``."""
     return a(a, a, a), lambda _context, builder, _signature, args: builder.fma(*args)
+
+
+@inlined
+def mix(z: Any) -> Any:
+    """The SplitMix64 finaliser: a one-to-one hash of 64 bits."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
 
 
 @inlined

@@ -77,7 +77,7 @@ def gather(job: Job) -> Gathered:
         batches = gathered(job, "opening_value/batches", "batches")
         opening, parts = (
             total_of(batches),
-            batches.groupby("component")["value"].mean()[list(named.components)].to_numpy(),
+            batches.groupby("component")["value"].mean().reindex(named.components, fill_value=0.0).to_numpy(),
         )
 
     if job.has("tail_valuation/scenarios"):

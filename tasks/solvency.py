@@ -4,18 +4,17 @@ import numpy as np
 import pandas as pd
 
 from scrflow.capital.measures import Estimate, quantile
-from scrflow.case.position import result_of
+from scrflow.case.position import covered_modules, result_of, total_with_internal_model
 from scrflow.case.standard_formula import regimes_of, section_of
 from scrflow.case.tables import lookup
 from scrflow.report import standard_formula_parts
-from scrflow.standard_formula.adjustments import Tiers, absorbed_by_tax
-from scrflow.standard_formula.formula import with_internal_model
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.tree import SHAPE, aggregate
 from scrflow.store.stage import Job
 from scrflow.tasks import evidence
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.stage import stage
+from scrflow.valuation.model import CLAIMS
 
 # The internal model's factors for each of the formula's risks.
 _FACTORS = {
@@ -32,6 +31,7 @@ _FACTORS = {
     "life.revision": (),
     "life.lapse": ("lapse", "mass_lapse"),
     "life.catastrophe": (),
+    "non_life": (CLAIMS,),
 }
 
 
@@ -59,12 +59,13 @@ def solvency(job: Job) -> None:
         if moving or net.get(risk):
             factors = ", ".join(run.named.factors[k] for k in sorted(moving))
             rows.append((risk, factors, net.get(risk, math.nan), alone.value, alone.standard_error))
+    covered = covered_modules(run.named.factors)
     modules = {name: net[name] for name in SHAPE}
     joint = aggregate(
-        [charge * (name in ("market", "life")) for name, charge in modules.items()],
+        [charge * (name in covered) for name, charge in modules.items()],
         rules["module_correlation"],
     )
-    rows.append(("market and life", "all", joint, scr.value - unshocked, scr.standard_error))
+    rows.append((" and ".join(covered), "all", joint, scr.value - unshocked, scr.standard_error))
     job.write(
         "risks",
         pd.DataFrame(
@@ -72,34 +73,10 @@ def solvency(job: Job) -> None:
         ),
     )
 
-    figures = lookup(job.read("standard_formula/figures"), "item")
-    sheet = (
-        lookup(job.read("standard_formula/balance_sheet"), "item")
-        if job.has("standard_formula/balance_sheet")
-        else {}
+    central, higher = (
+        total_with_internal_model(job, x, run.named.factors)
+        for x in (scr.value, scr.value + scr.standard_error)
     )
-
-    def complete(internal: float) -> dict[str, float]:
-        basic = with_internal_model(modules, internal, rules) + figures["intangibles"]
-        before_tax = basic + figures["operational"]
-        relief = absorbed_by_tax(settings.tax, sheet.get("net_tax_liability", 0.0), before_tax, rules)
-        result = {
-            "net_bscr": basic,
-            "operational": figures["operational"],
-            "lac_dt": 0.0 - relief,
-            "scr": before_tax - relief,
-        }
-        if sheet:
-            tiers = Tiers(
-                *(sheet[name] for name in ("unrestricted_tier1", "restricted_tier1", "tier2", "tier3"))
-            )
-            result["eligible_for_scr"] = tiers.eligible_for_scr(result["scr"], rules)
-            result["scr_ratio"] = (
-                result["eligible_for_scr"] / result["scr"] if result["scr"] > 0 else math.nan
-            )
-        return result
-
-    central, higher = complete(scr.value), complete(scr.value + scr.standard_error)
     errors = np.abs(np.subtract(list(higher.values()), list(central.values())))
     job.write(
         "internal_model",

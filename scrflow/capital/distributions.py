@@ -10,7 +10,7 @@ from scipy import special
 
 from scrflow._records import Floats, Number, Positive, Record
 
-Family = Literal["normal", "truncated_normal", "lognormal", "student_t", "empirical", "model"]
+Family = Literal["normal", "truncated_normal", "lognormal", "student_t", "empirical", "model", "claims"]
 # The default fitting range leaves this probability on each side.
 _BEYOND_RANGE = 1e-6
 
@@ -19,7 +19,8 @@ class Distribution(Record):
     """``low`` and ``high`` bound the fitting scenarios; a truncated normal is also cut there.
 
     ``mean`` and ``sd`` are those of the shock, before any truncation. Under ``lognormal`` it is
-    1 + shock that is lognormal. ``model`` takes the shock from a simulated real-world first year.
+    1 + shock that is lognormal. ``model`` takes the shock from a simulated real-world first year,
+    and ``claims`` from the net underwriting loss of the claims model.
     """
 
     distribution: Family
@@ -32,7 +33,7 @@ class Distribution(Record):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         family = self.distribution
-        if family in ("model", "empirical"):
+        if family in ("model", "empirical", "claims"):
             if self.sd is not None or self.mean:
                 raise ValueError(f"distribution '{family}' takes no mean or sd")
         elif self.sd is None:

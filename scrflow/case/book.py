@@ -88,11 +88,11 @@ def model_points_of(rows: pd.DataFrame) -> ModelPoints:
     )
 
 
-def portfolios_of(case: Tables) -> tuple[Portfolio, ...]:
+def portfolios_of(case: Tables, table: str = "inputs/model_points") -> tuple[Portfolio, ...]:
     book = case.config.book
     if book is None:
         return ()
-    points, mortality, portfolios = case.read("inputs/model_points"), case.read("inputs/mortality"), []
+    points, mortality, portfolios = case.read(table), case.read("inputs/mortality"), []
     for name, section in case.config.products.items():
         if (rows := points["product"] == name).any():
             basis = Basis(

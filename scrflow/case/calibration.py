@@ -45,7 +45,10 @@ def _parameters(given: Mapping[str, float], derived: Mapping[str, float], fit: F
             name: (x, fit.standard_errors[name] or math.nan, "estimated")
             for name, x in fit.parameters.items()
         }
-    rows |= {name: (value, math.nan, "from history" if fit else "default") for name, value in derived.items()}
+    rows |= {
+        name: (value, math.nan, "from history" if fit and value else "default")
+        for name, value in derived.items()
+    }
     rows |= {name: (value, math.nan, "given") for name, value in given.items()}
     return pd.DataFrame(
         [(name, *row) for name, row in rows.items()],

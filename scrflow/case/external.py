@@ -25,6 +25,10 @@ def check_external(case: Tables, external: External) -> list[DataWarning]:
         raise InputError(
             "capital: with [external] the horizon is 'instant', and the opening value is not shocked."
         )
+    if any(risk.distribution == "claims" for risk in case.config.risks.values()):
+        raise InputError(
+            "risks.claims joins the built-in model only. For an external one, give it as an empirical factor."
+        )
     loss_function_form(external.loss_function, factors)
     if external.values is None:
         components = engine_of(case, factors).components

@@ -16,6 +16,7 @@ from scrflow.config.book import BySex, basis_setting
 from scrflow.config.external import PythonFunction
 from scrflow.config.schema import Config, required
 from scrflow.inputs import limits
+from scrflow.inputs.claims import read_claims
 from scrflow.inputs.curve import read_curve
 from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import read_rates, read_returns
@@ -57,9 +58,10 @@ class Inputs:
         self.doubts += [doubt for doubt in reading.doubts if str(doubt) not in map(str, self.doubts)]
         return reading.table
 
-    def keep(self, name: str, *parts: pd.DataFrame | None) -> None:
-        if tables := [part for part in parts if part is not None]:
-            self.tables[name] = pd.concat(tables, ignore_index=True)
+    def keep(self, name: str, table: pd.DataFrame | None) -> None:
+        """Add its rows to the table of that name."""
+        if table is not None:
+            self.tables[name] = pd.concat([self.tables.get(name), table], ignore_index=True)
 
     def stop_on_errors(self) -> None:
         if self.errors:
@@ -72,12 +74,12 @@ def read_inputs(config: Config) -> Inputs:
         _read_book(config, inputs)
     for source in config.assets.holdings if config.assets else ():
         holdings = inputs.read("holdings", lambda s: read_holdings(s, config.currency), source)
-        inputs.keep("holdings", inputs.tables.get("holdings"), holdings)
+        inputs.keep("holdings", holdings)
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
         if (
             fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)
         ) is not None:
-            inputs.keep("look_through", inputs.tables.get("look_through"), fund.assign(product=name))
+            inputs.keep("look_through", fund.assign(product=name))
     if market.rates and market.rates.history:
         inputs.keep(
             "rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history)
@@ -92,7 +94,7 @@ def read_inputs(config: Config) -> Inputs:
             risk.observations
             and (seen := inputs.read(f"{name} shocks", read_observations, risk.observations)) is not None
         ):
-            inputs.keep("observations", inputs.tables.get("observations"), seen.assign(factor=name))
+            inputs.keep("observations", seen.assign(factor=name))
     if matrix := config.capital.correlation_matrix:
         inputs.keep(
             "correlations",
@@ -105,6 +107,13 @@ def read_inputs(config: Config) -> Inputs:
         inputs.keep("external_values", values)
     if config.external and config.external.function:
         inputs.keep("function", inputs.read("function", _read_function, config.external.function))
+    for name, line in config.claims.lines.items() if config.claims else ():
+        if (
+            line.data
+            and (claims := inputs.read(f"claims of {name}", lambda s: read_claims(s, date), line.data))
+            is not None
+        ):
+            inputs.keep("claims", claims.assign(line=name, threshold=line.data.threshold))
     inputs.stop_on_errors()
     inputs.doubts += _staleness(inputs.tables, date)
     inputs.tables["files"] = pd.DataFrame(
@@ -147,13 +156,18 @@ def _read_book(config: Config, inputs: Inputs) -> None:
                 table = tables[key] if key in tables else inputs.read("mortality", read_mortality, setting)
                 tables[key] = table
             if table is not None:
-                inputs.keep("mortality", inputs.tables.get("mortality"), table.assign(product=name, sex=sex))
+                inputs.keep("mortality", table.assign(product=name, sex=sex))
 
     by_sex = any(
         isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values()
     )
-    for source in book.model_points:
-        points = inputs.read("model points", lambda s: read_model_points(s, products, by_sex), source)
+    sales = config.project.new_business
+    files = [
+        *(("model_points", s) for s in book.model_points),
+        *(("new_business", s) for s in (sales.model_points if sales else ())),
+    ]
+    for role, source in files:
+        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, products, by_sex), source)
         if points is None or any(table is None for table in tables.values()):
             continue
         try:
@@ -162,11 +176,9 @@ def _read_book(config: Config, inputs: Inputs) -> None:
             inputs.errors.append(str(error))
             continue
         inputs.doubts += doubts
-        inputs.keep(
-            "model_points", inputs.tables.get("model_points"), points.assign(file=Path(source.file).name)
-        )
+        inputs.keep(role, points.assign(file=Path(source.file).name))
     if not inputs.errors:
-        used = set(inputs.tables["model_points"]["product"])
+        used = {name for role, _ in files for name in inputs.tables[role]["product"]}
         inputs.doubts += [
             DataWarning(f"Product '{name}' has no model points.") for name in products if name not in used
         ]

@@ -16,9 +16,10 @@ from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.holdings import EQUITIES
-from scrflow.valuation.model import OWN_ASSETS, Model
+from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
+_CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
 # What each builder reads: stage keys are made from these.
 MARKET_SETTINGS = ("market.correlation",)
 MARKET_TABLES = ("calibrate_rates/parameters", "calibrate_equity/parameters", "inputs/curve")
@@ -32,13 +33,13 @@ WORLD_SETTINGS = (
     "capital.copula",
     "capital.degrees_of_freedom",
 )
-WORLD_TABLES = (*MARKET_TABLES, "inputs/observations", "inputs/correlations")
+WORLD_TABLES = (*MARKET_TABLES, "inputs/observations", "inputs/correlations", _CLAIMS_LOSS)
 
 
 def model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
     config = case.config
-    if OWN_ASSETS in config.products:
-        raise InputError(f"products.{OWN_ASSETS}: this name is kept for the holdings; choose another.")
+    for name in {OWN_ASSETS, CLAIMS} & set(config.products):
+        raise InputError(f"products.{name}: the run's tables use this name themselves; choose another.")
     model = Model(
         market_of(case),
         portfolios_of(case),
@@ -57,8 +58,11 @@ def model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
 def check_shocks(shocks: Mapping[str, float], place: str) -> None:
     for name, shock in shocks.items():
         factor = RISK_FACTORS[name]
-        if not (math.isfinite(shock) and max(factor.lowest, -20) <= shock <= min(factor.highest, 20)):
-            bounds = f"{max(factor.lowest, -20):g} to {min(factor.highest, 20):g}"
+        if not (
+            math.isfinite(shock)
+            and max(factor.lowest, -factor.sane) <= shock <= min(factor.highest, factor.sane)
+        ):
+            bounds = f"{max(factor.lowest, -factor.sane):g} to {min(factor.highest, factor.sane):g}"
             raise InputError(
                 f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. It is a decimal: 5% is 0.05."
             )
@@ -114,6 +118,12 @@ def world_of(case: Tables) -> World:
             )
         seen = case.read("inputs/observations") if law.observations else None
         observations = None if seen is None else seen["shock"][seen["factor"] == name].to_numpy()
+        if law.distribution == "claims":
+            if name != CLAIMS or not case.has(_CLAIMS_LOSS):
+                raise InputError(
+                    f"risks.{name}: distribution 'claims' is for the factor named claims, in `scrflow run`."
+                )
+            observations = case.read(_CLAIMS_LOSS)["shock"].to_numpy()
         bounds = (factor.lowest, factor.highest) if factor else (-math.inf, math.inf)
         risks.append(Risk(name, law, *bounds, observations))
         if factor:

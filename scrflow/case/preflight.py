@@ -7,13 +7,16 @@ from pathlib import Path
 
 from scrflow._errors import Doubt, InputError
 from scrflow.case.calibration import calibrate_equity, calibrate_rates
+from scrflow.case.claims import claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
+from scrflow.case.project import needs_market, study_of
 from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
+from scrflow.risk_theory.book import ClaimsBook
 
 READING_SETTINGS = (
     "valuation_date",
@@ -25,6 +28,8 @@ READING_SETTINGS = (
     "market.rates.history",
     "market.equity.history",
     "risks",
+    "project.new_business",
+    "claims.lines",
     "standard_formula.look_through",
     "external.values",
     "external.function",
@@ -95,6 +100,39 @@ def require_model(config: Config) -> None:
     required(config.market.equity, "market.equity")
 
 
+def with_claims(case: Case) -> ClaimsBook:
+    case.frames["fit_claims/fits"], doubts = fit_lines(case)
+    case.doubts += doubts
+    return claims_book(case)
+
+
+def check_claims_case(config: Config) -> Case:
+    required(config.claims, "claims")
+    with_claims(case := load_case(config))
+    return case
+
+
+def check_project_case(config: Config) -> Case:
+    required(config.book, "book")
+    if needs_market(config):
+        require_model(config)
+    study = study_of(case := load_case(config))
+    for vintage in study.vintages:
+        _ = vintage.portfolio.opening
+    if (
+        config.project.decrements == "individual"
+        and sum(v.portfolio.points.count.sum() for v in study.vintages) * config.project.paths > 2e10
+    ):
+        raise InputError(
+            "project.decrements = 'individual' would take hours on this book. 'binomial' has the same distribution."
+        )
+    return case
+
+
+def joins_claims(config: Config) -> bool:
+    return any(risk.distribution == "claims" for risk in config.risks.values())
+
+
 def check_scr_case(config: Config, fresh: bool = False) -> Case:
     factors = tuple(required(config.risks, "risks"))
     for name in factors:
@@ -105,6 +143,9 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
     if not config.external:
         require_model(config)
     case = load_case(config, fresh)
+    if joins_claims(config):
+        net = with_claims(case).result(required(config.claims, "claims").level)
+        case.frames["aggregate_claims/underwriting_loss"] = underwriting_loss(net)
     if config.external:
         case.doubts += check_external(case, config.external)
     else:

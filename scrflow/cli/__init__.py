@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 for _command in (
     flows.run,
+    flows.project,
+    flows.claims,
     flows.resume,
     cases.init,
     cases.check,

@@ -40,13 +40,19 @@ def init(
 def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Read every input and show what was understood, without running the case."""
     from scrflow.case.memory import estimate_memory
-    from scrflow.case.preflight import check_scr_case, load_case
+    from scrflow.case.preflight import check_claims_case, check_scr_case, load_case
     from scrflow.config.loading import load_config
     from scrflow.model_points import sample_case
     from scrflow.report import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
-    case = check_scr_case(loaded) if loaded.risks else load_case(loaded)
+    case = (
+        check_scr_case(loaded)
+        if loaded.risks
+        else check_claims_case(loaded)
+        if loaded.claims
+        else load_case(loaded)
+    )
     memory = estimate_memory(case)
     tell(case.doubts)
     if as_json:

@@ -106,6 +106,52 @@ def run(
     start_flow(name, check, config or sample_case(), changes, out, as_json, **execution, **dated)
 
 
+def project(
+    config: o.ConfigOrSample = None,
+    out: o.Out = Path("outputs"),
+    settings: o.Settings = None,
+    from_stage: o.FromStage = None,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+) -> None:
+    """Project the book over its life: ruin, capital and profit."""
+    from scrflow.case.preflight import check_project_case
+    from scrflow.model_points import sample_case
+
+    start_flow(
+        "project",
+        check_project_case,
+        config or sample_case(),
+        settings or [],
+        out,
+        as_json,
+        from_stage=from_stage,
+        threads=threads,
+    )
+
+
+def claims(
+    config: o.ConfigOrSample = None,
+    out: o.Out = Path("outputs"),
+    settings: o.Settings = None,
+    from_stage: o.FromStage = None,
+    as_json: o.Json = False,
+) -> None:
+    """Aggregate claims, ruin and reinsurance of non-life lines."""
+    from scrflow.case.preflight import check_claims_case
+    from scrflow.model_points import sample_case
+
+    start_flow(
+        "claims",
+        check_claims_case,
+        config or sample_case("claims"),
+        settings or [],
+        out,
+        as_json,
+        from_stage=from_stage,
+    )
+
+
 def resume(
     run_dir: o.RunDir,
     from_stage: o.FromStage = None,

@@ -9,8 +9,10 @@ from scrflow._errors import InputError
 from scrflow._records import Record, Whole
 from scrflow.config.book import Assets, Book, ProductSection
 from scrflow.config.capital import Capital, RiskSection, Simulation
+from scrflow.config.claims import Claims
 from scrflow.config.external import External
 from scrflow.config.market import MarketSection
+from scrflow.config.project import Project
 from scrflow.config.standard_formula import StandardFormula
 from scrflow.inputs import limits
 from scrflow.inputs.history import Date
@@ -31,6 +33,8 @@ class Config(Record):
     risks: Annotated[dict[str, RiskSection], Field(max_length=limits.FACTORS)] = {}
     external: External | None = None
     standard_formula: StandardFormula | None = None
+    project: Project = Project()
+    claims: Claims | None = None
     capital: Capital = Capital()
     simulation: Simulation = Simulation()
 

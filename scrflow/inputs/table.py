@@ -241,7 +241,7 @@ def _columns(
     header = [label_of(cell) for cell in head[at][1]]
     if len(header) > limits.COLUMNS and len(_filled(header)) > limits.COLUMNS:
         raise findings.refuse(f"the file has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
-    if at or first > at + 1:
+    if first > at + 1 or not all(label_of(cells[0]).startswith("#") for _, cells in head[:at]):
         findings.note(
             f"took row {numbers[at]} as the header, and skipped {counted(first - 1, 'title or header row')}"
         )

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from scrflow._compiled import fma, inlined, instruction, kernel
+from scrflow._compiled import GOLDEN, fma, inlined, instruction, kernel, mix
 
 STEPS_PER_YEAR = 252
 LANES = 128
@@ -27,7 +27,6 @@ FACTOR, VARIANCE, FACTOR_SUM, EXCESS_SUM = range(STATES)
 f32 = np.float32
 u32 = np.uint32
 u64 = np.uint64
-_GOLDEN = u64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = int(f32(math.sqrt(0.5)).view(u32))
 
 
@@ -48,21 +47,13 @@ def _signed(_: Any, bits: Any) -> Any:
 
 
 @inlined
-def _mix(z: Any) -> Any:
-    """The SplitMix64 finaliser."""
-    z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
-    return z ^ (z >> u64(31))
-
-
-@inlined
 def _seed(generator: Any, lane: int, key: Any, scenario: Any, pair: Any) -> None:
     # A Feistel network is one to one: no two pairs of a stream start from the same state.
-    left = _mix(key[0] + u64(scenario) * _GOLDEN)
-    right = _mix(key[1] + u64(pair) * _GOLDEN)
-    left ^= _mix(right)
-    right ^= _mix(left)
-    left ^= _mix(right + _GOLDEN)
+    left = mix(key[0] + u64(scenario) * GOLDEN)
+    right = mix(key[1] + u64(pair) * GOLDEN)
+    left ^= mix(right)
+    right ^= mix(left)
+    left ^= mix(right + GOLDEN)
     generator[lane] = u32(left)
     generator[LANES + lane] = u32(left >> u64(32))
     generator[2 * LANES + lane] = u32(right)

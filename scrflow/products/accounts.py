@@ -4,6 +4,7 @@ Arrays have the year first and the path last. A middle axis, where there is one,
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -17,16 +18,24 @@ class Economy:
 
     ``growth`` and ``cash`` (T, n) are what 1 grows to each year in its fund and in cash, ``jump`` (n,)
     what 1 in the fund is worth after an instant shock, and ``market_rate`` (T, n) the spot rate that
-    drives lapses at the start of each year.
+    drives lapses at the start of each year. ``prices`` (T, n) replace the basis's expense inflation.
     """
 
     growth: Floats
     cash: Floats
     jump: Floats
     market_rate: Floats
+    prices: Floats | None = None
 
     def by_model_point(self) -> "Economy":
-        return Economy(self.growth[:, None], self.cash[:, None], self.jump, self.market_rate[:, None])
+        return self._indexed((slice(None), None))
+
+    def during(self, years: slice) -> "Economy":
+        return self._indexed(years)
+
+    def _indexed(self, index: Any) -> "Economy":
+        prices = None if self.prices is None else self.prices[index]
+        return Economy(self.growth[index], self.cash[index], self.jump, self.market_rate[index], prices)
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,7 @@ class Ledger:
 
 
 LINES = len(fields(Ledger))
+PROFIT_SOURCES = ("mortality", "surrender", "expense", "interest", "residual")
 
 
 @dataclass(frozen=True)

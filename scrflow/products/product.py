@@ -91,6 +91,16 @@ class Product(Record):
     def credited_rate(self, economy: Economy) -> Floats | float:
         """What the policyholder compares with the market at the start of each year."""
 
+    @abstractmethod
+    def exit_values(
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+    ) -> Floats:
+        """(k, T, n): the totals over the model points that ``profit_sources`` needs beside the ledger."""
+
+    @abstractmethod
+    def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
+        """(PROFIT_SOURCES, T, n). Each has its own formula; none is a balancing item."""
+
     def without_guarantees(self) -> Self | None:
         """The same contract with no financial guarantee; None if it has none."""
         return None
@@ -126,6 +136,12 @@ class Product(Record):
             values.lapse_rate * multipliers.lapse[:, None], 1
         )
 
+    def policy_ledger(
+        self, points: ModelPoints, basis: Basis, values: PolicyValues, numbers: Numbers
+    ) -> Ledger:
+        expected_q = by_age(basis.best_estimate_mortality(), points, len(numbers.lives))
+        return Ledger.of(values, numbers, self.reinsurance.ceded(values.sum_at_risk), expected_q)
+
     def policy_cash_flows(
         self,
         points: ModelPoints,
@@ -133,15 +149,13 @@ class Product(Record):
         economy: Economy,
         experience: Experience,
         values: PolicyValues | None = None,
-        numbers: Numbers | None = None,
     ) -> CashFlows:
-        """Each model point's own account, (T, m, n). ``numbers`` replaces the expected decrements."""
+        """Each model point's own account, (T, m, n)."""
         values = values or self.policy_values(points, basis, economy)
-        if numbers is None:
-            rates = self.rates(points, basis, values, self.multipliers(economy, experience))
-            numbers = Numbers.expected(points, *rates)
-        expected_q = by_age(basis.best_estimate_mortality(), points, len(economy.growth))
-        ledger = Ledger.of(values, numbers, self.reinsurance.ceded(values.sum_at_risk), expected_q)
+        numbers = Numbers.expected(
+            points, *self.rates(points, basis, values, self.multipliers(economy, experience))
+        )
+        ledger = self.policy_ledger(points, basis, values, numbers)
         each = self.opening(points, basis)
         opening = Opening(*((points.count * amount)[:, None] for amount in vars(each).values()))
         return self.account(ledger, opening, basis, economy.by_model_point(), experience)
@@ -157,7 +171,8 @@ class Product(Record):
             ledger = Ledger(*(line * (1 - lapsing) for line in vars(ledger).values()))
 
         years = np.arange(len(ledger.lives)).reshape(-1, *[1] * (ledger.lives.ndim - 1))
-        unit_cost = self.expense_per_policy * (1 + basis.expense_inflation) ** years
+        prices = (1 + basis.expense_inflation) ** years if economy.prices is None else economy.prices
+        unit_cost = self.expense_per_policy * prices
         expenses = ledger.lives * unit_cost * experience.expense + self.commission * ledger.premiums
         expenses[0] += opening.initial_commission * (1 - lapsing)
         admin_costs = self.admin_cost * ledger.closing_fund * experience.expense

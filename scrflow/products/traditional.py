@@ -13,8 +13,16 @@ import numpy as np
 from scrflow._errors import InputError
 from scrflow._records import Charge, Floats, NonNegative, Rate
 from scrflow.products import traditional_kernel as kernel
-from scrflow.products.accounts import LINES, Economy, Ledger, Opening, PolicyValues
-from scrflow.products.decrements import Basis, Multipliers, by_age, by_policy_year, final_year, running
+from scrflow.products.accounts import LINES, CashFlows, Economy, Ledger, Opening, PolicyValues
+from scrflow.products.decrements import (
+    Basis,
+    Multipliers,
+    Numbers,
+    by_age,
+    by_policy_year,
+    final_year,
+    running,
+)
 from scrflow.products.model_points import Cohorts, ModelPoints
 from scrflow.products.product import Product, Projection
 
@@ -90,7 +98,11 @@ class Traditional(Product):
         at_entry = UnitValues.of(new, basis.mortality, self.technical_rate, int(new.years.max()))
         premium_rate = self._benefits(at_entry)[0] / at_entry.annuity_due[0]
         schedule = self._schedule(
-            UnitValues.of(leaders, basis.mortality, self.technical_rate, years), premium_rate, leaders
+            UnitValues.of(
+                leaders, basis.mortality, self.technical_rate, max(years, int(leaders.years.max()))
+            ),
+            premium_rate,
+            leaders,
         )
         cohort_of = np.repeat(np.arange(len(leaders)), np.diff(cohorts.bounds))
         if self.pays_on_survival:
@@ -114,8 +126,17 @@ class Traditional(Product):
     def _price_each(self, points: ModelPoints, basis: Basis, years: int) -> _Priced:
         return self._price(Cohorts.singly(points), basis, years)
 
-    def net_premium(self, points: ModelPoints, basis: Basis) -> Floats:
-        return self._price_each(points, basis, int(points.years.max())).net
+    def reserve_at(self, rate: float, points: ModelPoints, basis: Basis) -> Floats:
+        """(m,): the value of benefits less net premiums at another rate of interest, the premiums unchanged."""
+        years = int(points.years.max())
+        values, priced = (
+            UnitValues.of(points, basis.mortality, rate, years),
+            self._price_each(points, basis, years),
+        )
+        return np.asarray(
+            points.sum_assured * (self._benefits(values)[0] - priced.schedule.survival[0])
+            - priced.net * values.annuity_due[0]
+        )
 
     def opening(self, points: ModelPoints, basis: Basis) -> Opening:
         priced = self._price_each(points, basis, int(points.years.max()))
@@ -130,7 +151,9 @@ class Traditional(Product):
     def policy_values(self, points: ModelPoints, basis: Basis, economy: Economy) -> PolicyValues:
         years, paths = economy.growth.shape
         priced, revaluation = self._price_each(points, basis, years), self.revaluation(economy)
-        benefits, premiums, survival = (table[1:, :, None] for table in vars(priced.schedule).values())
+        benefits, premiums, survival = (
+            table[1 : years + 1, :, None] for table in vars(priced.schedule).values()
+        )
         assured = np.empty((years + 1, len(points), paths))
         closing = np.empty((years, len(points), paths))
         assured[0] = points.sum_assured[:, None]
@@ -148,6 +171,34 @@ class Traditional(Product):
         at_year_end = (closing, paid, closing - paid)
         at_risk = np.maximum(death - closing, 0)
         return PolicyValues(premium, np.zeros(()), death, closing * kept, *at_year_end, at_risk, lapse_rate)
+
+    def exit_values(
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+    ) -> Floats:
+        q, unraised = (
+            by_age(basis.mortality, points, len(economy.growth)),
+            values.closing_fund / (1 + self.revaluation(economy)[:, None]),
+        )
+        priced_outgo = numbers.lives * (unraised + q * (values.death - unraised))
+        return np.array([x.sum(axis=1) for x in (numbers.surrenders * values.closing_fund, priced_outgo)])
+
+    def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
+        """Homans' split against the technical basis. The residual is the excess interest on the expense profit."""
+        surrendered, priced_outgo = exits
+        bonus, technical = self.revaluation(economy), 1 + self.technical_rate
+        survivors = (ledger.closing_fund + surrendered) / (1 + bonus)
+        # Reserves and net premiums are just enough, at the technical rate, for what the basis expects.
+        saved = priced_outgo / technical
+        margin, excess = flows.invested - saved, economy.growth - technical
+        return np.array(
+            [
+                priced_outgo - ledger.death_benefits - survivors + flows.net_reinsurance,
+                surrendered - ledger.surrender_benefits,
+                margin * technical - flows.admin_costs,
+                saved * excess - survivors * bonus,
+                margin * excess,
+            ]
+        )
 
     def _lapse(self, basis: Basis) -> Floats:
         return np.zeros(1) if self.pays_on_survival else basis.lapse

@@ -8,8 +8,8 @@ from pydantic import StrictBool
 from scrflow._records import Charge, Floats, Rate
 from scrflow.market.paths import accumulate
 from scrflow.products import unit_linked_kernel as kernel
-from scrflow.products.accounts import LINES, Economy, Ledger, Opening, PolicyValues
-from scrflow.products.decrements import Basis, Multipliers, by_policy_year, final_year
+from scrflow.products.accounts import LINES, CashFlows, Economy, Ledger, Opening, PolicyValues
+from scrflow.products.decrements import Basis, Multipliers, Numbers, by_policy_year, final_year
 from scrflow.products.model_points import Cohorts, ModelPoints
 from scrflow.products.product import Product, Projection
 
@@ -107,6 +107,36 @@ class UnitLinked(Product):
             return Ledger(*out)
 
         return project
+
+    def exit_values(
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+    ) -> Floats:
+        staying = numbers.lives - numbers.deaths - numbers.surrenders
+        return np.array(
+            [(count * values.account).sum(axis=1) for count in (numbers.deaths, numbers.surrenders, staying)]
+        )
+
+    def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
+        """Fees and the loading are there to meet expenses, and the maturity guarantee is a loss on interest."""
+        died, surrendered, stayed = exits
+        mid_year, loading = (
+            self._mid_year_growth(economy),
+            self.premium_loading * ledger.premiums - flows.expenses,
+        )
+        fees = (
+            stayed * economy.growth
+            - ledger.closing_fund
+            + (died + surrendered) * (economy.growth - mid_year * flows.carry)
+        )
+        return np.array(
+            [
+                (died * mid_year - ledger.death_benefits + flows.net_reinsurance) * flows.carry,
+                (surrendered * mid_year - ledger.surrender_benefits) * flows.carry,
+                fees + loading - flows.admin_costs,
+                ledger.closing_fund - ledger.reserve - ledger.survival_benefits,
+                self._grown_in_cash(loading, ledger, economy) - loading,
+            ]
+        )
 
     @property
     def _guarantee_growth(self) -> float:

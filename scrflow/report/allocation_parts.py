@@ -115,9 +115,11 @@ def scenarios(run: Tables) -> Sheet:
         ("± on the chance", "standard_error", "percent"),
     ):
         rows.append((label, None, None, *(Cell(value, format) for value in targets[column])))  # type: ignore[arg-type]
-    note = "The critical scenario is the mean shock around the quantile. A reverse stress is the most likely set of shocks with that loss, against today's SCR."
+    note = "The critical scenario is the mean shock around the quantile. A reverse stress is the most likely set of shocks with that loss, before tax and against today's SCR."
     if not targets["within_range"].all():
         note += " A column without shocks has no such loss within the fitted range."
+    if (targets["probability"] == 0).any():
+        note += " A chance of zero means that none of the scenarios had such a loss."
     if (targets["loss"] <= 0).any():
         note += " A negative loss means that the ratio is below that level already."
     columns: dict[str, Format] = {

@@ -22,7 +22,7 @@ _LABELS = {
 
 
 def method(run: Tables) -> str:
-    proxy = words(run.read("capital/results")["proxy"].iloc[0])
+    proxy = words(run.read("capital/results")["proxy"].iloc[0]).replace("Loss", "loss")
     if run.has("full_nested"):
         return "full nested simulation"
     return f"the {proxy} proxy" + ", corrected by nested valuation" * run.has("tail_valuation/scenarios")
@@ -44,7 +44,7 @@ def results(run: Tables) -> Sheet:
         "95% to": "money",
     }
     note = f"The SCR is the {100 * run.config.capital.level:g}% quantile of the loss, by {method(run)}."
-    return Sheet("scr", "Capital", rows, columns, note, [1])
+    return Sheet("scr", "The SCR and the figures beside it", rows, columns, note, [1])
 
 
 def errors(run: Tables) -> Sheet:
@@ -148,9 +148,12 @@ def capital(run: Tables) -> list[Part]:
 
 
 def real_world(run: Tables) -> list[Sheet]:
-    rows = rows_of(
-        run.read("real_world_scenarios/marginals"), "factor", "mean", "sd", "low", "median", "high"
-    )
+    rows = [
+        (name, *(x if abs(x) > 1e-3 * figures[1] else 0.0 for x in figures))
+        for name, *figures in rows_of(
+            run.read("real_world_scenarios/marginals"), "factor", "mean", "sd", "low", "median", "high"
+        )
+    ]
     columns: dict[str, Format] = {
         "Factor": "text",
         **dict.fromkeys(("Mean", "Standard deviation", "0.5%", "Median", "99.5%"), "number"),

@@ -92,7 +92,10 @@ def martingales(run: Tables) -> list[Sheet]:
         "Standard error": "number",
         "Expected": "number",
     }
-    rows = rows_of(shown, "asset", "year", "simulated", "standard_error", "expected")
+    rows = [
+        (asset, year, *(f"{x:.6f}" for x in prices))
+        for asset, year, *prices in rows_of(shown, "asset", "year", "simulated", "standard_error", "expected")
+    ]
     note = "Discount factors against the curve, and discounted equity against 1."
     return [Sheet("martingales", "Martingale tests", rows, columns, note)]
 

@@ -45,8 +45,10 @@ def show(value: Any, format: Format) -> str:
         return ""
     if format == "text" or isinstance(value, str):
         return printable(value)
+    if math.isinf(value):
+        return "infinite"
     if format == "count" or (format in ("money", "number") and abs(value) >= 1000):
-        return f"{value:,.0f}"
+        return f"{value:z,.0f}"
     if format == "percent":
         return f"{value:z.2%}" if abs(value) >= 1e-4 or value == 0 else f"{100 * value:.2g}%"
     return f"{value:z.2f}" if format == "money" and not 1e-6 < abs(value) < 1 else f"{value:z.4g}"
@@ -81,7 +83,17 @@ class Sheet:
         ]
 
     def texts(self) -> list[list[str]]:
-        return [[show(cell.value, cell.format) for cell in row] for row in self.cells()]
+        cells = self.cells()
+        # Beside large amounts, cents are noise.
+        whole = any(
+            c.format == "money" and isinstance(c.value, float) and 1e5 <= abs(c.value) < math.inf
+            for row in cells
+            for c in row
+        )
+        return [
+            [show(c.value, "count" if whole and c.format == "money" else c.format) for c in row]
+            for row in cells
+        ]
 
     def records(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.texts()]

@@ -8,6 +8,7 @@ from scrflow.report import (
     allocation_parts,
     book_parts,
     capital_parts,
+    claims_parts,
     market_parts,
     proxy_parts,
     standard_formula_parts,
@@ -72,7 +73,7 @@ def _headlines(run: Tables) -> list[Headline]:
     scr, _, low, high = rows["scr"]
     headlines = [
         Headline(
-            f"SCR at {100 * run.config.capital.level:g}%",
+            f"Internal model SCR at {100 * run.config.capital.level:g}%",
             show(scr, "money"),
             f"95% interval {show(low, 'money')} to {show(high, 'money')}",
         )
@@ -106,6 +107,7 @@ def compose(run: Tables) -> Report:
         Section("Book", book_parts.book(run)),
         Section("Proxies", proxy_parts.proxies(run)),
         Section("Loss distribution", [capital_parts.loss_chart(run), capital_parts.stand_alone(run)]),
+        Section("Claims", claims_parts.aggregate(run) if run.has("aggregate_claims/moments") else []),
         Section("Allocation", allocation_parts.with_chart(run)),
         Section("Standard formula", standard_formula_parts.section(run)),
     ]

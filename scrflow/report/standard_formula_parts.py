@@ -45,6 +45,16 @@ def _prefixes(run: Tables) -> dict[str, str]:
     return {str(run.read(f"{prefix}figures")["regime"].iloc[0]): prefix for prefix in prefixes}
 
 
+def _label(path: str) -> str:
+    return (
+        words(path.split(".")[-1])
+        .replace("Type", "Type ")
+        .replace("on life", "on-life")
+        .replace("on slt", "on-SLT")
+        .replace("Slt", "SLT")
+    )
+
+
 def _cell(item: str, value: float | None) -> Cell:
     return Cell(value, "percent" if item.endswith("ratio") else "money")
 
@@ -101,7 +111,7 @@ def modules(run: Tables) -> list[Sheet]:
     later = lookup(run.read(f"{other[0][1]}charges"), "module", "gross") if other else {}
     rows = [
         (
-            "\u2003" * path.count(".") + words(path.split(".")[-1]),
+            "\u2003" * path.count(".") + _label(path),
             *amounts,
             words(scenario) if scenario and origin == "computed" else origin,
             *([later.get(path)] if other else []),
@@ -159,7 +169,7 @@ def solvency(run: Tables) -> list[Sheet]:
     sheet = _steps(
         run, key, "Solvency", ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"]
     )
-    note = "The internal model stands in for the market and life modules; the other modules, operational risk and tax are the formula's."
+    note = "The internal model stands in for the modules that it covers; the other modules, operational risk and tax are the formula's."
     return [replace(sheet, note=note * (key == "solvency"))]
 
 
@@ -205,7 +215,7 @@ def comparison(run: Tables) -> list[Part]:
     if not run.has("solvency/risks"):
         return []
     table = run.read("solvency/risks")
-    labels = [words(risk.split(".")[-1]) for risk in table["risk"]]
+    labels = [_label(risk) for risk in table["risk"]]
 
     def draw(figure: Any) -> None:
         unit, label = money_unit(table["standard_formula"].fillna(0), run.config.currency)

@@ -14,7 +14,7 @@ from scrflow.capital.real_world import REPLICATES
 from scrflow.capital.what_if import after_move
 from scrflow.case.inputs import read_inputs
 from scrflow.case.model import check_shocks
-from scrflow.case.position import combining, discount_of, own_funds_of, result_of
+from scrflow.case.position import combining, discount_of, own_funds_of, result_of, total_with_internal_model
 from scrflow.case.preflight import file_hash
 from scrflow.config.market import MarketSection
 from scrflow.config.schema import Config, settings_of
@@ -35,6 +35,7 @@ class WhatIf:
     shocks: Mapping[str, float]
     own_funds: tuple[Estimate, Estimate]
     scr: tuple[Estimate, Estimate]
+    solvency_ratio: tuple[float | None, ...]
     doubts: list[Doubt]
 
     @property
@@ -46,7 +47,12 @@ class WhatIf:
 
     def summary(self) -> dict[str, Any]:
         before, after = (
-            {"own_funds": self.own_funds[k].value, "scr": self.scr[k].value, "ratio": self.ratios[k]}
+            {
+                "own_funds": self.own_funds[k].value,
+                "scr": self.scr[k].value,
+                "ratio": self.ratios[k],
+                "solvency_ratio": self.solvency_ratio[k],
+            }
             for k in (0, 1)
         )
         errors = {"own_funds": self.own_funds[1].standard_error, "scr": self.scr[1].standard_error}
@@ -63,8 +69,10 @@ class WhatIf:
             for label, (old, new) in (("Own funds", self.own_funds), ("SCR", self.scr))
         ]
         rows.append(("Own funds over SCR", *(Cell(ratio, "percent") for ratio in self.ratios), None))
+        if self.solvency_ratio[0] is not None:
+            rows.append(("Solvency ratio", *(Cell(ratio, "percent") for ratio in self.solvency_ratio), None))
         title = f"After {', '.join(f'{name} {shock:+g}' for name, shock in self.shocks.items()) or 'no move'}"
-        note = "From the stored proxy. The risk margin and deferred taxes stay as they were, and no tier limit is applied."
+        note = "From the stored proxy, before tax; the risk margin stays as it was. Only the solvency ratio has the other modules, tax and tier limits."
         return Sheet(
             "what_if",
             title,
@@ -120,10 +128,17 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error),
         result_of(folder, "scr"),
     )
+    positions = ((scr.value, 0.0), (scr.value + moved.scr.value, moved.own_funds))
+    complete = folder.has("solvency/internal_model")
+    ratios = tuple(
+        total_with_internal_model(folder, x, named.factors, gain).get("scr_ratio") if complete else None
+        for x, gain in positions
+    )
     return WhatIf(
         shocks,
         (funds, funds + Estimate(moved.own_funds) + proxy_error),
         (scr, scr + moved.scr + proxy_error),
+        ratios,
         doubts,
     )
 

@@ -1,6 +1,6 @@
 """The whole standard formula for one set of scenario results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -202,13 +202,15 @@ class Formula:
         return float(non_life + floors["life"] * (has_life or not segments))
 
 
-def with_internal_model(modules: Mapping[str, float], internal: float, rules: Rules) -> float:
-    """The net basic SCR with ``internal`` in place of market and life together.
+def with_internal_model(
+    modules: Mapping[str, float], internal: float, covered: Sequence[str], rules: Rules
+) -> float:
+    """The net basic SCR with ``internal`` in place of the ``covered`` modules together.
 
-    Both are scaled to it, which keeps their joint correlation with the other modules.
+    They are scaled to it, which keeps their joint correlation with the other modules.
     """
     correlation, x = rules["module_correlation"], np.array(list(modules.values()))
-    replaced = np.isin(list(modules), ["market", "life"])
+    replaced = np.isin(list(modules), covered)
     joint = aggregate(x * replaced, correlation)
     mix = x * replaced / joint if joint else np.eye(len(x))[0]
     return aggregate(x * ~replaced + max(internal, 0) * mix, correlation)

@@ -44,7 +44,7 @@ class Revaluation:
 
 def _figures(portfolio: Portfolio, economy: Economy, experience: Experience, discount: Floats) -> Floats:
     years = portfolio.years
-    economy = Economy(economy.growth[:years], economy.cash[:years], economy.jump, economy.market_rate[:years])
+    economy = economy.during(slice(years))
     discount, multipliers = discount[: years + 1], portfolio.product.multipliers(economy, experience)
     flows, discretionary = portfolio.cash_flows(economy, experience, multipliers), np.zeros(discount.shape[1])
     if guaranteed := portfolio.product.without_discretion():

@@ -10,7 +10,7 @@ from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.holdings import Exposures, Holdings
 
 Horizon = Literal["one_year", "instant"]
-OWN_ASSETS = "own_assets"
+OWN_ASSETS, CLAIMS = "own_assets", "claims"
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Model:
     @property
     def components(self) -> tuple[str, ...]:
         """The parts whose values add up to the available capital."""
-        return (*(portfolio.name for portfolio in self.portfolios), *([OWN_ASSETS] if self.holdings else []))
+        others = [OWN_ASSETS] * bool(self.holdings) + [CLAIMS] * (CLAIMS in self.factors)
+        return (*(portfolio.name for portfolio in self.portfolios), *others)
 
     @property
     def horizon_discount(self) -> float:

@@ -16,7 +16,7 @@ from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.controls import FEWEST_PAIRS, controlled, trading_gains
 from scrflow.valuation.inner_paths import first_year_cash, shocked_paths
-from scrflow.valuation.model import Model
+from scrflow.valuation.model import CLAIMS, Model
 from scrflow.valuation.risk_factors import apply_shocks
 from scrflow.valuation.sampling import Values, average_pairs, pair_means
 
@@ -105,7 +105,11 @@ def value_scenarios(
         return values
 
     book = average_pairs(pair_values, shocks, pairs, stream, scenarios, threads, progress)
-    if model.holdings is None:
-        return book
-    assets = np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)])
-    return Values(np.column_stack([book.components, assets]), book.standard_error, book.pairs)
+    others = []
+    if model.holdings:
+        others.append(
+            np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)])
+        )
+    if CLAIMS in model.factors:
+        others.append(-shocks[:, model.factors.index(CLAIMS)])
+    return Values(np.column_stack([book.components, *others]), book.standard_error, book.pairs)

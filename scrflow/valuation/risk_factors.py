@@ -15,7 +15,7 @@ from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
 from scrflow.valuation.holdings import CREDIT_BONDS
-from scrflow.valuation.model import Model
+from scrflow.valuation.model import CLAIMS, Model
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class FirstYear:
 class RiskFactor:
     """``effect`` maps shocks to fields of MarketMove or Experience.
 
+    A shock larger than ``sane`` is taken for a slip of units.
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
     ``simulated`` reads the shock off a real-world first year. ``idle`` says why a model would not feel it.
     ``combine`` gives the one shock that equals two in a row.
@@ -63,6 +64,7 @@ class RiskFactor:
     effect: Callable[[Floats], Mapping[str, Floats]]
     lowest: float = -1.0
     highest: float = math.inf
+    sane: float = 20.0
     is_parameter: bool = True
     simulated: Callable[[FirstYear], Floats] | None = None
     idle: Callable[[Model], str | None] = lambda model: None
@@ -128,6 +130,8 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         lambda s: {"annuitant_mortality": 1 - s}, -math.inf, 1.0, idle=_NO_ANNUITIES, combine=_of_the_rest
     ),
     "expense": RiskFactor(lambda s: {"expense": 1 + s}),
+    # An amount of money, which comes straight off the capital and touches nothing else.
+    CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, sane=math.inf),
 }
 
 

@@ -1,0 +1,54 @@
+"""The multi-year flow: the book's profits, ruin and capital over its life."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from scrflow.case.preflight import check_project_case
+from scrflow.case.project import needs_market
+from scrflow.config.schema import Config
+from scrflow.flows.pipeline import Execution, Plan, start
+from scrflow.report import project_report
+from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
+from scrflow.tasks.historical_margins import historical_margins
+from scrflow.tasks.inputs import inputs
+from scrflow.tasks.longevity import longevity
+from scrflow.tasks.net_asset_value import net_asset_value
+from scrflow.tasks.projection import projection
+from scrflow.tasks.report import report_stage
+from scrflow.tasks.sensitivities import sensitivities, sources_of_risk
+from scrflow.tasks.stage import Stage
+
+
+def stages(config: Config) -> list[Stage]:
+    market = [calibrate_rates, calibrate_equity] if needs_market(config) else []
+    annuities = [longevity] if any(product.pays_on_survival for product in config.products.values()) else []
+    report = report_stage(project_report.compose, project_report.summarise)
+    return [
+        inputs,
+        *market,
+        projection,
+        net_asset_value,
+        sources_of_risk,
+        sensitivities,
+        *annuities,
+        historical_margins,
+        report,
+    ]
+
+
+PLAN = Plan("project", check_project_case, stages)
+
+
+@flow(name="project", persist_result=False)
+def project(
+    config: str,
+    out: str = "outputs",
+    settings: list[str] | None = None,
+    from_stage: str | None = None,
+    threads: int | None = None,
+) -> str:
+    """Project the book of a configuration file over its life, and return the run folder."""
+    return start(
+        PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage, threads=threads)
+    )

@@ -1,0 +1,88 @@
+"""Real-world markets: the main model, or a mix of lognormal indices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow.market.paths import Paths, accumulate
+from scrflow.market.scenarios import Market, simulate
+from scrflow.market.streams import Pairs, Stream
+from scrflow.products.accounts import Economy
+from scrflow.products.product import Product
+from scrflow.projection.settings import Indices, Inflation
+
+Economies = Callable[[Product], Economy]
+"""One block of paths, as each product's fund sees it."""
+
+
+def main_model(market: Market, years: int, paths: int, stream: Stream) -> Economies:
+    # The twins are dropped: ruin probabilities need independent paths.
+    simulated = simulate(
+        market.real_world(),
+        Pairs.first(stream, paths),
+        years,
+        market.rates.factor,
+        market.opening_variance(market.equity),
+    )
+    cash = np.exp(
+        simulated.factor_integral[:, :paths] + np.diff(market.extension(np.arange(years + 1)))[:, None]
+    )
+    surprise, drift = np.exp(simulated.excess_return[:, :paths]), market.equity.drift
+    factor = np.vstack([np.full(paths, market.rates.factor), simulated.factor[:, :paths]])
+    level, equity = (
+        np.full_like(factor, market.rates.long_factor),
+        surprise * (cash if drift is None else np.exp(drift)),
+    )
+    return lambda product: product.economy(Paths(market, factor, level, cash, equity, surprise))
+
+
+def lognormal_indices(indices: Indices, years: int, paths: int, stream: Stream) -> Economies:
+    first, second = stream.generator().standard_normal((2, years, paths))
+    normals = (first, indices.correlation * first + np.sqrt(1 - indices.correlation**2) * second)
+    cash = np.full((years, paths), np.exp(indices.cash_rate))
+    bonds, equity = (
+        np.exp(x.drift - x.volatility**2 / 2 + x.volatility * z)
+        for x, z in zip((indices.bonds, indices.equity), normals, strict=True)
+    )
+
+    def economy(product: Product) -> Economy:
+        growth = bonds + product.equity_share * (equity - bonds)
+        if indices.weights:
+            level = np.sum(
+                [w * accumulate(x) for w, x in zip(indices.weights, (cash, bonds, equity), strict=True)],
+                axis=0,
+            )
+            growth = level[1:] / level[:-1]
+        return Economy(growth, cash, np.ones(paths), cash - 1)
+
+    return economy
+
+
+@dataclass(frozen=True)
+class Averaged:
+    """Every path at each year's mean, for a run in which the market is not random."""
+
+    sample: Economies
+    paths: int
+
+    def __call__(self, product: Product) -> Economy:
+        economy = self.sample(product)
+        means = {
+            name: np.repeat(getattr(economy, name).mean(axis=1, keepdims=True), self.paths, 1)
+            for name in ("growth", "cash", "market_rate")
+        }
+        return replace(economy, jump=np.ones(self.paths), **means)
+
+
+def price_index(inflation: Inflation, years: int, paths: int, stream: Stream | None) -> Floats:
+    """(years, paths), from 1. Without a stream, inflation stays at its mean."""
+    shocks = (
+        np.zeros((years, paths))
+        if stream is None
+        else inflation.volatility * stream.generator().standard_normal((years, paths))
+    )
+    for t in range(1, years):
+        shocks[t] += inflation.persistence * shocks[t - 1]
+    return accumulate(1 + inflation.mean + shocks)[:-1]

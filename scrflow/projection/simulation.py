@@ -1,0 +1,175 @@
+"""Simulate the book's yearly profits, with the products' own contracts and accounts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrflow._records import Floats
+from scrflow._threads import ordered_map, row_blocks
+from scrflow.market.scenarios import Market
+from scrflow.market.streams import Stream
+from scrflow.products.accounts import LINES, PROFIT_SOURCES, Economy, Ledger, PolicyValues
+from scrflow.products.decrements import Experience, Numbers
+from scrflow.products.model_points import ModelPoints
+from scrflow.products.portfolio import Portfolio
+from scrflow.products.product import Product
+from scrflow.projection import economies
+from scrflow.projection.random_decrements import EXPECTED, METHODS, random_numbers
+from scrflow.projection.settings import Settings
+from scrflow.valuation.sampling import keep_freed_memory
+
+BLOCK = 250
+_CELLS = 120_000
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """Policies whose first projected year is ``start``."""
+
+    portfolio: Portfolio
+    start: int = 0
+    is_new: bool = False
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some paths' market and mortality. ``first`` is the number of the first path."""
+
+    first: int
+    economy: economies.Economies
+    experience: Experience
+
+
+@dataclass(frozen=True)
+class Profits:
+    """``sources`` is (PROFIT_SOURCES, T, n); the rest are (T, n). ``growth`` is that of the free capital."""
+
+    profit: Floats
+    reserve: Floats
+    growth: Floats
+    sources: Floats
+
+
+@dataclass(frozen=True)
+class Study:
+    """``capital_fund`` says how the free capital is invested."""
+
+    vintages: tuple[Vintage, ...]
+    market: Market | None
+    capital_fund: Product
+    settings: Settings
+    years: int
+    stream: Stream
+
+    def _markets(self, paths: int, stream: Stream) -> economies.Economies:
+        if self.settings.indices:
+            return economies.lognormal_indices(self.settings.indices, self.years, paths, stream)
+        assert self.market is not None
+        return economies.main_model(self.market, self.years, paths, stream)
+
+    @cached_property
+    def _central(self) -> economies.Economies:
+        return economies.Averaged(self._markets(16 * BLOCK, self.stream.child("central")), BLOCK)
+
+    def block(self, number: int) -> Block:
+        """Always a whole block, so that a run of fewer paths meets the first ones of a longer run."""
+        settings, stream = self.settings, self.stream.child(str(number))
+        markets = (
+            self._markets(BLOCK, stream.child("market")) if "market" in settings.random else self._central
+        )
+        prices = None
+        if settings.inflation:
+            prices = economies.price_index(
+                settings.inflation,
+                self.years,
+                BLOCK,
+                stream.child("prices") if "inflation" in settings.random else None,
+            )
+        level: Floats | float = 1.0
+        if scenarios := settings.mortality_scenarios:
+            multipliers, weights = np.array([(s.multiplier, s.weight) for s in scenarios]).T
+            drawn = (
+                stream.child("mortality").generator().choice(multipliers, BLOCK, p=weights / weights.sum())
+            )
+            level = (
+                drawn if "mortality" in settings.random else float(np.average(multipliers, weights=weights))
+            )
+
+        def economy(product: Product) -> Economy:
+            return replace(markets(product), prices=prices)
+
+        return Block(number * BLOCK, economy, Experience(mortality=level, annuitant_mortality=level))
+
+    def policies(
+        self, number: int, economy: Economy, block: Block
+    ) -> Iterator[tuple[ModelPoints, Economy, PolicyValues, Numbers]]:
+        """A vintage's model points, a few at a time, those of like term together."""
+        portfolio, random = self.vintages[number].portfolio, self.settings.random
+        product, method = portfolio.product, METHODS[self.settings.decrements]
+        methods = (method if "mortality" in random else EXPECTED, method if "lapse" in random else EXPECTED)
+        order, stream = (
+            np.argsort(portfolio.points.years, kind="stable"),
+            self.stream.child(f"decrements-{number}"),
+        )
+        for span in row_blocks(len(order), max(_CELLS // economy.growth.size, 1)):
+            points = portfolio.points.take(order[span])
+            own = economy.during(slice(int(points.years.max())))
+            values = product.policy_values(points, portfolio.basis, own)
+            rates = product.rates(points, portfolio.basis, values, product.multipliers(own, block.experience))
+            yield (
+                points,
+                own,
+                values,
+                random_numbers(points, order[span], block.first, *rates, methods, stream),
+            )
+
+    def economy_of(self, vintage: Vintage, block: Block) -> Economy:
+        portfolio = vintage.portfolio
+        economy = block.economy(portfolio.product)
+        if economy.prices is None:
+            # Counted from the valuation date, also for policies that are sold later.
+            economy = replace(
+                economy, prices=(1 + portfolio.basis.expense_inflation) ** np.arange(self.years)[:, None]
+            )
+        return economy.during(slice(vintage.start, vintage.start + portfolio.years))
+
+    def _profits(self, number: int) -> Floats:
+        block, out = self.block(number), np.zeros((3 + len(PROFIT_SOURCES), self.years, BLOCK))
+        out[2] = block.economy(self.capital_fund).growth
+        for k, vintage in enumerate(self.vintages):
+            if vintage.start >= self.years:
+                continue
+            portfolio, economy = vintage.portfolio, self.economy_of(vintage, block)
+            product, lines, exits = portfolio.product, np.zeros((LINES, *economy.growth.shape)), np.zeros(0)
+            for points, own, values, numbers in self.policies(k, economy, block):
+                years, left = (
+                    len(own.growth),
+                    product.exit_values(points, portfolio.basis, own, values, numbers),
+                )
+                exits = exits if exits.size else np.zeros((len(left), *economy.growth.shape))
+                exits[:, :years] += left
+                for line, amounts in zip(
+                    lines,
+                    vars(product.policy_ledger(points, portfolio.basis, values, numbers)).values(),
+                    strict=True,
+                ):
+                    line[:years] += amounts.sum(axis=1)
+            flows = product.account(Ledger(*lines), portfolio.opening, portfolio.basis, economy, Experience())
+            span = slice(vintage.start, vintage.start + len(economy.growth))
+            out[0, span] += flows.profit
+            out[1, span] += flows.reserve
+            out[3:, span] += product.profit_sources(Ledger(*lines), exits, flows, economy)
+        return out
+
+    def simulate(
+        self, paths: int, threads: int | None = None, progress: Callable[[int], None] | None = None
+    ) -> Profits:
+        keep_freed_memory()
+        out, spans = np.empty((3 + len(PROFIT_SOURCES), self.years, paths)), row_blocks(paths, BLOCK)
+        for span, block in zip(spans, ordered_map(self._profits, range(len(spans)), threads), strict=True):
+            out[:, :, span] = block[:, :, : span.stop - span.start]
+            if progress:
+                progress(span.stop - span.start)
+        return Profits(out[0], out[1], out[2], out[3:])

@@ -1,0 +1,1 @@
+"""Collective risk theory: aggregate claims, ruin and reinsurance."""
