@@ -26,7 +26,7 @@ lint: $(VENV)/.lint
 	rm -rf build/linked && mkdir -p build/linked/scrflow
 	cd build/linked/scrflow && ln -s ../../../scrflow/* ../../../flows ../../../tasks ../../../model_points . && rm -f __pycache__
 	cd build/linked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p scrflow
-	cd build/linked && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache --no-logo
+	cd build/linked && $(abspath $(BIN))/lint-imports ../../pyproject.toml --no-cache --no-logo
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

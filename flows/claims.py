@@ -32,8 +32,6 @@ PLAN = Plan("claims", check_claims_case, stages)
 
 
 @flow(name="claims", persist_result=False)
-def claims(
-    config: str, out: str = "outputs", settings: list[str] | None = None, from_stage: str | None = None
-) -> str:
+def claims(config: str, out: str = "outputs", settings: list[str] | None = None, from_stage: str | None = None) -> str:
     """Model the claims of a configuration file, and return the run folder."""
     return start(PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage))

@@ -87,9 +87,7 @@ def _execution(config: Config, execution: Execution) -> Iterator[None]:
     with ExitStack() as stack, threadpool_limits(1):
         on_dask = execution.executor == "dask" or execution.dask_address
         executor = DaskExecutor(execution.dask_address, threads, stack) if on_dask else None
-        with using(
-            replace(runtime(), threads=threads, chunk_size=config.simulation.chunk_size, executor=executor)
-        ):
+        with using(replace(runtime(), threads=threads, chunk_size=config.simulation.chunk_size, executor=executor)):
             yield
 
 
@@ -97,16 +95,12 @@ def _carry_out(plan: Plan, path: Path, execution: Execution) -> str:
     runtime().listener.opened(path)
     get_run_logger().info("The run folder is %s.", path)
     with writer.attempt(path, flow_run.get_id()) as folder, _execution(folder.config, execution):
-        close_dead_runs(
-            [a.flow_run_id for a in folder.manifest.attempts if a.flow_run_id != flow_run.get_id()]
-        )
+        close_dead_runs([a.flow_run_id for a in folder.manifest.attempts if a.flow_run_id != flow_run.get_id()])
         others = [other for other in find_runs(folder.path.parent)[0] if other.path != folder.path]
         stages, done = plan.stages(folder.config), list[Done]()
         forced = _forced(stages, execution.from_stage)
         for stage in stages:
             needs = {name.split("/")[0] for name in stage.recipe.needs}
-            after = (
-                done[-1:] if EVERYTHING in needs else [earlier for earlier in done if earlier.stage in needs]
-            )
+            after = done[-1:] if EVERYTHING in needs else [earlier for earlier in done if earlier.stage in needs]
             done.append(stage.run(folder, others, stage.recipe.name in forced, after))
     return str(folder.path)

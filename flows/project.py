@@ -49,6 +49,4 @@ def project(
     threads: int | None = None,
 ) -> str:
     """Project the book of a configuration file over its life, and return the run folder."""
-    return start(
-        PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage, threads=threads)
-    )
+    return start(PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage, threads=threads))

@@ -80,6 +80,4 @@ def scr(
     threads: int | None = None,
 ) -> str:
     """Compute the SCR of a configuration file, and return the run folder. `settings` are KEY=VALUE."""
-    return start(
-        PLAN, Path(config), settings or [], Path(out), Execution(executor, dask_address, from_stage, threads)
-    )
+    return start(PLAN, Path(config), settings or [], Path(out), Execution(executor, dask_address, from_stage, threads))

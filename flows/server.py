@@ -121,9 +121,7 @@ def _await_task_runs(waiting: set[UUID]) -> None:
     deadline = time.monotonic() + 20
     with get_client(sync_client=True) as client, suppress(httpx.HTTPError):
         while waiting and time.monotonic() < deadline:
-            runs = client.read_task_runs(
-                task_run_filter=TaskRunFilter(id=TaskRunFilterId(any_=list(waiting)))
-            )
+            runs = client.read_task_runs(task_run_filter=TaskRunFilter(id=TaskRunFilterId(any_=list(waiting))))
             waiting -= {run.id for run in runs if _is_over(run)}
             time.sleep(0.1 * bool(waiting))
 
@@ -141,8 +139,6 @@ def close_dead_runs(flow_run_ids: Sequence[str | None]) -> None:
                 state = client.read_flow_run(flow_run_id).state
                 if state is None or state.is_running() or state.is_pending() or state.is_cancelling():
                     client.set_flow_run_state(flow_run_id, Crashed(message=message), force=True)
-                for run in client.read_task_runs(
-                    flow_run_filter=FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
-                ):
+                for run in client.read_task_runs(flow_run_filter=FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))):
                     if not _is_over(run):
                         client.set_task_run_state(run.id, Crashed(message=message), force=True)

@@ -31,16 +31,14 @@ def simulated_rates(model: Cir, days: int, random: np.random.Generator) -> np.nd
     factor = np.full(days, model.factor)
     for t in range(1, days):
         factor[t] = scale * random.noncentral_chisquare(freedom, factor[t - 1] * decay / scale)
-    return factor - model.shift
+    return np.asarray(factor - model.shift)
 
 
 def simulated_returns(model: HestonNandi, days: int, random: np.random.Generator) -> np.ndarray:
     returns, variance = np.empty(days), model.stationary_variance
     for t, z in enumerate(random.standard_normal(days)):
         returns[t] = model.risk_premium * variance + np.sqrt(variance) * z
-        variance = (
-            model.omega + model.beta * variance + model.alpha * (z - model.gamma * np.sqrt(variance)) ** 2
-        )
+        variance = model.omega + model.beta * variance + model.alpha * (z - model.gamma * np.sqrt(variance)) ** 2
     return returns
 
 
@@ -54,10 +52,7 @@ def market_history(random: np.random.Generator) -> pd.DataFrame:
 def mortality() -> pd.DataFrame:
     """Makeham's law, closed at 105."""
     age = np.arange(106)
-    table = {
-        sex: 1 - np.exp(-(0.0003 + level * 1.11**age))
-        for sex, level in (("male", 1.2e-5), ("female", 0.75e-5))
-    }
+    table = {sex: 1 - np.exp(-(0.0003 + level * 1.11**age)) for sex, level in (("male", 1.2e-5), ("female", 0.75e-5))}
     return pd.DataFrame({"age": age, **{sex: np.append(q[:-1].round(6), 1) for sex, q in table.items()}})
 
 
@@ -70,9 +65,7 @@ def model_points(random: np.random.Generator) -> pd.DataFrame:
             "count": random.integers(5, 60, size),
             "sex": random.choice(["M", "F"], size),
         }
-        return pd.DataFrame(
-            columns | {"age": random.integers(*ages, size) + elapsed, "term": term, "elapsed": elapsed}
-        )
+        return pd.DataFrame(columns | {"age": random.integers(*ages, size) + elapsed, "term": term, "elapsed": elapsed})
 
     def amounts(size: int, typical: float) -> np.ndarray:
         return np.asarray(typical * random.lognormal(0, 0.45, size)).round(-2)
@@ -101,9 +94,7 @@ def holdings(random: np.random.Generator) -> pd.DataFrame:
     ]
     for k in range(1, 21):
         rating, years = random.choice(["AA", "A", "A", "BBB"]), random.integers(2, 12)
-        rows.append(
-            ("corporate_bond", f"Issuer {k}", rating, years, round(random.uniform(0.025, 0.045), 3), 300_000)
-        )
+        rows.append(("corporate_bond", f"Issuer {k}", rating, years, round(random.uniform(0.025, 0.045), 3), 300_000))
     rows += [("equity_type1", f"Company {k}", "A", None, None, 300_000) for k in range(1, 9)]
     rows += [
         ("property", "Head office", "", None, None, 2_000_000),
@@ -123,9 +114,9 @@ def fire_claims(random: np.random.Generator) -> pd.DataFrame:
     """Twelve years of lognormal losses, of which those from 10,000 are reported."""
     count = random.poisson(12 * 110)
     dates = pd.Timestamp("2014-01-01") + pd.to_timedelta(np.sort(random.integers(0, 4383, count)), "D")
-    return pd.DataFrame(
-        {"date": dates.date, "amount": random.lognormal(9.8, 1.35, count).round().astype(int)}
-    ).query("amount >= 10_000")
+    return pd.DataFrame({"date": dates.date, "amount": random.lognormal(9.8, 1.35, count).round().astype(int)}).query(
+        "amount >= 10_000"
+    )
 
 
 def external_results() -> pd.DataFrame:

@@ -6,11 +6,11 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 from typing import TYPE_CHECKING, Any
 
 from scrflow._errors import InputError
+from scrflow._version import __version__
 
 if TYPE_CHECKING:
     from scrflow._api import Run, open_run, resume, run
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Run", "__version__", "open_run", "resume", "run"]
 
 

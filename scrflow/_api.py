@@ -47,12 +47,8 @@ class Run:
         named = choose_proxy(self._folder, proxy)
         for name in named.factors:
             if name not in shocks:
-                raise InputError(
-                    f"The shocks have no column '{name}'. {suggest(name, map(str, shocks.columns))}"
-                )
-        return pd.Series(
-            named.proxy.predict(shocks[list(named.factors)].to_numpy(float)), shocks.index, name="value"
-        )
+                raise InputError(f"The shocks have no column '{name}'. {suggest(name, map(str, shocks.columns))}")
+        return pd.Series(named.proxy.predict(shocks[list(named.factors)].to_numpy(float)), shocks.index, name="value")
 
 
 def open_run(run_dir: str | PathLike[str]) -> Run:

@@ -10,6 +10,7 @@ from scrflow._errors import suggest
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+ScalarOrEach = float | Floats
 
 # Strict, so that `true` or "5" is refused where a number belongs.
 Number = Annotated[float, Field(strict=True)]

@@ -41,10 +41,8 @@ def aggregate_claims(job: Job) -> None:
         )
         moments.append((side, result.mean, result.variance, result.skewness, *figures, result.claims.lost))
         methods += rows
-        amounts = np.linspace(*result.claims.quantiles(np.array([1e-5, 1 - (1 - level) / 10])), 400)
-        curves.append(
-            pd.DataFrame({"side": side, "amount": amounts, "survival": result.claims.survival(amounts)})
-        )
+        amounts = np.linspace(result.claims.quantile(1e-5), result.claims.quantile(1 - (1 - level) / 10), 400)
+        curves.append(pd.DataFrame({"side": side, "amount": amounts, "survival": result.claims.survival(amounts)}))
     columns = [
         "side",
         "mean",
@@ -59,9 +57,7 @@ def aggregate_claims(job: Job) -> None:
     job.write("moments", pd.DataFrame(moments, columns=columns))
     job.write(
         "methods",
-        pd.DataFrame(
-            methods, columns=["side", "method", "quantile", "error", "precision", "mass_lost", "trusted"]
-        ),
+        pd.DataFrame(methods, columns=["side", "method", "quantile", "error", "precision", "mass_lost", "trusted"]),
     )
     job.write("distribution", pd.concat(curves))
     job.write("underwriting_loss", underwriting_loss(result))
@@ -84,9 +80,7 @@ def _three_ways(job: Job, side: str, book: ClaimsBook) -> tuple[Result, list[tup
     # Rounding to a coarser step adds up to step²/4 of variance for each claim.
     margin, claims = before.quantile(level) - before.quantile(0.5), sum(c.count.mean for c in compounds)
     blur = (
-        math.hypot(margin, 2.6 * recursion.step * math.sqrt(claims) / 2) - margin
-        if recursion.step > grid.step
-        else 0.0
+        math.hypot(margin, 2.6 * recursion.step * math.sqrt(claims) / 2) - margin if recursion.step > grid.step else 0.0
     )
     gap = recursion.quantile(level) - exact
     rows.append((side, "panjer", exact + gap, gap, recursion.step, recursion.lost, True))
@@ -111,17 +105,11 @@ def _three_ways(job: Job, side: str, book: ClaimsBook) -> tuple[Result, list[tup
             )
         )
         # Kolmogorov's distance, at amounts between the grid's own, where rounding cannot matter.
-        amounts = (
-            result.claims.quantiles(np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, level])) + grid.step / 2
-        )
+        amounts = result.claims.quantiles(np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, level])) + grid.step / 2
         seen, expected = (totals[:, None] > amounts).mean(axis=0), result.claims.survival(amounts)
-        nearby = np.abs(result.claims.survival(amounts - grid.step) - expected) * (
-            result.claims.masses.max() < 1e-3
-        )
+        nearby = np.abs(result.claims.survival(amounts - grid.step) - expected) * (result.claims.masses.max() < 1e-3)
         distance = float(
-            (
-                (np.abs(seen - expected) - nearby) / np.sqrt((expected * (1 - expected) + 1 / years) / years)
-            ).max()
+            ((np.abs(seen - expected) - nearby) / np.sqrt((expected * (1 - expected) + 1 / years) / years)).max()
         )
         job.check(
             f"{side}_simulation_agrees",
@@ -158,13 +146,7 @@ def _three_ways(job: Job, side: str, book: ClaimsBook) -> tuple[Result, list[tup
                 if book.stop_loss
                 else f"the skewness, {result.skewness:.2f}, is above {limit}"
             )
-            job.doubt(
-                [
-                    ModelWarning(
-                        f"The {name} approximation of the {side} claims is outside its range: {reason}."
-                    )
-                ]
-            )
+            job.doubt([ModelWarning(f"The {name} approximation of the {side} claims is outside its range: {reason}.")])
     return result, rows
 
 

@@ -68,10 +68,7 @@ def _by_factor(job: Job, run: Gathered, window: Window, scr: float) -> None:
     del parts[()]
 
     def effects(shocks: Floats) -> dict[Coalition, Floats]:
-        return {
-            factors: -run.evidence.discount * part.predict(shocks, threads=1)
-            for factors, part in parts.items()
-        }
+        return {factors: -run.evidence.discount * part.predict(shocks, threads=1) for factors, part in parts.items()}
 
     critical = run.shocks[window.rows]
     near, (own, cross) = effects(critical), np.zeros((2, len(names), len(critical)))
@@ -126,8 +123,7 @@ def _by_component(job: Job, run: Gathered, window: Window, scr: float) -> None:
 
     def losses(shocks: Floats, threads: int | None = 1) -> dict[Coalition, Floats]:
         return {
-            (k,): run.opening[k] - run.evidence.discount * proxy.predict(shocks, k, threads)
-            for k in range(len(names))
+            (k,): run.opening[k] - run.evidence.discount * proxy.predict(shocks, k, threads) for k in range(len(names))
         }
 
     near = np.array(list(losses(run.shocks[window.rows]).values()))
@@ -160,9 +156,7 @@ def _reverse_stress(job: Job, run: Gathered, scr: float) -> None:
         found = most_likely_shocks(scores, run.losses_at, loss)
         probability, error = mean_and_error((losses >= loss).mean(axis=1))
         targets.append((ratio, loss, float(probability), float(error), found is not None))
-        shocks += [
-            (ratio, name, math.nan if found is None else found[k]) for k, name in enumerate(run.named.factors)
-        ]
+        shocks += [(ratio, name, math.nan if found is None else found[k]) for k, name in enumerate(run.named.factors)]
     job.write(
         "reverse_stress",
         pd.DataFrame(targets, columns=["ratio", "loss", "probability", "standard_error", "within_range"]),
@@ -177,9 +171,7 @@ def _risk_appetite(job: Job, run: Gathered, scr: float) -> None:
     fall = quantile(losses, settings.risk_appetite_level)
     sample = np.vstack(list(_sample(run)))
     move, combine = window.mean(run.shocks[window.rows].T), combining(job, run.named.factors)
-    change = after_move(
-        run.named.proxy, sample, REPLICATES, move, combine, run.evidence.discount, settings.level
-    ).scr
+    change = after_move(run.named.proxy, sample, REPLICATES, move, combine, run.evidence.discount, settings.level).scr
     extra = fall + change
     row = {"level": settings.risk_appetite_level, "loss": fall.value, "scr_after": scr + change.value}
     row |= (

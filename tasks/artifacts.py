@@ -42,9 +42,7 @@ def publish(folder: RunFolder, stage: str, parts: Sequence[Part]) -> None:
         for part in parts:
             key, description = _key(folder, part.key), f"{escape(part.title)}: {when}"
             if isinstance(part, Chart):
-                picture = (
-                    f"![{escape(part.title)}](data:image/png;base64,{base64.b64encode(part.png()).decode()})"
-                )
+                picture = f"![{escape(part.title)}](data:image/png;base64,{base64.b64encode(part.png()).decode()})"
                 create_markdown_artifact(f"{picture}\n\n{escape(part.note)}", key, description)
             elif part.has_free_text:
                 create_markdown_artifact(as_markdown(part), key, description)
@@ -57,9 +55,7 @@ def publish(folder: RunFolder, stage: str, parts: Sequence[Part]) -> None:
                 [(file, value[:12]) for file, value in record.files.items()],
                 {"File": "text", "SHA-256": "text"},
             )
-            create_markdown_artifact(
-                as_markdown(files), _key(folder, f"{stage}-files"), f"Files of {stage}: {when}"
-            )
+            create_markdown_artifact(as_markdown(files), _key(folder, f"{stage}-files"), f"Files of {stage}: {when}")
 
 
 @contextmanager

@@ -43,31 +43,21 @@ def capital(job: Job) -> None:
     parts = dict(zip(SOURCES, result.parts, strict=True))
 
     # The same region for every proxy: near the quantile, or else whatever the user's file offers.
-    accuracy = (
-        job.read("validate/accuracy").query("region in ('quantile', 'out_of_sample')").set_index("proxy")
-    )
+    accuracy = job.read("validate/accuracy").query("region in ('quantile', 'out_of_sample')").set_index("proxy")
     losses = {}
     for name, named in load_proxies(job).items():
-        values = (
-            facts.values.ravel() if name == run.name else named.proxy.predict(run.shocks, threads=threads)
-        )
+        values = facts.values.ravel() if name == run.name else named.proxy.predict(run.shocks, threads=threads)
         losses[name] = facts.opening.value - facts.discount * values
         own_error = Estimate(
             0.0,
             facts.discount
-            * math.hypot(
-                accuracy["error"][name], accuracy["noise"][name] / math.sqrt(accuracy["points"][name])
-            ),
+            * math.hypot(accuracy["error"][name], accuracy["noise"][name] / math.sqrt(accuracy["points"][name])),
         )
-        results[f"scr_{name}"] = (
-            quantile(losses[name].reshape(replicates, -1), level) + opening_error + own_error
-        )
+        results[f"scr_{name}"] = quantile(losses[name].reshape(replicates, -1), level) + opening_error + own_error
     job.write("losses", pd.DataFrame(losses))
 
     factors, unshocked = _stand_alone(job, run), float(run.losses_at(np.zeros((1, run.shocks.shape[1])))[0])
-    correlation = (
-        job.read("real_world_scenarios/correlations")["correlation"].to_numpy().reshape(len(factors), -1)
-    )
+    correlation = job.read("real_world_scenarios/correlations")["correlation"].to_numpy().reshape(len(factors), -1)
     aggregate, mean = delta_normal(factors, correlation, unshocked)
     results["scr_delta_normal"] = aggregate + opening_error
     results["mean_loss_delta_normal"], results["unshocked_loss"] = (
@@ -78,27 +68,21 @@ def capital(job: Job) -> None:
         nested = job.read("full_nested")
         direct = facts.opening.value - facts.discount * nested["value"].to_numpy()
         parts = {
-            "nested_simulation": nested_quantile(
-                direct, facts.discount * nested["standard_error"].to_numpy(), level
-            ),
+            "nested_simulation": nested_quantile(direct, facts.discount * nested["standard_error"].to_numpy(), level),
             "opening_value": opening_error,
         }
         results["scr"] = results["scr_nested"] = parts["nested_simulation"] + opening_error
-        results["expected_shortfall"] = (
-            expected_shortfall(direct.reshape(REPLICATES, -1), level) + opening_error
+        results["expected_shortfall"] = expected_shortfall(direct.reshape(REPLICATES, -1), level) + opening_error
+        gap = parts["nested_simulation"] + replace(both := result.parts[0] + result.parts[1], value=-both.value)
+        detail = (
+            f"Full nested simulation and the corrected proxy differ by {gap.value:,.6g} ± {gap.standard_error:,.4g}."
         )
-        gap = parts["nested_simulation"] + replace(
-            both := result.parts[0] + result.parts[1], value=-both.value
-        )
-        detail = f"Full nested simulation and the corrected proxy differ by {gap.value:,.6g} ± {gap.standard_error:,.4g}."
         job.check("nested_agrees", abs(gap.value) <= 4 * gap.standard_error + 1e-9 * abs(both.value), detail)
 
     rows = [(name, e.value, e.standard_error, *e.interval) for name, e in results.items()]
     job.write(
         "results",
-        pd.DataFrame(rows, columns=["figure", "value", "standard_error", "low", "high"]).assign(
-            proxy=run.name
-        ),
+        pd.DataFrame(rows, columns=["figure", "value", "standard_error", "low", "high"]).assign(proxy=run.name),
     )
     errors = [(source, part.value, part.standard_error) for source, part in parts.items()]
     job.write("errors", pd.DataFrame(errors, columns=["source", "value", "standard_error"]))
@@ -124,9 +108,7 @@ def _stand_alone(job: Job, run: Gathered) -> list[StandAlone]:
         if len(stresses):
             own = stresses.iloc[[k, k + len(found)]]
             nearest = own.iloc[int(np.argmin(np.abs(own[name] - found[k].shock)))]
-            error = facts.discount * max(
-                abs(nearest[PROXY + run.name] - nearest["value"]), nearest["standard_error"]
-            )
+            error = facts.discount * max(abs(nearest[PROXY + run.name] - nearest["value"]), nearest["standard_error"])
         found[k] = replace(found[k], quantile=found[k].quantile + Estimate(0.0, error))
     return found
 
@@ -150,7 +132,7 @@ def _write_factors(
         }
     )
     job.write("stand_alone", table)
-    anywhere = beyond.any(axis=1)
+    anywhere = np.asarray(beyond.any(axis=1))
     job.write(
         "coverage",
         pd.DataFrame(
@@ -187,7 +169,9 @@ def _check(job: Job, run: Gathered, scr: Estimate, accuracy: pd.DataFrame) -> No
     where = "near the quantile" if accuracy["region"].iloc[0] == "quantile" else "out of sample"
     detail = f"The {run.name} proxy's error {where} is {error[run.name]:.2%} of the SCR, net of noise (limit {PROXY_LIMIT:.0%})."
     if blurred := resolution[run.name] > PROXY_LIMIT:
-        detail += f" The validation points are too noisy to show less than {resolution[run.name]:.1%}; give them more pairs."
+        detail += (
+            f" The validation points are too noisy to show less than {resolution[run.name]:.1%}; give them more pairs."
+        )
     job.check("proxy_accuracy", error[run.name] <= PROXY_LIMIT and not blurred, detail)
     job.doubt(
         ModelWarning(

@@ -24,9 +24,7 @@ def _versions() -> dict[str, str]:
 
 def _value_chunk(engine: Engine, chunk: Chunk, stream: Stream, expected: dict[str, str]) -> Values:
     if _versions() != expected:
-        raise RuntimeError(
-            f"A Dask worker has {_versions()}, and this run {expected}; their figures could differ."
-        )
+        raise RuntimeError(f"A Dask worker has {_versions()}, and this run {expected}; their figures could differ.")
     return engine.value(chunk.shocks, chunk.pairs, stream, chunk.scenarios, threads=1)
 
 
@@ -35,7 +33,7 @@ class DaskExecutor:
 
     def __init__(self, address: str | None, workers: int | None, stack: ExitStack) -> None:
         try:
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
         except ImportError:
             raise InputError(
                 "--executor dask needs the dask extra: pip install '.[dask]' in scrflow's folder."
@@ -53,9 +51,7 @@ class DaskExecutor:
         self._runner = DaskTaskRunner(address=address) if address else DaskTaskRunner(cluster_kwargs=local)
         self._stack, self._client = stack, None
 
-    def __call__(
-        self, engine: Engine, chunks: Sequence[Chunk], stream: Stream
-    ) -> Iterator[tuple[Chunk, Values]]:
+    def __call__(self, engine: Engine, chunks: Sequence[Chunk], stream: Stream) -> Iterator[tuple[Chunk, Values]]:
         from distributed import as_completed
 
         self._client = self._client or self._stack.enter_context(self._runner).client
@@ -63,8 +59,7 @@ class DaskExecutor:
         # A task, not scattered data: the scheduler can send it again if its worker dies.
         shared = client.submit(_same, engine, pure=False)
         futures = {
-            client.submit(_value_chunk, shared, chunk, stream, _versions(), pure=False): chunk
-            for chunk in chunks
+            client.submit(_value_chunk, shared, chunk, stream, _versions(), pure=False): chunk for chunk in chunks
         }
         try:
             for future in as_completed(futures):

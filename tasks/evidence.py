@@ -31,9 +31,7 @@ NEEDS = (
 
 def gathered(job: Job, name: str, further: str) -> pd.DataFrame:
     """A table, with the rows that the precision stage added to it."""
-    return pd.concat(
-        [job.read(table) for table in (name, f"precision/{further}") if job.has(table)], ignore_index=True
-    )
+    return pd.concat([job.read(table) for table in (name, f"precision/{further}") if job.has(table)], ignore_index=True)
 
 
 def tail_values(table: pd.DataFrame) -> TailValues:
@@ -60,9 +58,7 @@ def gather(job: Job) -> Gathered:
     (name, named), config = headline_proxy(job), job.config
     scenarios = gathered(job, "real_world_scenarios/scenarios", "scenarios")
     shocks = shocks_of(scenarios, named.factors)
-    values = named.proxy.predict(shocks, threads=runtime().threads).reshape(
-        scenarios["replicate"].nunique(), -1
-    )
+    values = named.proxy.predict(shocks, threads=runtime().threads).reshape(scenarios["replicate"].nunique(), -1)
 
     discount = discount_of(job)
     if config.external:
@@ -81,9 +77,7 @@ def gather(job: Job) -> Gathered:
         )
 
     if job.has("tail_valuation/scenarios"):
-        evidence = Evidence(
-            values, opening, discount, tail_values(gathered(job, "tail_valuation/scenarios", "tail"))
-        )
+        evidence = Evidence(values, opening, discount, tail_values(gathered(job, "tail_valuation/scenarios", "tail")))
     else:
         tested = job.read("validate/accuracy").set_index("proxy").loc[name]
         error = float(np.hypot(tested["error"], tested["noise"] / np.sqrt(tested["points"])))

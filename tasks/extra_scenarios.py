@@ -27,12 +27,8 @@ def extra_scenarios(job: Job) -> None:
     shocks, values, threads = shocks_of(first, factors), values_of(first), runtime().threads
     sample = Sample(shocks, values.value[:, None], np.ones(len(shocks)), ranges)
     noise, pairs = noise_of(shocks, values, ranges, threads), 2 * job.config.simulation.inner_pairs
-    design = extra_design(
-        world_of(job), sample, noise, extra_count(job.config), pairs, stream_of(job), threads
-    )
-    table = shocks_table(factors, design.shocks).assign(
-        region=np.array(REGIONS)[design.region], pairs=design.pairs
-    )
+    design = extra_design(world_of(job), sample, noise, extra_count(job.config), pairs, stream_of(job), threads)
+    table = shocks_table(factors, design.shocks).assign(region=np.array(REGIONS)[design.region], pairs=design.pairs)
     job.write("scenarios", table.assign(scenario=table["scenario"] + len(first)))
 
 

@@ -51,9 +51,7 @@ def _fit(name: str) -> Callable[[Job], None]:
 
 def fit_stage(name: str) -> Stage:
     settings = ["external.loss_function"] if name == LOSS_FUNCTION else []
-    return Stage(
-        Recipe(f"fit_{name}", settings, _NEEDS), _fit(name), lambda run: proxy_parts.statistics(run, name)
-    )
+    return Stage(Recipe(f"fit_{name}", settings, _NEEDS), _fit(name), lambda run: proxy_parts.statistics(run, name))
 
 
 FIT_STAGES = tuple(f"fit_{name}" for name in (*FITTERS, LOSS_FUNCTION))

@@ -18,6 +18,4 @@ def fitting_scenarios(job: Job) -> None:
     ranges = world.fitting_ranges(stream.child("ranges"))
     shocks = over_ranges(simulation.fitting_scenarios, ranges, stream)
     job.write("ranges", ranges_table(world.names, ranges))
-    job.write(
-        "scenarios", shocks_table(world.names, shocks).assign(region="range", pairs=simulation.inner_pairs)
-    )
+    job.write("scenarios", shocks_table(world.names, shocks).assign(region="range", pairs=simulation.inner_pairs))

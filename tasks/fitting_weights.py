@@ -22,6 +22,4 @@ def fitting_weights(job: Job) -> None:
     (factors, ranges), table = ranges_of(job.read("fitting_scenarios/ranges")), valued_scenarios(job)
     shocks, values = shocks_of(table, factors), values_of(table)
     variance = noise_of(shocks, values, ranges, runtime().threads).variance(shocks) / values.pairs
-    job.write(
-        "weights", table[["scenario"]].assign(modelled_error=np.sqrt(variance), weight=weights_for(variance))
-    )
+    job.write("weights", table[["scenario"]].assign(modelled_error=np.sqrt(variance), weight=weights_for(variance)))

@@ -23,12 +23,9 @@ def historical_margins(job: Job) -> None:
     rows = [(name, margin, 0.0) for name, margin in formula_margins(volumes, coefficients).items()]
     profit, growth = stored_paths(job, "profit", "capital_growth")
     groups = [
-        simulated_margins(profit[:, k::_GROUPS], growth[:, k::_GROUPS], target, coefficients)
-        for k in range(_GROUPS)
+        simulated_margins(profit[:, k::_GROUPS], growth[:, k::_GROUPS], target, coefficients) for k in range(_GROUPS)
     ]
     for name, margin in simulated_margins(profit, growth, target, coefficients).items():
-        rows.append(
-            (name, margin, float(np.std([group[name] for group in groups], ddof=1) / np.sqrt(_GROUPS)))
-        )
+        rows.append((name, margin, float(np.std([group[name] for group in groups], ddof=1) / np.sqrt(_GROUPS))))
     job.write("margins", pd.DataFrame(rows, columns=["method", "margin", "standard_error"]))
     job.write("volumes", pd.DataFrame(vars(volumes).items(), columns=["volume", "value"]))

@@ -5,7 +5,6 @@ import pandas as pd
 
 from scrflow._errors import ModelWarning
 from scrflow.case.project import SURPLUS_SETTINGS, opening_capital, paid_away
-from scrflow.case.tables import lookup
 from scrflow.projection.ruin import Surplus, probability, sample_quantile
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
@@ -22,9 +21,7 @@ def net_asset_value(job: Job) -> None:
     profit, growth, reserve = stored_paths(job, "profit", "capital_growth", "reserve")
     surplus, target = Surplus(profit, growth, paid_away(settings)), settings.target_ruin_probability
     value = surplus.net_asset_value(capital)
-    reserve = np.vstack(
-        [np.full(profit.shape[1], job.read("projection/opening")["reserve"].iloc[0]), reserve]
-    )
+    reserve = np.vstack([np.full(profit.shape[1], job.read("projection/opening")["reserve"].iloc[0]), reserve])
     fans = [
         pd.DataFrame({"series": name, "percentile": float(p), "year": range(len(value)), "value": band})
         for name, paths in (("net_asset_value", value), ("reserve", reserve), ("fund", value + reserve))
@@ -65,17 +62,14 @@ def net_asset_value(job: Job) -> None:
             (f"required_capital{suffix}", least.value, least.standard_error, least.interval[1]),
         ]
     rows.append(("mean_at_horizon", value[-1].mean(), value[-1].std() / math.sqrt(len(needed)), math.nan))
-    job.write(
-        "results", results := pd.DataFrame(rows, columns=["figure", "value", "standard_error", "upper_bound"])
-    )
+    job.write("results", pd.DataFrame(rows, columns=["figure", "value", "standard_error", "upper_bound"]))
     beyond = len(needed) * target
     job.check(
         "enough_paths",
         beyond >= 10,
         f"The required capital rests on the worst {beyond:g} of {len(needed):,} paths (at least 10 are needed).",
     )
-    chance = lookup(results, "figure")["ruin_probability"]
+    ruin = float(ever[-1].mean())
     job.doubt(
-        [ModelWarning(f"The probability of ruin, {chance:.2%}, is above the target of {target:.2%}.")]
-        * (chance > target)
+        [ModelWarning(f"The probability of ruin, {ruin:.2%}, is above the target of {target:.2%}.")] * (ruin > target)
     )

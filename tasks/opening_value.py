@@ -37,9 +37,7 @@ def value_batches(
     model = model_of(job, list(config.risks))
     draws = world_of(job).draw if config.capital.shock_opening_value else None
     stream = Stream(config.seed, "opening_value")
-    return model, value_opening(
-        model, numbers, opening_plan(config)[1], stream, draws, runtime().threads, advance
-    )
+    return model, value_opening(model, numbers, opening_plan(config)[1], stream, draws, runtime().threads, advance)
 
 
 @stage(SETTINGS, NEEDS, book_parts.opening)
@@ -56,9 +54,7 @@ def opening_value(job: Job) -> None:
 
     job.write("cash_flows", flows := cash_flows_table(model, batches))
     leakage = total_of(table, "leakage")
-    money_in = total_of(table, "assets").value + float(
-        flows["present_value"][flows["flow"] == "premiums"].sum()
-    )
+    money_in = total_of(table, "assets").value + float(flows["present_value"][flows["flow"] == "premiums"].sum())
     # Daily steps in single precision are allowed a hundredth of a percent.
     passed = abs(leakage.value) <= LARGEST_DISTANCE * math.hypot(
         leakage.standard_error, 1e-4 * money_in / LARGEST_DISTANCE

@@ -42,12 +42,8 @@ def precision(job: Job) -> None:
 
     def more_scenarios(now: Evidence) -> Evidence:
         replicates = len(now.values)
-        tables["scenarios"].append(
-            real_world_scenarios.draw_replicates(job, range(replicates, 2 * replicates))
-        )
-        values = named.proxy.predict(
-            shocks_of(tables["scenarios"][-1], named.factors), threads=runtime().threads
-        )
+        tables["scenarios"].append(real_world_scenarios.draw_replicates(job, range(replicates, 2 * replicates)))
+        values = named.proxy.predict(shocks_of(tables["scenarios"][-1], named.factors), threads=runtime().threads)
         return replace(now, values=np.vstack([now.values, values.reshape(replicates, -1)]))
 
     def more_tail(now: Evidence) -> Evidence:
@@ -61,9 +57,7 @@ def precision(job: Job) -> None:
 
     def more_opening(now: Evidence) -> Evidence:
         done = rows("batches")["batch"].nunique()
-        tables["batches"].append(
-            batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done)
-        )
+        tables["batches"].append(batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done))
         return replace(now, opening=total_of(rows("batches")))
 
     def scenarios_cost() -> int | None:
@@ -78,8 +72,6 @@ def precision(job: Job) -> None:
         size = opening_plan(config)[1]
         doublings["opening_value"] = Doubling(lambda: size * rows("batches")["batch"].nunique(), more_opening)
 
-    rounds = tighten(
-        start.evidence, doublings, level, config.simulation.tolerance or 1, config.simulation.budget
-    )
+    rounds = tighten(start.evidence, doublings, level, config.simulation.tolerance or 1, config.simulation.budget)
     job.write("rounds", pd.DataFrame(map(asdict, rounds)))
     job.write_all({name: pd.concat(parts[1:]) for name, parts in tables.items() if parts[1:]})

@@ -38,13 +38,7 @@ def projection(job: Job) -> None:
     job.write(
         "opening",
         pd.DataFrame(
-            {
-                "reserve": [
-                    sum(
-                        float(v.portfolio.opening.assets) for v in study.vintages if not (v.is_new or v.start)
-                    )
-                ]
-            }
+            {"reserve": [sum(float(v.portfolio.opening.assets) for v in study.vintages if not (v.is_new or v.start))]}
         ),
     )
 
@@ -62,9 +56,7 @@ def projection(job: Job) -> None:
                 }
             )
         )
-        totals.append(
-            (name, *map(float, mean_and_error(amounts.sum(axis=0))), float(amounts.sum(axis=0).std()))
-        )
+        totals.append((name, *map(float, mean_and_error(amounts.sum(axis=0))), float(amounts.sum(axis=0).std())))
     job.write("profit_sources", pd.concat(by_year))
     job.write("profit_totals", pd.DataFrame(totals, columns=["source", "mean", "standard_error", "sd"]))
     gap, size = (

@@ -16,12 +16,8 @@ SETTINGS = (*WORLD_SETTINGS, "simulation.real_world_scenarios")
 
 def draw_replicates(job: Job, numbers: Sequence[int]) -> pd.DataFrame:
     world, size = world_of(job), replicate_size(job.config.simulation.real_world_scenarios)
-    shocks = world.replicates(
-        numbers, size, Stream(job.config.seed, "real_world_scenarios"), runtime().threads
-    )
-    return pd.DataFrame(
-        {"replicate": np.repeat(numbers, size), **dict(zip(world.names, shocks.T, strict=True))}
-    )
+    shocks = world.replicates(numbers, size, Stream(job.config.seed, "real_world_scenarios"), runtime().threads)
+    return pd.DataFrame({"replicate": np.repeat(numbers, size), **dict(zip(world.names, shocks.T, strict=True))})
 
 
 @stage(SETTINGS, WORLD_TABLES, capital_parts.real_world)
@@ -35,7 +31,5 @@ def real_world_scenarios(job: Job) -> None:
         rows.append((name, shocks.mean(), shocks.std(), *np.quantile(shocks, [0.005, 0.5, 0.995])))
     job.write("marginals", pd.DataFrame(rows, columns=["factor", "mean", "sd", "low", "median", "high"]))
     pairs = pd.MultiIndex.from_product([world.names] * 2, names=["first", "second"])
-    job.write(
-        "correlations", pd.DataFrame({"correlation": world.copula.correlation.ravel()}, pairs).reset_index()
-    )
+    job.write("correlations", pd.DataFrame({"correlation": world.copula.correlation.ravel()}, pairs).reset_index())
     job.doubt(world_doubts(world))

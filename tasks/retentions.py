@@ -50,9 +50,7 @@ def retentions(job: Job) -> None:
                 *((found[0], profit - found[1].premium + found[1].mean) if found else (math.nan, math.nan)),
             )
         )
-    job.write(
-        "frontier", pd.DataFrame(frontier, columns=["form", "retention", "profit_ceded", "capital_saved"])
-    )
+    job.write("frontier", pd.DataFrame(frontier, columns=["form", "retention", "profit_ceded", "capital_saved"]))
     job.write("for_target", pd.DataFrame(safe, columns=["form", "retention", "profit_ceded"]))
 
     risks = book.risks()

@@ -21,11 +21,7 @@ NEEDS = (*CLAIMS_TABLES, "aggregate_claims/moments")
 
 def opening_reserve(job: Job) -> float:
     given = required(job.config.claims, "claims").opening_reserve
-    return (
-        max(float(job.read("aggregate_claims/moments")["capital_at_risk"].iloc[-1]), 0.0)
-        if given is None
-        else given
-    )
+    return max(float(job.read("aggregate_claims/moments")["capital_at_risk"].iloc[-1]), 0.0) if given is None else given
 
 
 @stage([*SETTINGS, "claims.growth", "claims.inflation", "claims.interest"], NEEDS, claims_parts.reserve)
@@ -40,12 +36,10 @@ def risk_reserve(job: Job) -> None:
         claims_book(job), opening, settings.years, *economy, paths, stream_of(job).generator()
     )
     chances = [
-        probability(ruined)[0]
-        for ruined in np.logical_or.accumulate(result.paths < -1e-9 * np.abs(result.paths).max())
+        probability(ruined)[0] for ruined in np.logical_or.accumulate(result.paths < -1e-9 * np.abs(result.paths).max())
     ]
     bands = {
-        f"p{p:g}": band
-        for p, band in zip(PERCENTILES, np.percentile(result.paths, PERCENTILES, axis=1), strict=True)
+        f"p{p:g}": band for p, band in zip(PERCENTILES, np.percentile(result.paths, PERCENTILES, axis=1), strict=True)
     }
     ruin_columns = {
         "ruined_so_far": [c.value for c in chances],
@@ -75,9 +69,7 @@ def ruin(job: Job) -> None:
             ]
         )
     for side, own in ({"gross": book.gross()} | ({"net": book} if book.is_reinsured else {})).items():
-        process = RiskProcess(
-            sum(line.count.mean for line in own.lines), own.any_claim(own.lines), own.premium()
-        )
+        process = RiskProcess(sum(line.count.mean for line in own.lines), own.any_claim(own.lines), own.premium())
         coefficient, (low, high) = process.adjustment_coefficient(), process.ruin_bounds(opening)
         figures = {
             "opening_reserve": (opening, 0.0),

@@ -50,8 +50,7 @@ def value_in_chunks(job: Job, design: pd.DataFrame, factors: tuple[str, ...]) ->
             done = settings.executor(engine, chunks, stream)
         else:
             done = (
-                (c, engine.value(c.shocks, c.pairs, stream, c.scenarios, settings.threads, advance))
-                for c in chunks
+                (c, engine.value(c.shocks, c.pairs, stream, c.scenarios, settings.threads, advance)) for c in chunks
             )
         for chunk, values in done:
             job.write_chunk(chunk.rows, with_values(design.iloc[chunk.rows], components, values))

@@ -30,16 +30,12 @@ _NEEDS = (*STUDY_TABLES, "projection/paths")
 def _compare(job: Job, base: Study, first: str, others: Mapping[str, Study]) -> None:
     """Each study on the first paths of the main projection, so that differences carry little noise."""
     settings, capital = job.config.project, opening_capital(job)
-    profit, growth = (
-        paths[:, : settings.comparison_paths] for paths in stored_paths(job, "profit", "capital_growth")
-    )
+    profit, growth = (paths[:, : settings.comparison_paths] for paths in stored_paths(job, "profit", "capital_growth"))
     paths, surpluses = profit.shape[1], [(first, Surplus(profit, growth, paid_away(settings)))]
     with progress(job.folder, job.recipe.name, paths * len(others)) as advance:
         for name, study in others.items():
             result = study.simulate(paths, runtime().threads, advance)
-            surpluses.append(
-                (name, Surplus(result.profit, result.growth, paid_away(settings), strain(base, study)))
-            )
+            surpluses.append((name, Surplus(result.profit, result.growth, paid_away(settings), strain(base, study))))
     rows, finals = [], list[pd.DataFrame]()
     for name, surplus in surpluses:
         value = surplus.net_asset_value(capital)
@@ -82,9 +78,7 @@ def sources_of_risk(job: Job) -> None:
         return replace(study, settings=settings.model_copy(update={"random": [source], **changes}))
 
     alone = {
-        f"{source} alone": only(source)
-        for source in settings.random
-        if source != "inflation" or settings.inflation
+        f"{source} alone": only(source) for source in settings.random if source != "inflation" or settings.inflation
     }
     if (scenarios := settings.mortality_scenarios) and "mortality" in settings.random:
         mean = float(np.average([s.multiplier for s in scenarios], weights=[s.weight for s in scenarios]))
@@ -102,7 +96,5 @@ def sensitivities(job: Job) -> None:
         job,
         study,
         "as configured",
-        usual_variants(study)
-        if given is None
-        else {name: under(study, terms) for name, terms in given.items()},
+        usual_variants(study) if given is None else {name: under(study, terms) for name, terms in given.items()},
     )

@@ -68,14 +68,11 @@ def solvency(job: Job) -> None:
     rows.append((" and ".join(covered), "all", joint, scr.value - unshocked, scr.standard_error))
     job.write(
         "risks",
-        pd.DataFrame(
-            rows, columns=["risk", "factors", "standard_formula", "internal_model", "standard_error"]
-        ),
+        pd.DataFrame(rows, columns=["risk", "factors", "standard_formula", "internal_model", "standard_error"]),
     )
 
     central, higher = (
-        total_with_internal_model(job, x, run.named.factors)
-        for x in (scr.value, scr.value + scr.standard_error)
+        total_with_internal_model(job, x, run.named.factors) for x in (scr.value, scr.value + scr.standard_error)
     )
     errors = np.abs(np.subtract(list(higher.values()), list(central.values())))
     job.write(

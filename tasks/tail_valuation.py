@@ -35,9 +35,7 @@ def revalue(
     stream: Stream,
     advance: Callable[[int], None] | None = None,
 ) -> pd.DataFrame:
-    values = engine_of(job, named.factors).value(
-        shocks, pairs, stream, threads=runtime().threads, progress=advance
-    )
+    values = engine_of(job, named.factors).value(shocks, pairs, stream, threads=runtime().threads, progress=advance)
     table = shocks_table(named.factors, shocks).assign(
         pairs=values.pairs, value=values.value, standard_error=values.standard_error
     )
@@ -65,6 +63,4 @@ def tail_valuation(job: Job) -> None:
         valuer, near, target, 4 * simulation.fitting_pairs // count, stream.child("trial")
     )
     with progress(job.folder, "tail_valuation", pairs * count) as advance:
-        job.write(
-            "scenarios", revalue(job, named, scenarios[rows], pairs, stream, advance).assign(scenario=rows)
-        )
+        job.write("scenarios", revalue(job, named, scenarios[rows], pairs, stream, advance).assign(scenario=rows))

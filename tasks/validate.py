@@ -21,9 +21,7 @@ _NOISE = 0.0125
 _SIZES = ("validation_points", "validation_pairs", "fitting_scenarios", "inner_pairs")
 
 
-def store_accuracy(
-    job: Job, points: pd.DataFrame, proxies: dict[str, NamedProxy], judged_on: list[str]
-) -> None:
+def store_accuracy(job: Job, points: pd.DataFrame, proxies: dict[str, NamedProxy], judged_on: list[str]) -> None:
     """The proxy with the smallest gaps in the regions ``judged_on`` is the best."""
     gaps = {name: points[PROXY + name] - points["value"] for name in proxies}
     rows = [
@@ -55,9 +53,7 @@ def validate(job: Job) -> None:
     )
     factors, ranges = proxies["gam"].factors, proxies["gam"].ranges
     engine, views = engine_of(job, factors), [named.proxy for named in proxies.values()]
-    regions, scale = validation_design(
-        world_of(job), views, ranges, simulation.validation_points, stream, threads
-    )
+    regions, scale = validation_design(world_of(job), views, ranges, simulation.validation_points, stream, threads)
     most, valuer = max(simulation.fitting_pairs // 32, 1024), partial(engine.value, threads=threads)
     pairs = simulation.validation_pairs or enough_pairs(
         valuer, regions["quantile"], _NOISE * scale, most, stream.child("trial")

@@ -35,23 +35,18 @@ def validate(job: Job) -> None:
             ]
         )
         predicted = {
-            name: cross_validated(values, points, factors, ranges, fitter_of(job, name, factors))
-            for name in proxies
+            name: cross_validated(values, points, factors, ranges, fitter_of(job, name, factors)) for name in proxies
         }
     else:
         raise InputError(
             "No scenarios have a value for every component, so the sum cannot be tested. Add some with set = validate."
         )
-    points = points.assign(
-        region="out_of_sample", **{PROXY + name: column for name, column in predicted.items()}
-    )
+    points = points.assign(region="out_of_sample", **{PROXY + name: column for name, column in predicted.items()})
     store_accuracy(job, points.rename_axis("scenario").reset_index(), proxies, ["out_of_sample"])
     job.write("shape", _shape_tests(job, proxies, totals(values, factors, "fit"), points))
 
 
-def _shape_tests(
-    job: Job, proxies: dict[str, NamedProxy], fitted: pd.DataFrame, points: pd.DataFrame
-) -> pd.DataFrame:
+def _shape_tests(job: Job, proxies: dict[str, NamedProxy], fitted: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     """The loss function's own tests: the simultaneous shock, and monotonicity."""
     named, rows = proxies[LOSS_FUNCTION], []
     factors, proxy = named.factors, named.proxy
@@ -67,14 +62,12 @@ def _shape_tests(
         worst = together.loc[[together["value"].idxmin()]].iloc[0]
         loss, gap = base - worst["value"], abs(worst[PROXY + LOSS_FUNCTION] - worst["value"])
         detail = f"At the worst simultaneous shock the loss is {loss:,.6g} and the loss function is {gap:,.4g} off (limit 1%)."
-        rows.append(
-            ("simultaneous_shock", bool(gap <= 0.01 * abs(loss) + 3 * worst["standard_error"]), detail)
-        )
+        rows.append(("simultaneous_shock", bool(gap <= 0.01 * abs(loss) + 3 * worst["standard_error"]), detail))
 
     wavy, shocks = [], shocks_of(fitted, factors)
     for k, name in enumerate(factors):
         line = np.zeros((200, len(factors)))
-        line[:, k] = np.linspace(*np.quantile(scenarios[:, k], [0.001, 0.999]), 200)
+        line[:, k] = np.quantile(scenarios[:, k], np.linspace(0.001, 0.999, 200))
         ladder = fitted[(np.delete(shocks, k, axis=1) == 0).all(axis=1)].sort_values(name)["value"].to_numpy()
         # Without a ladder of results, the GAM says whether a turn is in the data.
         seen = ladder if len(ladder) >= 3 else proxies["gam"].proxy.predict(line)

@@ -36,7 +36,7 @@ class Window:
         return np.asarray((values * self.weights).sum(axis=-1))
 
     def standard_error(self, values: Floats) -> Floats:
-        return np.sqrt((((values - self.mean(values)[..., None]) * self.weights) ** 2).sum(axis=-1))
+        return np.asarray(np.linalg.norm((values - self.mean(values)[..., None]) * self.weights, axis=-1))
 
 
 def scaled_to(total: float, parts: Floats) -> Floats:
@@ -53,9 +53,7 @@ def shapley(players: int, worth: Callable[[Coalition], float]) -> Floats:
         size, value = len(coalition), worth(coalition)
         for player in range(players):
             others = size - (player in coalition)
-            values[player] += (
-                (1 if player in coalition else -1) * value / (players * math.comb(players - 1, others))
-            )
+            values[player] += (1 if player in coalition else -1) * value / (players * math.comb(players - 1, others))
     return values
 
 
@@ -72,9 +70,7 @@ def shapley_of_quantile(
         return float(np.quantile(losses, level, method="hazen"))
 
     if players <= _EXACT_UP_TO:
-        return shapley(
-            players, lambda c: worth(sum((e for s, e in effects.items() if set(s) <= set(c)), zero))
-        )
+        return shapley(players, lambda c: worth(sum((e for s, e in effects.items() if set(s) <= set(c)), zero)))
     orders: list[Sequence[int]] = [random.permutation(players).tolist() for _ in range(_PERMUTATIONS)]
     values = np.zeros(players)
     for order in [*orders, *(order[::-1] for order in orders)]:

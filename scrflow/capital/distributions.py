@@ -74,9 +74,7 @@ class Risk:
         assert law.sd is not None
         if law.distribution == "lognormal":
             variance = math.log1p((law.sd / (1 + law.mean)) ** 2)
-            return np.asarray(
-                (1 + law.mean) * np.exp(math.sqrt(variance) * special.ndtri(p) - variance / 2) - 1
-            )
+            return np.asarray((1 + law.mean) * np.exp(math.sqrt(variance) * special.ndtri(p) - variance / 2) - 1)
         if (freedom := law.degrees_of_freedom) is not None:
             return np.asarray(law.mean + law.sd * math.sqrt(1 - 2 / freedom) * special.stdtrit(freedom, p))
         if law.distribution == "normal":
@@ -85,9 +83,7 @@ class Risk:
         # Work in the lower tail, where the normal distribution function keeps its precision.
         sign = -1 if low > law.mean else 1
         below, above = special.ndtr(sign * (np.array([low, high]) - law.mean) / law.sd)
-        return np.asarray(
-            np.clip(law.mean + sign * law.sd * special.ndtri(below + p * (above - below)), low, high)
-        )
+        return np.asarray(np.clip(law.mean + sign * law.sd * special.ndtri(below + p * (above - below)), low, high))
 
     def quantile(self, p: Floats) -> Floats:
         return np.clip(self.unbounded_quantile(p), self.lowest, self.highest)

@@ -8,7 +8,7 @@ from scipy import special
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate, expected_shortfall, quantile
 from scrflow.capital.real_world import REPLICATES
-from scrflow.capital.tail import Revalued
+from scrflow.capital.tail import Revalued, Shape
 
 SOURCES = ("real_world_sampling", "proxy", "opening_value")
 
@@ -41,13 +41,9 @@ class Evidence:
 
     def revalued(self, tail: TailValues) -> Revalued:
         ordered = np.sort(self.values, axis=None)
-        ranks = (
-            np.searchsorted(ordered, tail.proxy, "left") + np.searchsorted(ordered, tail.proxy, "right")
-        ) / 2
+        ranks = (np.searchsorted(ordered, tail.proxy, "left") + np.searchsorted(ordered, tail.proxy, "right")) / 2
         scores = -special.ndtri(np.clip(ranks, 0.5, ordered.size - 0.5) / ordered.size)
-        return Revalued(
-            scores, self.discount * (tail.proxy - tail.nested), self.discount * tail.standard_error
-        )
+        return Revalued(scores, self.discount * (tail.proxy - tail.nested), self.discount * tail.standard_error)
 
 
 @dataclass(frozen=True)
@@ -68,9 +64,9 @@ def estimate_capital(evidence: Evidence, level: float) -> Capital:
     opening = Estimate(0.0, evidence.opening.standard_error, evidence.opening.freedom)
     correction = shortfall_correction = Estimate(0.0, evidence.proxy_error)
     if evidence.tail is not None:
-        revalued, length = evidence.revalued(evidence.tail), shortfall.value - uncorrected.value
-        correction = revalued.quantile_correction(level, length)
-        shortfall_correction = revalued.shortfall_correction(level, length)
+        revalued, shape = evidence.revalued(evidence.tail), Shape.of(losses, level)
+        correction = revalued.quantile_correction(level, shape)
+        shortfall_correction = revalued.shortfall_correction(level, shape)
     return Capital((uncorrected, correction, opening), shortfall + shortfall_correction + opening)
 
 
@@ -85,8 +81,6 @@ def nested_quantile(losses: Floats, noise: Floats, level: float) -> Estimate:
     low, high = raw.value - 8 * spread.max(), raw.value + 8 * spread.max()
     for _ in range(60):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if special.ndtr((middle - losses) / spread).mean() < level else (low, middle)
-        )
+        low, high = (middle, high) if special.ndtr((middle - losses) / spread).mean() < level else (low, middle)
     widening = (low + high) / 2 - raw.value
     return raw + Estimate(-widening, abs(widening) / 2)

@@ -22,9 +22,7 @@ class Estimate:
     def __add__(self, other: "Estimate") -> "Estimate":
         """The sum of two independent estimates, with Welch and Satterthwaite's degrees of freedom."""
         variance = self.standard_error**2 + other.standard_error**2
-        shares = [
-            (part.standard_error**2 / variance) ** 2 / part.freedom for part in (self, other) if variance
-        ]
+        shares = [(part.standard_error**2 / variance) ** 2 / part.freedom for part in (self, other) if variance]
         freedom = 1 / sum(shares) if sum(shares) else math.inf
         return Estimate(self.value + other.value, math.sqrt(variance), freedom)
 

@@ -37,11 +37,7 @@ def tighten(
         for doubled in sorted(doublings, key=lambda source: -errors[source]):
             cost = doublings[doubled].cost()
             # A source with under a tenth of the variance is not worth its cost.
-            if (
-                cost is not None
-                and spent + cost <= budget
-                and errors[doubled] ** 2 >= scr.standard_error**2 / 10
-            ):
+            if cost is not None and spent + cost <= budget and errors[doubled] ** 2 >= scr.standard_error**2 / 10:
                 evidence, spent = doublings[doubled].apply(evidence), spent + cost
                 break
         else:

@@ -49,9 +49,7 @@ class World:
                 shocks[:, k] = risk.quantile(shocks[:, k])
         return shocks
 
-    def replicates(
-        self, numbers: Iterable[int], size: int, stream: Stream, threads: int | None = None
-    ) -> Floats:
+    def replicates(self, numbers: Iterable[int], size: int, stream: Stream, threads: int | None = None) -> Floats:
         """(replicates × size, factors), one replicate after another."""
         parts = ordered_map(lambda number: self.draw(size, stream.child(str(number))), numbers, threads)
         return np.concatenate(list(parts))

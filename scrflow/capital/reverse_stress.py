@@ -34,19 +34,13 @@ class Scores:
             else:
                 columns.append(risk.quantile(special.ndtr(normal)))
         freedom = world.copula.degrees_of_freedom
-        grid = (
-            normal
-            if freedom is None
-            else np.sign(normal) * -special.stdtrit(freedom, special.ndtr(-np.abs(normal)))
-        )
+        grid = normal if freedom is None else np.sign(normal) * -special.stdtrit(freedom, special.ndtr(-np.abs(normal)))
         return cls(grid, np.clip(np.array(columns), ranges[:, :1], ranges[:, 1:]), world.copula.root())
 
     def at(self, independent: Floats) -> Floats:
         """(n, factors) shocks for (n, factors) uncorrelated scores."""
         scores = independent @ self.root
-        return np.column_stack(
-            [np.interp(z, self.grid, x) for z, x in zip(scores.T, self.shocks, strict=True)]
-        )
+        return np.column_stack([np.interp(z, self.grid, x) for z, x in zip(scores.T, self.shocks, strict=True)])
 
 
 def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target: float) -> Floats | None:

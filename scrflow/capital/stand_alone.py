@@ -38,9 +38,7 @@ def stand_alone(
     return results
 
 
-def delta_normal(
-    factors: Sequence[StandAlone], correlation: Floats, unshocked_loss: float
-) -> tuple[Estimate, float]:
+def delta_normal(factors: Sequence[StandAlone], correlation: Floats, unshocked_loss: float) -> tuple[Estimate, float]:
     """μ + √(Σ ρᵢⱼ(qᵢ − μᵢ)(qⱼ − μⱼ)), and μ. Every factor's loss holds the unshocked one, which μ counts once."""
     mean = unshocked_loss + sum(factor.mean - unshocked_loss for factor in factors)
     excess = np.array([factor.quantile.value - factor.mean for factor in factors])

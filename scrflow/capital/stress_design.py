@@ -69,9 +69,7 @@ def stress_design(world: World, ranges: Floats, stream: Stream) -> list[Points]:
         itertools.combinations(range(factors), 2), _PAIRS, itertools.product((0, 1), repeat=2)
     ):
         row = np.zeros(factors)
-        row[list(pair)] = [
-            at(upper if side else 1 - upper)[factor] for factor, side in zip(pair, sides, strict=True)
-        ]
+        row[list(pair)] = [at(upper if side else 1 - upper)[factor] for factor, side in zip(pair, sides, strict=True)]
         quadrants = np.vstack([quadrants, row])
     signs = np.unique(np.sign(sobol(16, factors, stream.child("signs")) - 0.5), axis=0)
     signs = np.unique(np.vstack([signs, np.ones(factors), -np.ones(factors)]), axis=0)

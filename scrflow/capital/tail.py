@@ -21,7 +21,7 @@ _WINDOW = 0.15
 def scenarios_at(values: Floats, scores: Floats) -> Integers:
     """The scenarios whose losses have these normal scores. A low value is a high loss."""
     ranks = np.minimum((special.ndtr(-scores) * len(values)).astype(np.int64), len(values) - 1)
-    return np.argsort(values, kind="stable")[ranks]
+    return np.asarray(np.argsort(values, kind="stable")[ranks])
 
 
 def strata(count: int, stream: Stream) -> Floats:
@@ -56,11 +56,10 @@ class Revalued:
 
     def _near(self, level: float) -> tuple[np.ndarray, Floats]:
         distance = self.scores - float(special.ndtri(level))
-        reach = max(1.05 * _WINDOW, float(np.sort(np.abs(distance))[min(31, len(distance) - 1)]))
+        reach = max(1.05 * _WINDOW, float(np.sort(np.abs(distance))[min(47, len(distance) - 1)]))
         return np.abs(distance) <= reach, distance
 
-    def quantile_correction(self, level: float, tail_length: float) -> Estimate:
-        """``tail_length`` is the expected shortfall less the quantile."""
+    def quantile_correction(self, level: float, shape: "Shape") -> Estimate:
         near, distance = self._near(level)
         # A local line, so that scenarios lying to one side do not tilt the answer.
         weights = np.linalg.pinv(np.column_stack([np.ones(near.sum()), distance[near]]))
@@ -68,11 +67,9 @@ class Revalued:
         residuals = self.errors[near] - intercept - slope * distance[near]
         freedom = max(len(residuals) - 2, 1)
         error = math.sqrt(np.sum((weights[0] * residuals) ** 2) * len(residuals) / freedom)
-        return Estimate(float(intercept), error, freedom) + _misranking(
-            residuals, self.noise[near], tail_length
-        )
+        return Estimate(float(intercept), error, freedom) + _misranking(residuals, self.noise[near], shape.density_decay)
 
-    def shortfall_correction(self, level: float, tail_length: float) -> Estimate:
+    def shortfall_correction(self, level: float, shape: "Shape") -> Estimate:
         order = np.argsort(self.scores, kind="stable")
         beyond = special.ndtr(-self.scores[order])
         # Each scenario stands for the probability that is nearer to it than to any other.
@@ -83,17 +80,31 @@ class Revalued:
         near, _ = self._near(level)
         residuals = self.errors[near] - self.errors[near].mean()
         first_order = Estimate(mean, math.sqrt(weights**2 @ spread))
-        return first_order + _misranking(residuals, self.noise[near], tail_length)
+        return first_order + _misranking(residuals, self.noise[near], shape.hazard)
 
 
-def _misranking(residuals: Floats, noise: Floats, tail_length: float) -> Estimate:
+@dataclass(frozen=True)
+class Shape:
+    """Of the loss density f at the quantile: −f′/f, and f over the probability beyond."""
+
+    density_decay: float
+    hazard: float
+
+    @classmethod
+    def of(cls, losses: Floats, level: float) -> "Shape":
+        z, step = float(special.ndtri(level)), 0.3
+        below, at, above = np.quantile(losses, special.ndtr([z - step, z, z + step]))
+        slope, bend = max((above - below) / (2 * step), 1e-300), (above - 2 * at + below) / step**2
+        return cls((z + bend / slope) / slope, math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - level) / slope)
+
+
+def _misranking(residuals: Floats, noise: Floats, sensitivity: float) -> Estimate:
     """Errors that differ between scenarios of equal rank widen the true distribution.
 
-    For an exponential tail that lifts the quantile by variance / (2 × tail length). Being an
-    approximation, the whole of it also counts as a standard error.
+    To second order that adds half their variance times ``sensitivity``. Being an approximation, the
+    whole of it also counts as a standard error.
     """
     variance = max(float(np.mean(residuals**2) - np.mean(np.nan_to_num(noise) ** 2)), 0.0)
-    lift = min(
-        variance / (2 * max(tail_length, 1e-300)), float(special.ndtri(SOLVENCY_LEVEL)) * math.sqrt(variance)
-    )
-    return Estimate(lift, lift)
+    most = _SOLVENCY_SCORE * math.sqrt(variance)
+    lift = min(max(variance * sensitivity / 2, -most), most) if variance else 0.0
+    return Estimate(lift, abs(lift))

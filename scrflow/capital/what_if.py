@@ -33,9 +33,7 @@ def after_move(
     level: float,
 ) -> Moved:
     """The same real-world scenarios are laid on top of the move, so most of the sampling error cancels."""
-    shocks = np.column_stack(
-        [join(s, column) for join, s, column in zip(combine, move, scenarios.T, strict=True)]
-    )
+    shocks = np.column_stack([join(s, column) for join, s, column in zip(combine, move, scenarios.T, strict=True)])
     before, after = proxy.predict(np.vstack([np.zeros_like(move), move]))
     old, new = discount * (before - proxy.predict(scenarios)), discount * (after - proxy.predict(shocks))
     by_replicate = np.subtract(*(np.quantile(x.reshape(replicates, -1), level, axis=1) for x in (new, old)))

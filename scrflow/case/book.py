@@ -38,9 +38,7 @@ def _mortality(table: pd.DataFrame, product: str) -> Floats:
     return q
 
 
-def with_years_to_run(
-    points: pd.DataFrame, mortality: pd.DataFrame, file: str
-) -> tuple[pd.DataFrame, list[Doubt]]:
+def with_years_to_run(points: pd.DataFrame, mortality: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[Doubt]]:
     """Add the column ``years``, and refuse ages that the mortality table does not have."""
     findings, parts, doubts = Findings(file), [], list[Doubt]()
     ages = np.arange(OLDEST_AGE + 1)
@@ -53,9 +51,7 @@ def with_years_to_run(
         for_life = np.maximum(np.minimum(certain[age] + 1, _LAST_AGE + 1) - age, 1)
         years = np.fmin((rows["term"] - rows["elapsed"]).to_numpy(), for_life).astype(np.int64)
         gaps = np.append(0, np.cumsum(np.isnan(q)))
-        first = np.where(
-            rows["sum_assured"].gt(0) & rows["fund"].eq(0), age - rows["elapsed"].to_numpy(), age
-        )
+        first = np.where(rows["sum_assured"].gt(0) & rows["fund"].eq(0), age - rows["elapsed"].to_numpy(), age)
         beyond = (gaps[age + years] > gaps[first]) | (age > given.max())
         spans = pd.Series(
             [f"{a} to {b}" for a, b in zip(first[beyond], (age + years - 1)[beyond], strict=True)],
@@ -83,9 +79,7 @@ def model_points_of(rows: pd.DataFrame) -> ModelPoints:
         return np.array(rows[name], np.float64)
 
     labels = (whole("age"), np.array(rows["sex"] == "female", np.int64), whole("elapsed"), whole("years"))
-    return ModelPoints(
-        amount("count"), *labels, *map(amount, ("fund", "guarantee", "premium", "sum_assured"))
-    )
+    return ModelPoints(amount("count"), *labels, *map(amount, ("fund", "guarantee", "premium", "sum_assured")))
 
 
 def portfolios_of(case: Tables, table: str = "inputs/model_points") -> tuple[Portfolio, ...]:

@@ -41,14 +41,8 @@ def _given(section: Rates | Equity, names: tuple[str, ...]) -> dict[str, float]:
 def _parameters(given: Mapping[str, float], derived: Mapping[str, float], fit: Fit | None) -> pd.DataFrame:
     rows = {}
     if fit:
-        rows = {
-            name: (x, fit.standard_errors[name] or math.nan, "estimated")
-            for name, x in fit.parameters.items()
-        }
-    rows |= {
-        name: (value, math.nan, "from history" if fit and value else "default")
-        for name, value in derived.items()
-    }
+        rows = {name: (x, fit.standard_errors[name] or math.nan, "estimated") for name, x in fit.parameters.items()}
+    rows |= {name: (value, math.nan, "from history" if fit and value else "default") for name, value in derived.items()}
     rows |= {name: (value, math.nan, "given") for name, value in given.items()}
     return pd.DataFrame(
         [(name, *row) for name, row in rows.items()],
@@ -76,9 +70,7 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
     fit = fit_cir(rates, step, shift, _given(section, RATE_PARAMETERS), joined)
     speed, level, volatility = (fit.parameters[name] for name in RATE_PARAMETERS)
     expected = level + (rates[:-1] - level) * math.exp(-speed * step)
-    residual = np.where(
-        joined, (rates[1:] - expected) / (volatility * np.sqrt((rates[:-1] + shift) * step)), np.nan
-    )
+    residual = np.where(joined, (rates[1:] - expected) / (volatility * np.sqrt((rates[:-1] + shift) * step)), np.nan)
     fitted = history[["date", "rate"]].assign(residual=np.append(np.nan, residual))
     derived = {"short_rate": float(rates[-1]), "shift": shift}
     return Calibration(_parameters(given, derived, fit), fit, fitted, (*doubts, *fit.doubts))
@@ -89,9 +81,7 @@ def calibrate_equity(section: Equity, history: pd.DataFrame | None) -> Calibrati
     doubts = list[Doubt]()
     if section.drift is not None:
         doubts.append(
-            ModelWarning(
-                "Equity earns the fixed drift, not the short rate, so values are not market consistent."
-            )
+            ModelWarning("Equity earns the fixed drift, not the short rate, so values are not market consistent.")
         )
     if history is None:
         return Calibration(_parameters(given, {"risk_premium": 0.0}, None), doubts=tuple(doubts))

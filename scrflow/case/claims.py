@@ -43,8 +43,8 @@ def yearly_counts(dates: "pd.Series[pd.Timestamp]") -> tuple["pd.Series[int]", l
     counts = dates.dt.year.value_counts().reindex(range(dates.min().year, dates.max().year + 1), fill_value=0)
     # A wait of seven times the usual one happens by chance once in a thousand.
     patience = 7 * (dates.max() - dates.min()).days / len(dates) + 3
-    partial = [dates.min().year] * (dates.min().dayofyear > patience) + [dates.max().year] * (
-        365 - dates.max().dayofyear > patience
+    partial = [dates.min().year] * (dates.min().day_of_year > patience) + [dates.max().year] * (
+        365 - dates.max().day_of_year > patience
     )
     return counts.drop(list(set(partial))), sorted(set(partial))
 
@@ -56,13 +56,10 @@ def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
         if line.data is None:
             continue
         claims = case.read("inputs/claims").query("line == @name")
-        threshold, parts = float(claims["threshold"].iloc[0]), {}
+        threshold = float(claims["threshold"].iloc[0])
+        parts: dict[str, tuple[list[Candidate], list[Candidate], str | None]] = {}
         if not (line.severity and line.severity.is_given):
-            fits = [
-                fit
-                for family in FAMILIES
-                if (fit := fit_severity(family, claims["amount"].to_numpy(), threshold))
-            ]
+            fits = [fit for family in FAMILIES if (fit := fit_severity(family, claims["amount"].to_numpy(), threshold))]
             usable = [fit for fit in fits if Parametric(fit.family, fit.parameters, threshold).has_mean]
             if fits and min(fits, key=lambda fit: fit.aic) not in usable:
                 doubts.append(
@@ -70,24 +67,20 @@ def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
                         f"The best fit to '{name}' has no mean, so it is passed over; the tail may be heavier than modelled."
                     )
                 )
-            parts["severity"] = fits, usable, line.severity and line.severity.distribution
+            parts["severity"] = fits, usable, line.severity.distribution if line.severity else None
         if not (line.count and line.count.is_given):
             counts, partial = (
-                yearly_counts(claims["date"])
-                if claims["date"].notna().all()
-                else (pd.Series([], dtype=int), [])
+                yearly_counts(claims["date"]) if claims["date"].notna().all() else (pd.Series([], dtype=int), [])
             )
             if not counts.sum():
                 raise InputError(
                     f"claims.lines.{name}: a count can be fitted only to dated claims of at least one whole year; give count."
                 )
             doubts += [
-                DataWarning(
-                    f"The claims of '{name}' cover only part of {year}, which is left out of the counts."
-                )
+                DataWarning(f"The claims of '{name}' cover only part of {year}, which is left out of the counts.")
                 for year in partial
             ]
-            fits = fit_counts(counts.to_numpy(np.float64))
+            fits = fit_counts(np.array(counts, np.float64))
             shared = settings.structure and line.shares_structure
             parts["count"] = (
                 fits,
@@ -121,9 +114,7 @@ def _choose(place: str, usable: list[Candidate], wanted: str | None, doubts: lis
         )
     )
     if not chosen.settled:
-        doubts.append(
-            ModelWarning(f"{place}: the {chosen.family} fit did not converge, or ends on a boundary.")
-        )
+        doubts.append(ModelWarning(f"{place}: the {chosen.family} fit did not converge, or ends on a boundary."))
     return chosen
 
 
@@ -174,13 +165,9 @@ def _line(case: Tables, name: str, section: LineSection, loading: float) -> Line
     else:
         claims, fit = case.read("inputs/claims").query("line == @name"), chosen("severity")
         severity = (
-            Parametric(*fit, float(claims["threshold"].iloc[0]))
-            if fit
-            else Discrete.of(claims["amount"].to_numpy())
+            Parametric(*fit, float(claims["threshold"].iloc[0])) if fit else Discrete.of(claims["amount"].to_numpy())
         )
-    if isinstance(severity, Parametric) and not (
-        severity.has_mean and severity.log_likelihood(np.empty(0)) == 0
-    ):
+    if isinstance(severity, Parametric) and not (severity.has_mean and severity.log_likelihood(np.empty(0)) == 0):
         raise InputError(
             f"claims.lines.{name}.severity has no finite mean, or no claims above its threshold, so it has no premium."
         )
@@ -209,7 +196,7 @@ def claims_book(case: Tables) -> ClaimsBook:
     )
     return ClaimsBook(
         lines,
-        settings.structure and _mixed(settings.structure, 1.0),
+        _mixed(settings.structure, 1.0) if settings.structure else None,
         settings.stop_loss or lines[0].treaties.stop_loss,
         loading,
     )

@@ -12,21 +12,15 @@ from scrflow.market.extrapolation import Quotes, converge_to_ufr, last_liquid_fo
 from scrflow.standard_formula.rules import Rules, regime_at
 
 
-def build_curve(
-    section: CurveSection, quoted: pd.DataFrame, date: dt.date
-) -> tuple[pd.DataFrame, list[Doubt]]:
+def build_curve(section: CurveSection, quoted: pd.DataFrame, date: dt.date) -> tuple[pd.DataFrame, list[Doubt]]:
     """Columns maturity, rate and basic_rate, and the extrapolation's parameters where they are known."""
     if section.instrument is None:
         given = {"ufr": section.ufr, "last_liquid_point": section.last_liquid_point}
         return quoted.assign(**{name: value for name, value in given.items() if value is not None}), []
     assert section.ufr is not None
     maturities, rates = quoted["maturity"].to_numpy(), quoted["rate"].to_numpy() - section.credit_adjustment
-    method = section.extrapolation or (
-        "first_smoothing_point" if regime_at(date) == "2027" else "smith_wilson"
-    )
-    point = section.last_liquid_point or (
-        maturities[-1] if method == "smith_wilson" else min(20.0, maturities[-1])
-    )
+    method = section.extrapolation or ("first_smoothing_point" if regime_at(date) == "2027" else "smith_wilson")
+    point = section.last_liquid_point or (maturities[-1] if method == "smith_wilson" else min(20.0, maturities[-1]))
     if not maturities[0] <= point <= maturities[-1]:
         raise InputError(f"market.curve: last_liquid_point {point:g} lies outside the quoted maturities.")
     liquid = Quotes(maturities, rates, section.instrument).bootstrap()
@@ -42,18 +36,16 @@ def build_curve(
         curve = converge_to_ufr(liquid, point, forward, section.ufr, alpha)
     table = pd.DataFrame({"maturity": curve.maturities, "rate": curve.rates, "basic_rate": curve.rates})
     table["liquid_rate"] = pd.Series(liquid.spot(curve.maturities)).where(table["maturity"].isin(maturities))
-    note = f"Built the curve by {method} from {section.instrument} rates, liquid to {point:g} years, with alpha {alpha:g}."
-    return table.assign(ufr=section.ufr, last_liquid_point=point, alpha=alpha, extrapolation=method), [
-        DataNote(note)
-    ]
+    note = (
+        f"Built the curve by {method} from {section.instrument} rates, liquid to {point:g} years, with alpha {alpha:g}."
+    )
+    return table.assign(ufr=section.ufr, last_liquid_point=point, alpha=alpha, extrapolation=method), [DataNote(note)]
 
 
 def forward_weights(section: CurveSection, point: float, longest: float) -> dict[float, float]:
     weights = {float(end): weight for end, weight in (section.forward_weights or {}).items()} or {point: 1.0}
     if not all(point <= end <= longest for end in weights):
-        raise InputError(
-            f"market.curve: forward_weights must be at maturities from {point:g} to {longest:g} years."
-        )
+        raise InputError(f"market.curve: forward_weights must be at maturities from {point:g} to {longest:g} years.")
     return weights
 
 

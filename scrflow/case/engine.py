@@ -79,35 +79,23 @@ class Plugged:
                 exec(compile(self.source, self.file, "exec"), vars(module))
                 function: Any = getattr(module, self.name)
                 result = function(pd.DataFrame(shocks.copy(), columns=list(self.factors)))
-            table = pd.DataFrame(
-                result if isinstance(result, pd.DataFrame | dict) else {TOTAL: np.asarray(result)}
-            )
+            table = pd.DataFrame(result if isinstance(result, pd.DataFrame | dict) else {TOTAL: np.asarray(result)})
             table = table.rename(columns=str).rename(columns={"value": TOTAL}).astype(np.float64)
         except (OSError, MemoryError):
             raise
         except Exception as error:
-            raise InputError(
-                f"{self.file}: {self.name} failed with {type(error).__name__}: {error}"
-            ) from error
-        if (
-            len(table) != len(shocks)
-            or not np.isfinite(table.to_numpy()).all()
-            or set(table) <= {"standard_error"}
-        ):
+            raise InputError(f"{self.file}: {self.name} failed with {type(error).__name__}: {error}") from error
+        if len(table) != len(shocks) or not np.isfinite(table.to_numpy()).all() or set(table) <= {"standard_error"}:
             raise InputError(
                 f"{self.file}: {self.name} must return a finite value for each of the {len(shocks)} rows given."
             )
         if TOTAL in table and len(set(table) - {"standard_error"}) > 1:
-            raise InputError(
-                f"{self.file}: {self.name} must return either value or its components, not both."
-            )
+            raise InputError(f"{self.file}: {self.name} must return either value or its components, not both.")
         return table
 
     @property
     def components(self) -> tuple[str, ...]:
-        return tuple(
-            name for name in self._call(np.zeros((1, len(self.factors)))).columns if name != "standard_error"
-        )
+        return tuple(name for name in self._call(np.zeros((1, len(self.factors)))).columns if name != "standard_error")
 
     def value(
         self,
@@ -119,9 +107,7 @@ class Plugged:
         progress: Callable[[int], None] | None = None,
     ) -> Values:
         table = self._call(shocks)
-        errors = (
-            table.pop("standard_error").to_numpy() if "standard_error" in table else np.zeros(len(shocks))
-        )
+        errors = table.pop("standard_error").to_numpy() if "standard_error" in table else np.zeros(len(shocks))
         if progress:
             progress(int(np.broadcast_to(pairs, len(shocks)).sum()))
         return Values(np.ascontiguousarray(table.to_numpy()), errors, np.ones(len(shocks), np.int64))

@@ -22,9 +22,7 @@ _FOLDS = 5
 def check_external(case: Tables, external: External) -> list[DataWarning]:
     capital, factors = case.config.capital, tuple(case.config.risks)
     if capital.horizon == "one_year" or capital.shock_opening_value:
-        raise InputError(
-            "capital: with [external] the horizon is 'instant', and the opening value is not shocked."
-        )
+        raise InputError("capital: with [external] the horizon is 'instant', and the opening value is not shocked.")
     if any(risk.distribution == "claims" for risk in case.config.risks.values()):
         raise InputError(
             "risks.claims joins the built-in model only. For an external one, give it as an empirical factor."
@@ -59,18 +57,14 @@ def loss_function_form(section: LossFunction | None, factors: Sequence[str]) -> 
 
     def number(name: str) -> int:
         if name not in factors:
-            raise InputError(
-                f"external.loss_function: '{name}' is not under [risks]. {suggest(name, factors)}"
-            )
+            raise InputError(f"external.loss_function: '{name}' is not under [risks]. {suggest(name, factors)}")
         return factors.index(name)
 
     if any(len(set(group)) < len(group) for group in section.cross_terms or ()):
         raise InputError(
             "external.loss_function: a cross term names a factor twice; raise cross_degree for its powers."
         )
-    cross = (
-        None if section.cross_terms is None else [tuple(map(number, group)) for group in section.cross_terms]
-    )
+    cross = None if section.cross_terms is None else [tuple(map(number, group)) for group in section.cross_terms]
     breaks = {number(name): sorted(set(points)) for name, points in section.break_points.items()}
     return Form(factors, section.degree, section.cross_degree, cross, breaks)
 
@@ -86,11 +80,7 @@ def fit_apart(values: pd.DataFrame, factors: Sequence[str], ranges: Floats, fitt
     for name in values["component"].unique():
         rows = values[(values["component"] == name) & (values["set"] == "fit")]
         given = rows["weight"].notna().all()
-        weights = (
-            rows["weight"].to_numpy()
-            if given
-            else weights_for(rows["standard_error"].fillna(0).to_numpy() ** 2)
-        )
+        weights = rows["weight"].to_numpy() if given else weights_for(rows["standard_error"].fillna(0).to_numpy() ** 2)
         shocks = np.ascontiguousarray(rows[list(factors)].to_numpy())
         proxies.append(fitter(Sample(shocks, rows[["value"]].to_numpy(), weights, ranges)))
     return side_by_side(proxies)
@@ -110,9 +100,7 @@ def totals(values: pd.DataFrame, factors: Sequence[str], use: str) -> pd.DataFra
         value=("value", "sum"), variance=("variance", "sum"), count=("value", "size"), test=("test", "first")
     )
     whole = summed[summed["count"] == values["component"].nunique()].reset_index()
-    return whole.assign(standard_error=np.sqrt(whole["variance"]))[
-        [*factors, "value", "standard_error", "test"]
-    ]
+    return whole.assign(standard_error=np.sqrt(whole["variance"]))[[*factors, "value", "standard_error", "test"]]
 
 
 def cross_validated(
@@ -120,9 +108,7 @@ def cross_validated(
 ) -> Floats:
     """The value at each of ``points`` from a fit that has not seen it."""
     folds = np.random.default_rng(0).permutation(len(points)) % _FOLDS
-    fold_of_row = (
-        values[list(factors)].merge(points[list(factors)].assign(set=folds), how="left")["set"].to_numpy()
-    )
+    fold_of_row = values[list(factors)].merge(points[list(factors)].assign(set=folds), how="left")["set"].to_numpy()
     predicted = np.empty(len(points))
     for fold in range(min(_FOLDS, len(points))):
         held = folds == fold

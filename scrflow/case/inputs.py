@@ -76,14 +76,10 @@ def read_inputs(config: Config) -> Inputs:
         holdings = inputs.read("holdings", lambda s: read_holdings(s, config.currency), source)
         inputs.keep("holdings", holdings)
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
-        if (
-            fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)
-        ) is not None:
+        if (fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)) is not None:
             inputs.keep("look_through", fund.assign(product=name))
     if market.rates and market.rates.history:
-        inputs.keep(
-            "rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history)
-        )
+        inputs.keep("rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history))
     if market.equity and market.equity.history:
         returns = inputs.read("equity history", lambda s: read_returns(s, date), market.equity.history)
         inputs.keep("equity_history", returns)
@@ -110,15 +106,12 @@ def read_inputs(config: Config) -> Inputs:
     for name, line in config.claims.lines.items() if config.claims else ():
         if (
             line.data
-            and (claims := inputs.read(f"claims of {name}", lambda s: read_claims(s, date), line.data))
-            is not None
+            and (claims := inputs.read(f"claims of {name}", lambda s: read_claims(s, date), line.data)) is not None
         ):
             inputs.keep("claims", claims.assign(line=name, threshold=line.data.threshold))
     inputs.stop_on_errors()
     inputs.doubts += _staleness(inputs.tables, date)
-    inputs.tables["files"] = pd.DataFrame(
-        inputs.files, columns=["input", "file", "rows", "understood", "sha256"]
-    )
+    inputs.tables["files"] = pd.DataFrame(inputs.files, columns=["input", "file", "rows", "understood", "sha256"])
     return inputs
 
 
@@ -132,9 +125,7 @@ def _read_function(function: PythonFunction) -> Reading:
             "source": decode(data, function.encoding, findings),
         }
     )
-    return Reading(
-        table, f"Python function {function.name}", tuple(findings.doubts), hashlib.sha256(data).hexdigest()
-    )
+    return Reading(table, f"Python function {function.name}", tuple(findings.doubts), hashlib.sha256(data).hexdigest())
 
 
 def read_curve_into(config: Config, inputs: Inputs) -> None:
@@ -158,9 +149,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
             if table is not None:
                 inputs.keep("mortality", table.assign(product=name, sex=sex))
 
-    by_sex = any(
-        isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values()
-    )
+    by_sex = any(isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values())
     sales = config.project.new_business
     files = [
         *(("model_points", s) for s in book.model_points),
@@ -195,7 +184,5 @@ def _staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
     if "curve" in tables and "reference_date" in tables["curve"]:
         day = tables["curve"]["reference_date"].iloc[0]
         if abs((pd.Timestamp(date) - day).days) > _STALE_DAYS:
-            doubts.append(
-                StaleInputWarning(f"The curve is that of {day:%Y-%m-%d}, and the valuation date is {date}.")
-            )
+            doubts.append(StaleInputWarning(f"The curve is that of {day:%Y-%m-%d}, and the valuation date is {date}."))
     return doubts

@@ -20,19 +20,9 @@ def estimate_memory(case: Tables) -> int:
         book = 900 * len(points) + 150 * years * len(
             points.drop_duplicates(["product", "sex", "age", "elapsed", "years"])
         )
-        paths = (
-            (simulation.threads or available_cores())
-            * 2
-            * BATCH
-            * years
-            * 8
-            * 60
-            * points["product"].nunique()
-        )
+        paths = (simulation.threads or available_cores()) * 2 * BATCH * years * 8 * 60 * points["product"].nunique()
     scenarios = simulation.real_world_scenarios * 8 * (4 * factors + 12)
-    return int(
-        _LIBRARIES + book + max(paths, scenarios) + simulation.fitting_scenarios * 8 * (30 * factors + 40)
-    )
+    return int(_LIBRARIES + book + max(paths, scenarios) + simulation.fitting_scenarios * 8 * (30 * factors + 40))
 
 
 def check_memory(case: Tables) -> int:

@@ -58,10 +58,7 @@ def model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
 def check_shocks(shocks: Mapping[str, float], place: str) -> None:
     for name, shock in shocks.items():
         factor = RISK_FACTORS[name]
-        if not (
-            math.isfinite(shock)
-            and max(factor.lowest, -factor.sane) <= shock <= min(factor.highest, factor.sane)
-        ):
+        if not (math.isfinite(shock) and max(factor.lowest, -factor.sane) <= shock <= min(factor.highest, factor.sane)):
             bounds = f"{max(factor.lowest, -factor.sane):g} to {min(factor.highest, factor.sane):g}"
             raise InputError(
                 f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. It is a decimal: 5% is 0.05."
@@ -76,9 +73,7 @@ def model_doubts(model: Model) -> list[Doubt]:
     ]
     for portfolio in model.portfolios:
         if isinstance(portfolio.product, UnitLinked) and portfolio.product.fee_accounting == "published":
-            doubts.append(
-                ModelWarning(f"'{portfolio.name}' uses fee_accounting = 'published', which creates money.")
-            )
+            doubts.append(ModelWarning(f"'{portfolio.name}' uses fee_accounting = 'published', which creates money."))
     curve = model.market.curve
     if curve is not None and model.portfolios and curve.maturities[-1] < model.years:
         doubts.append(
@@ -93,9 +88,7 @@ def omitted_risks(model: Model) -> list[Doubt]:
     """Exposures that the book plainly has and [risks] leaves out."""
     in_funds = not model.starts_in_one_year and any(p.product.equity_share for p in model.portfolios)
     exposed = ["equity"] if in_funds or (model.holdings and model.holdings.total(*EQUITIES)) else []
-    exposed += [
-        name for name in ("property", "spread", "longevity") if RISK_FACTORS[name].idle(model) is None
-    ]
+    exposed += [name for name in ("property", "spread", "longevity") if RISK_FACTORS[name].idle(model) is None]
     doubts: list[Doubt] = []
     if missing := [name for name in exposed if name not in model.factors]:
         doubts.append(
@@ -134,9 +127,7 @@ def world_of(case: Tables) -> World:
     implied = {}
     if market and sum(risk.is_simulated for risk in risks) == 2:
         implied = {
-            frozenset(("short_rate", "equity")): simulated_correlation(
-                market, Stream(config.seed, "correlation")
-            )
+            frozenset(("short_rate", "equity")): simulated_correlation(market, Stream(config.seed, "correlation"))
         }
     return World(tuple(risks), Copula(_correlation(case, implied), config.capital.degrees_of_freedom), market)
 
@@ -150,9 +141,7 @@ def world_doubts(world: World) -> list[Doubt]:
             if low < risk.lowest or high > risk.highest:
                 bound = risk.lowest if low < risk.lowest else risk.highest
                 doubts.append(
-                    ModelWarning(
-                        f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there."
-                    )
+                    ModelWarning(f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there.")
                 )
     return doubts
 
@@ -170,13 +159,9 @@ def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Float
     for first, second, value in rows:
         for name in (first, second):
             if name not in names:
-                raise InputError(
-                    f"capital.correlations: '{name}' is not under [risks]. {suggest(name, names)}"
-                )
+                raise InputError(f"capital.correlations: '{name}' is not under [risks]. {suggest(name, names)}")
         if first == second or given.setdefault(frozenset((first, second)), value) != value:
-            raise InputError(
-                f"capital.correlations: {first} with {second} is given twice, or names one factor twice."
-            )
+            raise InputError(f"capital.correlations: {first} with {second} is given twice, or names one factor twice.")
     matrix = np.eye(len(names))
     for pair, value in {**implied, **given}.items():
         i, j = (names.index(name) for name in pair)

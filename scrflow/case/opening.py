@@ -27,9 +27,7 @@ def batches_table(model: Model, batches: Sequence[Batch], first: int = 0) -> pd.
     for number, batch in enumerate(batches, first):
         for portfolio, figures in zip(model.portfolios, batch.figures, strict=True):
             named = dict(zip(FIGURES, figures.tolist(), strict=True))
-            rows.append(
-                {"batch": number, "component": portfolio.name, "value": named["future_profits"], **named}
-            )
+            rows.append({"batch": number, "component": portfolio.name, "value": named["future_profits"], **named})
         if model.holdings:
             held = float(model.holdings.value.sum())
             rows.append(
@@ -72,20 +70,13 @@ class OpeningValues:
 
     @classmethod
     def of(cls, batches: Sequence[Batch]) -> "OpeningValues":
-        flows = (
-            np.array([getattr(batch, side) for batch in batches]).mean(axis=0)
-            for side in ("flows", "discounted")
-        )
+        flows = (np.array([getattr(batch, side) for batch in batches]).mean(axis=0) for side in ("flows", "discounted"))
         return cls(np.array([batch.figures for batch in batches]), *flows)
 
     @classmethod
     def stored(cls, run: Tables) -> "OpeningValues":
         batches, flows = run.read("opening_value/batches"), run.read("opening_value/cash_flows")
         products = flows["product"].nunique()
-        figures = np.ascontiguousarray(
-            batches.loc[batches["component"] != OWN_ASSETS, list(FIGURES)].to_numpy()
-        )
-        sides = (
-            flows[side].to_numpy().reshape(products, len(FLOWS), -1) for side in ("amount", "present_value")
-        )
+        figures = np.ascontiguousarray(batches.loc[batches["component"] != OWN_ASSETS, list(FIGURES)].to_numpy())
+        sides = (flows[side].to_numpy().reshape(products, len(FLOWS), -1) for side in ("amount", "present_value"))
         return cls(figures.reshape(-1, products, len(FIGURES)), *sides)

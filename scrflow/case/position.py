@@ -31,9 +31,7 @@ def own_funds_of(run: Tables) -> float:
 def discount_of(run: Tables) -> float:
     """From the shock date to the valuation date."""
     return (
-        1.0
-        if run.config.external or run.config.capital.horizon == "instant"
-        else float(market_of(run).discount(1.0))
+        1.0 if run.config.external or run.config.capital.horizon == "instant" else float(market_of(run).discount(1.0))
     )
 
 
@@ -60,9 +58,7 @@ def total_with_internal_model(
         lookup(run.read("standard_formula/charges"), "module", "net"),
     )
     sheet = (
-        lookup(run.read("standard_formula/balance_sheet"), "item")
-        if run.has("standard_formula/balance_sheet")
-        else {}
+        lookup(run.read("standard_formula/balance_sheet"), "item") if run.has("standard_formula/balance_sheet") else {}
     )
     basic = (
         with_internal_model({name: net[name] for name in SHAPE}, internal, covered_modules(factors), rules)
@@ -83,8 +79,8 @@ def total_with_internal_model(
         deferred = recognised_tax(settings.tax, net_tax)
         tier1 = sheet["unrestricted_tier1"] + gain + sheet["deferred_tax_liability"] - max(deferred, 0)
         tier3 = sheet["tier3"] - sheet["deferred_tax_asset"] + max(-deferred, 0)
-        result["eligible_for_scr"] = Tiers(
-            tier1, sheet["restricted_tier1"], sheet["tier2"], tier3
-        ).eligible_for_scr(result["scr"], rules)
+        result["eligible_for_scr"] = Tiers(tier1, sheet["restricted_tier1"], sheet["tier2"], tier3).eligible_for_scr(
+            result["scr"], rules
+        )
         result["scr_ratio"] = result["eligible_for_scr"] / result["scr"] if result["scr"] > 0 else math.nan
     return result

@@ -80,9 +80,7 @@ def load_case(config: Config, fresh: bool = False) -> Case:
     inputs = inputs_of(config)
     if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
         raise InputError("\n".join(stale))
-    case = Case(
-        config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts)
-    )
+    case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts))
     rates, equity = config.market.rates, config.market.equity
     for stage, calibration in (
         ("calibrate_rates", rates and calibrate_rates(rates, inputs.tables.get("rate_history"))),
@@ -137,9 +135,7 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
     factors = tuple(required(config.risks, "risks"))
     for name in factors:
         if name.lower() in RESERVED_NAMES or ":" in name or not any(map(str.isalnum, name)):
-            raise InputError(
-                f"risks.{name}: a factor cannot have this name, which the run's tables use themselves."
-            )
+            raise InputError(f"risks.{name}: a factor cannot have this name, which the run's tables use themselves.")
     if not config.external:
         require_model(config)
     case = load_case(config, fresh)
@@ -159,12 +155,8 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
     for regime in regimes_of(config) if is_wanted(config) else ():
         case.doubts += prepare(case, regime)[2]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):
-        raise InputError(
-            f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}."
-        )
+        raise InputError(f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}.")
     beyond = config.simulation.real_world_scenarios * (1 - config.capital.level)
     if beyond < 2:
-        raise InputError(
-            f"simulation.real_world_scenarios: only {beyond:.1f} would lie beyond the level; use more."
-        )
+        raise InputError(f"simulation.real_world_scenarios: only {beyond:.1f} would lie beyond the level; use more.")
     return case

@@ -24,9 +24,7 @@ def martingale_checks(
     for asset, result in reprice(market, years, 16 * BATCH, stream, threads).items():
         distances = result.distances()
         tables.append(
-            pd.DataFrame(
-                {"asset": asset, "year": np.arange(1, years + 1), **vars(result), "distance": distances}
-            )
+            pd.DataFrame({"asset": asset, "year": np.arange(1, years + 1), **vars(result), "distance": distances})
         )
         k = int(distances.argmax())
         detail = (

@@ -90,9 +90,7 @@ def _curves(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
             )
         )
     if not built and (regime_at(case.config.valuation_date) == "2026" or section.instrument):
-        doubts.append(
-            DataNote(f"For the 2027 rules the curve was extrapolated again beyond {point:g} years.")
-        )
+        doubts.append(DataNote(f"For the 2027 rules the curve was extrapolated again beyond {point:g} years."))
         curves = curves.moved_to(extrapolation.curve().spot(curves.maturities))
     return replace(curves, extrapolation=extrapolation)
 
@@ -120,9 +118,7 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, Mapping[str, float],
         )
         if abs(share - stated) > 0.05:
             doubts.append(
-                ModelWarning(
-                    f"The fund of '{name}' holds {share:.0%} equity, and its equity_share is {stated:.0%}."
-                )
+                ModelWarning(f"The fund of '{name}' holds {share:.0%} equity, and its equity_share is {stated:.0%}.")
             )
     position = Position(config.currency, holdings_of(case) or Holdings.joined([]), curves, model, funds)
     held, adjustment = position.everything, settings.symmetric_adjustment
@@ -176,13 +172,11 @@ def standard_formula(
     progress: Callable[[int], None] | None = None,
 ) -> StandardFormulaResult:
     """``opening`` saves valuing the unshocked book again. Tables of a second regime are named other_…."""
-    tables, doubts = {}, list[Doubt]()
+    tables, doubts = dict[str, pd.DataFrame](), list[Doubt]()
     for prefix, regime in zip(("", "other_"), regimes_of(case.config), strict=False):
         formula, by_name, found = prepare(case, regime)
         outcomes, revaluation = _evaluate(case, formula, opening, threads, progress)
-        tables |= {
-            prefix + name: table for name, table in _tables(formula, outcomes, revaluation, by_name).items()
-        }
+        tables |= {prefix + name: table for name, table in _tables(formula, outcomes, revaluation, by_name).items()}
         doubts += found
         if outcomes[0].sheet is None:
             doubts.append(
@@ -190,10 +184,7 @@ def standard_formula(
                     "There is no risk margin, and so no balance sheet or ratio. Give standard_formula.run_off and a curve, or given.risk_margin."
                 )
             )
-        if (
-            outcomes[0].figures["net_bscr"] < outcomes[0].figures["bscr"]
-            and not outcomes[0].figures["lac_tp"]
-        ):
+        if outcomes[0].figures["net_bscr"] < outcomes[0].figures["bscr"] and not outcomes[0].figures["lac_tp"]:
             doubts.append(
                 ModelWarning(
                     "Net charges are below gross ones, but without future_discretionary_benefits nothing is absorbed."
@@ -208,9 +199,7 @@ def standard_formula(
         ]
         if formula.settings.parameters:
             doubts.append(
-                ModelWarning(
-                    f"These legal parameters are overridden: {', '.join(formula.settings.parameters)}."
-                )
+                ModelWarning(f"These legal parameters are overridden: {', '.join(formula.settings.parameters)}.")
             )
     return StandardFormulaResult(tables, doubts)
 
@@ -235,9 +224,7 @@ def _evaluate(
         {name: shock.on_book for name, shock in formula.asset_shocks.items()},
         Stream(config.seed, "standard_formula"),
     )
-    revaluation = revalue(
-        model, shocks, life_shocks(formula.rules), formula.settings.pairs, stream, threads, progress
-    )
+    revaluation = revalue(model, shocks, life_shocks(formula.rules), formula.settings.pairs, stream, threads, progress)
     formula, outcomes = replace(formula, capital_at_risk=revaluation.capital_at_risk), []
     for left_out in range(-1, _GROUPS):
 

@@ -17,24 +17,14 @@ from scrflow.valuation.nested import Projected
 from scrflow.valuation.risk_factors import apply_shocks
 
 
-def trace_policy(
-    case: Tables, model: Model, shocks: Floats, identity: str, path: int, stream: Stream
-) -> pd.DataFrame:
+def trace_policy(case: Tables, model: Model, shocks: Floats, identity: str, path: int, stream: Stream) -> pd.DataFrame:
     """One row a year. Paths 2k − 1 and 2k are the twins of the k-th pair of a valuation from ``stream``."""
-    table = (
-        case.read("inputs/model_points")
-        if model.portfolios
-        else pd.DataFrame({"id": [], "file": []}, dtype=str)
-    )
+    table = case.read("inputs/model_points") if model.portfolios else pd.DataFrame({"id": [], "file": []}, dtype=str)
     row = table[(table["id"] == identity) | (table["file"] + ":" + table["id"] == identity)]
     if row.empty:
-        raise InputError(
-            f"--trace: no model point has the id '{identity}'. {suggest(identity, table['id'][:5000])}"
-        )
+        raise InputError(f"--trace: no model point has the id '{identity}'. {suggest(identity, table['id'][:5000])}")
     if len(row) > 1:
-        raise InputError(
-            f"--trace: several files have the id '{identity}'. Write {row['file'].iloc[0]}:{identity}."
-        )
+        raise InputError(f"--trace: several files have the id '{identity}'. Write {row['file'].iloc[0]}:{identity}.")
     point = replace(model_points_of(row), count=np.ones(1))
     portfolio = replace(next(p for p in model.portfolios if p.name == row["product"].iloc[0]), points=point)
     move, experience = apply_shocks(model.factors, shocks)
@@ -79,9 +69,5 @@ def trace_policy(
     years = np.arange(portfolio.years)
     labels = {"year": years + 1, "age": point.age[0] + years, "policy_year": point.elapsed[0] + years + 1}
     return pd.DataFrame(
-        labels
-        | {
-            name: np.broadcast_to(line, flows.profit.shape)[:, 0, (path - 1) % 2]
-            for name, line in lines.items()
-        }
+        labels | {name: np.broadcast_to(line, flows.profit.shape)[:, 0, (path - 1) % 2] for name, line in lines.items()}
     )

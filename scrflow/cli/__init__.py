@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-import scrflow
 from scrflow._errors import InputError
+from scrflow._version import __version__
 from scrflow.cli import audit, cases, flows, market, standard_formula, valuation
 from scrflow.cli.output import complain
 
@@ -45,7 +45,7 @@ for _command in (
 
 def _version(wanted: bool) -> None:
     if wanted:
-        print(f"scrflow {scrflow.__version__}")
+        print(f"scrflow {__version__}")
         raise typer.Exit
 
 

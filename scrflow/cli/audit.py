@@ -90,8 +90,7 @@ def _recomputed(folder: "RunFolder") -> dict[str, Any]:
         if not math.isclose(x, fresh.get(name, math.nan), rel_tol=_TOLERANCE, abs_tol=min(slack, 1e-3))
     }
     old, new = (
-        {k: v for stage in run.manifest.stages.values() for k, v in stage.digests.items()}
-        for run in (folder, again)
+        {k: v for stage in run.manifest.stages.values() for k, v in stage.digests.items()} for run in (folder, again)
     )
     tables = [name for name in old if old[name] != new.get(name)]
     return {
@@ -132,8 +131,7 @@ def runs(out: o.Out = Path("outputs"), as_json: o.Json = False) -> None:
         print_json(listed)
     elif listed:
         rows = [
-            (Path(run["run_dir"]).name, *map(run.get, ("flow", "status", "scr", "failed_checks")))
-            for run in listed
+            (Path(run["run_dir"]).name, *map(run.get, ("flow", "status", "scr", "failed_checks"))) for run in listed
         ]
         columns: dict[str, Format] = {
             "Run": "text",

@@ -21,9 +21,7 @@ def init(
 
     files = sorted(file for file in sample_case(case).parent.iterdir() if file.is_file())
     if taken := [file.name for file in files if (folder / file.name).exists()]:
-        raise InputError(
-            f"{folder} already has {', '.join(taken)}. Nothing was written; choose another folder."
-        )
+        raise InputError(f"{folder} already has {', '.join(taken)}. Nothing was written; choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -46,20 +44,12 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     from scrflow.report import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
-    case = (
-        check_scr_case(loaded)
-        if loaded.risks
-        else check_claims_case(loaded)
-        if loaded.claims
-        else load_case(loaded)
-    )
+    case = check_scr_case(loaded) if loaded.risks else check_claims_case(loaded) if loaded.claims else load_case(loaded)
     memory = estimate_memory(case)
     tell(case.doubts)
     if as_json:
         files = case.read("inputs/files").to_dict("records")
-        print_json(
-            {"inputs": files, "doubts": list(dict.fromkeys(map(str, case.doubts))), "memory_bytes": memory}
-        )
+        print_json({"inputs": files, "doubts": list(dict.fromkeys(map(str, case.doubts))), "memory_bytes": memory})
         return
     print_sheets(
         [

@@ -38,9 +38,7 @@ def _finish(path: Path, as_json: bool, untouched_since: dt.datetime | None = Non
     say("", stderr=False)
     tell_summary(summary)
     passed = sum(check["passed"] for check in summary["checks"])
-    say(
-        f"{passed} of {len(summary['checks'])} checks passed. Amounts in {summary['currency']}.", stderr=False
-    )
+    say(f"{passed} of {len(summary['checks'])} checks passed. Amounts in {summary['currency']}.", stderr=False)
     say(f"Run folder: {folder.path}\nReport: {folder.path / 'report.html'}", stderr=False)
 
 

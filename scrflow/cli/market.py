@@ -1,5 +1,6 @@
 """Commands about the market."""
 
+import datetime as dt
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -23,9 +24,7 @@ def calibrate(
     column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
     unit: Annotated[
         str | None,
-        typer.Option(
-            help="Rates: decimal, percent or basis_points. Equity: price, log_return or simple_return."
-        ),
+        typer.Option(help="Rates: decimal, percent or basis_points. Equity: price, log_return or simple_return."),
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD")] = None,
     end: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD")] = None,
@@ -48,7 +47,7 @@ def calibrate(
     from scrflow.case.tables import MemoryTables
     from scrflow.config.loading import apply_setting, checked
     from scrflow.config.market import Equity, Rates
-    from scrflow.config.schema import Config
+    from scrflow.config.schema import Config, required
     from scrflow.inputs.history import read_rates, read_returns
     from scrflow.inputs.source import Findings
     from scrflow.report import market_parts
@@ -62,16 +61,17 @@ def calibrate(
         apply_setting(section, setting)
     if series is Series.rates:
         rates = checked(Rates, section, Findings("calibrate rates"))
-        history = read_rates(rates.history)  # type: ignore[arg-type]
+        history = read_rates(required(rates.history, "history"))
         result = calibrate_rates(rates, history.table)
     else:
         equity = checked(Equity, section, Findings("calibrate equity"))
-        history = read_returns(equity.history)  # type: ignore[arg-type]
+        history = read_returns(required(equity.history, "history"))
         result = calibrate_equity(equity, history.table)
     stage, doubts = f"calibrate_{series}", [*history.doubts, *result.doubts]
     case = MemoryTables(
-        Config.model_construct(), {f"{stage}/{name}": table for name, table in result.tables().items()}
-    )  # type: ignore[call-arg]
+        Config(name=file.name[:200] or "history", valuation_date=dt.date.today()),
+        {f"{stage}/{name}": table for name, table in result.tables().items()},
+    )
     tell(doubts)
     if as_json:
         print_json(
@@ -108,7 +108,7 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
     else:
         section = loaded.market.rates
         result = calibrate_rates(
-            section, section.history and read_rates(section.history, loaded.valuation_date).table
+            section, read_rates(section.history, loaded.valuation_date).table if section.history else None
         )
         spot = dict(
             zip(
@@ -123,9 +123,7 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
         print_json({"spot": {f"{maturity:g}": spot[maturity] for maturity in sorted(spot)}, **known})
         return
     rows = [
-        (f"{maturity:g}", f"{spot[maturity]:.3%}")
-        for maturity in sorted(spot)
-        if maturity <= 20 or maturity % 10 == 0
+        (f"{maturity:g}", f"{spot[maturity]:.3%}") for maturity in sorted(spot) if maturity <= 20 or maturity % 10 == 0
     ]
     note = (
         ", ".join(f"{name} {value:g}" for name, value in known.items())
@@ -175,7 +173,5 @@ def scenarios(
     market, stream = market_of(case), Stream(loaded.seed, "export")
     tell(case.doubts)
     _, checks = martingale_checks(market, years, stream)
-    tell_summary(
-        {"checks": [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]}
-    )
+    tell_summary({"checks": [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]})
     write_table(scenario_rows(market, pairs, years, terms, stream), out)

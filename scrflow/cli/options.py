@@ -18,18 +18,14 @@ class ExecutorChoice(StrEnum):
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A run.toml, or its folder.")]
 ConfigOrSample = Annotated[
     Path | None,
-    typer.Argument(
-        metavar="[CONFIG]", help="A run.toml, or its folder. Without it, the sample.", show_default=False
-    ),
+    typer.Argument(metavar="[CONFIG]", help="A run.toml, or its folder. Without it, the sample.", show_default=False),
 ]
 RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: dotted key, TOML value. Repeatable."),
 ]
-Shocks = Annotated[
-    list[str] | None, typer.Option("--shock", metavar="NAME=X", help="Shock a risk factor. Repeatable.")
-]
+Shocks = Annotated[list[str] | None, typer.Option("--shock", metavar="NAME=X", help="Shock a risk factor. Repeatable.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where run folders go.")]
 OutFile = Annotated[

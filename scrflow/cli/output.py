@@ -67,9 +67,7 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
     for sheet in sheets:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for name, format in sheet.columns.items():
-            table.add_column(
-                Text(printable(name)), justify="left" if format == "text" else "right", overflow="fold"
-            )
+            table.add_column(Text(printable(name)), justify="left" if format == "text" else "right", overflow="fold")
         for number, row in enumerate(sheet.texts()):
             table.add_row(*map(Text, row), style="bold" if sheet.is_bold(number) else None)
         say(f"\n{sheet.title}", "bold", stderr=False)

@@ -32,9 +32,7 @@ def standard_formula(
     from scrflow.config.schema import required
     from scrflow.report import standard_formula_parts as parts
 
-    loaded = load_config(
-        config, [*(settings or []), *([f"standard_formula.regime='{regime}'"] if regime else [])]
-    )
+    loaded = load_config(config, [*(settings or []), *([f"standard_formula.regime='{regime}'"] if regime else [])])
     required(loaded.book or loaded.assets or loaded.standard_formula, "standard_formula")
     if loaded.book:
         require_model(loaded)

@@ -17,9 +17,7 @@ def value(
     shocks: o.Shocks = None,
     pairs: Annotated[
         int | None,
-        typer.Option(
-            min=2, max=100_000_000, help="Antithetic pairs. Default: 10,000, or 256 for each of --points."
-        ),
+        typer.Option(min=2, max=100_000_000, help="Antithetic pairs. Default: 10,000, or 256 for each of --points."),
     ] = None,
     trace: Annotated[
         str | None,
@@ -99,7 +97,9 @@ def value(
                 }
             )
             return
-        title = f"Available capital {'in one year' if model.shock_date else 'just after the shocks'}, in {loaded.currency}"
+        title = (
+            f"Available capital {'in one year' if model.shock_date else 'just after the shocks'}, in {loaded.currency}"
+        )
         rows = [
             *(parts.items() if len(parts) > 1 else ()),
             ("Value", values.value[0]),
@@ -128,9 +128,7 @@ def design(
     from scrflow.config.loading import load_config
 
     case = load_case(
-        load_config(config, settings or []).model_copy(
-            update={"external": None, "book": None, "assets": None}
-        )
+        load_config(config, settings or []).model_copy(update={"external": None, "book": None, "assets": None})
     )
     tell(case.doubts)
     write_table([design_table(case, stress=kind is DesignKind.stress)], out)
@@ -138,9 +136,7 @@ def design(
 
 def predict(
     run_dir: o.RunDir,
-    points: Annotated[
-        Path, typer.Argument(metavar="POINTS.csv", help="A column of shocks for each risk factor.")
-    ],
+    points: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="A column of shocks for each risk factor.")],
     proxy: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="ols, gam or loss_function. Default: the one behind the headline."),

@@ -18,7 +18,8 @@ def _form(value: Any) -> str:
     return "~table" if isinstance(value, str | dict | MortalityTable) else "~flat"
 
 
-_Flat, _Table = Annotated[Share, Tag("~flat")], Annotated[MortalityTable, Tag("~table")]
+_Flat = Annotated[Share, Tag("~flat")]
+_Table = Annotated[MortalityTable, Tag("~table")]
 OneMortality = Annotated[_Flat | _Table, Discriminator(_form)]
 
 
@@ -53,9 +54,7 @@ class OwnBasis(Record):
     lapse_rate: ByPolicyYear | None = None
 
 
-_SECTIONS = {
-    kind: create_model(terms.__name__, __base__=(terms, OwnBasis)) for kind, terms in PRODUCTS.items()
-}
+_SECTIONS = {kind: create_model(terms.__name__, __base__=(terms, OwnBasis)) for kind, terms in PRODUCTS.items()}
 
 
 def _product_section(value: Any) -> Any:

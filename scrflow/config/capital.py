@@ -20,9 +20,7 @@ class RiskSection(Distribution):
     @model_validator(mode="after")
     def _has_its_observations(self) -> Self:
         if (self.distribution == "empirical") != (self.observations is not None):
-            raise ValueError(
-                "observations = { file = ... } goes with distribution 'empirical', which needs it"
-            )
+            raise ValueError("observations = { file = ... } goes with distribution 'empirical', which needs it")
         return self
 
 

@@ -75,9 +75,7 @@ class CountSection(Record):
 
 
 class SeveritySection(Table):
-    distribution: (
-        Literal["exponential", "gamma", "lognormal", "pareto", "weibull", "burr", "empirical"] | None
-    ) = None
+    distribution: Literal["exponential", "gamma", "lognormal", "pareto", "weibull", "burr", "empirical"] | None = None
     mean: Positive | None = None
     sd: Positive | None = None
     mu: Annotated[Number, Field(ge=-50, le=50)] | None = None
@@ -95,17 +93,11 @@ class SeveritySection(Table):
     def _is_complete(self) -> Self:
         family = self.distribution or "empirical"
         forms = [FAMILIES.get(family, ("values", "probabilities"))]
-        forms += (
-            [("mean",)] if family == "exponential" else [("mean", "sd")] * (family in ("gamma", "lognormal"))
-        )
-        if (self.is_given or not self.distribution) and _keys(self, "distribution", "threshold") not in map(
-            set, forms
-        ):
+        forms += [("mean",)] if family == "exponential" else [("mean", "sd")] * (family in ("gamma", "lognormal"))
+        if (self.is_given or not self.distribution) and _keys(self, "distribution", "threshold") not in map(set, forms):
             raise ValueError(f"this severity takes {', or '.join(' and '.join(form) for form in forms)}")
         if self.threshold and (family == "empirical" or not self.is_given):
-            raise ValueError(
-                "threshold goes with a distribution's parameters here; a claims file has its own"
-            )
+            raise ValueError("threshold goes with a distribution's parameters here; a claims file has its own")
         return self
 
 
@@ -119,9 +111,7 @@ class LineSection(Record):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.data is None and not (
-            self.count and self.count.is_given and self.severity and self.severity.is_given
-        ):
+        if self.data is None and not (self.count and self.count.is_given and self.severity and self.severity.is_given):
             raise ValueError("give count and severity with their parameters, or data to fit them to")
         return self
 
@@ -147,8 +137,6 @@ class Claims(Record):
 
     @model_validator(mode="after")
     def _has_one_stop_loss(self) -> Self:
-        if any(line.reinsurance.stop_loss for line in self.lines.values()) and (
-            len(self.lines) > 1 or self.stop_loss
-        ):
+        if any(line.reinsurance.stop_loss for line in self.lines.values()) and (len(self.lines) > 1 or self.stop_loss):
             raise ValueError("a stop-loss covers the total of the lines; give it once, as claims.stop_loss")
         return self

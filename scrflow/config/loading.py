@@ -46,13 +46,8 @@ def checked(model: type[M], document: Mapping[str, Any], findings: Findings) -> 
             elif error["type"] == "value_error":
                 cause = error["msg"].removeprefix("Value error, ")
             else:
-                cause = (
-                    f"{error['msg'].replace('Input should', 'must')}, not {shorten(repr(error['input']))}."
-                )
-                if (
-                    error["type"].startswith("less_than")
-                    and error.get("ctx", {}).get("lt", error.get("ctx", {}).get("le")) <= 2
-                ):
+                cause = f"{error['msg'].replace('Input should', 'must')}, not {shorten(repr(error['input']))}."
+                if error["type"].startswith("less_than") and max(error["ctx"].values()) <= 2:
                     cause += " Rates are decimals: 5% is 0.05."
             findings.error(f"{key}: {cause}" if key else cause)
     findings.stop_on_errors()
@@ -101,9 +96,7 @@ def _locate(file: str, folder: Path, date: dt.date) -> str:
     file = re.sub(r"\{date(?::([^{}]+))?\}", lambda match: date.strftime(match[1] or "%Y-%m-%d"), file)
     file = re.sub(r"\{(year|quarter)\}", lambda match: fields[match[1]], file)
     if re.search(r"[\x00-\x1f]", file):
-        raise InputError(
-            f"The path {file!r} holds a control character. Write it with / or within single quotes."
-        )
+        raise InputError(f"The path {file!r} holds a control character. Write it with / or within single quotes.")
     return str((folder / os.path.expanduser(file.replace("\\", "/"))).resolve())  # noqa: PTH111
 
 

@@ -37,21 +37,13 @@ def read_claims(source: ClaimsFile, until: dt.date) -> Reading:
     )
     others = [column for column in table.columns if column is not when]
     column = (
-        table.get(source.column)
-        if source.column
-        else others[0]
-        if len(others) == 1
-        else table.find(*_AMOUNT_NAMES)
+        table.get(source.column) if source.column else others[0] if len(others) == 1 else table.find(*_AMOUNT_NAMES)
     )
     if column is None:
-        raise findings.refuse(
-            f"say which column holds the amounts, with column: {', '.join(table.names()[:30])}."
-        )
+        raise findings.refuse(f"say which column holds the amounts, with column: {', '.join(table.names()[:30])}.")
     amounts = in_unit(read_numbers(table, column), source.unit)
     dates = (
-        pd.Series(pd.NaT, table.rows, "datetime64[s]")
-        if when is None
-        else read_dates(table, when, source.date_order)
+        pd.Series(pd.NaT, table.rows, "datetime64[s]") if when is None else read_dates(table, when, source.date_order)
     )
     findings.errors_at(column.text[column.missing()], column.name, "the amount is missing.")
     findings.errors_at(amounts[amounts < 0], column.name, "a claim cannot be {}.")
@@ -72,9 +64,7 @@ def read_claims(source: ClaimsFile, until: dt.date) -> Reading:
         )
     least, median = claims["amount"].min(), claims["amount"].median()
     if not source.threshold and least > median / 3 and claims["amount"].quantile(0.1) < 1.2 * least:
-        findings.warn(
-            f"the claims crowd just above {least:g}; if smaller ones were not reported, set threshold"
-        )
+        findings.warn(f"the claims crowd just above {least:g}; if smaller ones were not reported, set threshold")
     summary = f"{counted(len(claims), 'claim')} in '{column.name}', from {least:,.6g} to {claims['amount'].max():,.6g}, total {claims['amount'].sum():,.6g}"
     if when is not None:
         summary += f", {claims['date'].min():%Y-%m-%d} to {claims['date'].max():%Y-%m-%d}"

@@ -39,9 +39,7 @@ def read_curve(source: CurveFile) -> Reading:
     data = read_bytes(source.path, findings)
     sheets = (book := Workbook(data, findings)).sheets if data.startswith((ZIP, OLE)) else []
     if "SW_Qb_no_VA" in sheets:
-        raise findings.refuse(
-            "this holds Smith-Wilson vectors, not a curve. Use EIOPA's Term_Structures workbook."
-        )
+        raise findings.refuse("this holds Smith-Wilson vectors, not a curve. Use EIOPA's Term_Structures workbook.")
     if _BASIC in sheets and source.sheet is None:
         curve, name, sha256 = _eiopa(book, source, findings), source.country, hashlib.sha256(data).hexdigest()
     elif source.volatility_adjustment:
@@ -69,18 +67,14 @@ def _eiopa(book: Workbook, source: CurveFile, findings: Findings) -> pd.DataFram
         left, names = rows[top].index("Euro") - 1, [plain(cell) for cell in rows[top]]
         if plain(source.country) not in names[left + 1 :]:
             countries = [str(cell) for cell in rows[top][left + 1 :] if cell]
-            raise findings.refuse(
-                f"there is no country '{source.country}'. {suggest(source.country, countries)}"
-            )
+            raise findings.refuse(f"there is no country '{source.country}'. {suggest(source.country, countries)}")
         at = names.index(plain(source.country))
         return {label_of(cells[left]): cells[at] for cells in rows[top + 2 :]} | {"code": rows[top + 1][at]}
 
     basic = column_of(_BASIC)
     chosen = column_of(_ADJUSTED) if source.volatility_adjustment else basic
     years = [label for label in basic if label.isdigit()]
-    if not years or not all(
-        isinstance(cells.get(year), float) for year in years for cells in (basic, chosen)
-    ):
+    if not years or not all(isinstance(cells.get(year), float) for year in years for cells in (basic, chosen)):
         raise findings.refuse(f"the workbook does not have a rate at every maturity for '{source.country}'.")
     curve = pd.DataFrame(
         {
@@ -115,9 +109,7 @@ def _from_table(table: Table, source: CurveFile) -> tuple[str, pd.DataFrame]:
     elif found := (others[0] if len(others) == 1 else table.find(source.country, *_RATE_NAMES)):
         column = found
     else:
-        raise findings.refuse(
-            f"say which column holds the rates, with column: {', '.join(table.names()[:30])}."
-        )
+        raise findings.refuse(f"say which column holds the rates, with column: {', '.join(table.names()[:30])}.")
     numbers = read_numbers(table, column, large=False)
     refuse_mixed_percent(table, column, numbers, source.unit)
     maturity, rate = _maturities(table, terms), in_unit(numbers, source.unit)
@@ -136,7 +128,5 @@ def _from_table(table: Table, source: CurveFile) -> tuple[str, pd.DataFrame]:
     )
     findings.stop_on_errors()
     if source.unit in ("percent", "basis_points") and rate.abs().max() < 0.001:
-        findings.warn(
-            f"read in {source.unit}, no rate is above {rate.abs().max():.4%}; are they decimals already?"
-        )
+        findings.warn(f"read in {source.unit}, no rate is above {rate.abs().max():.4%}; are they decimals already?")
     return column.name, curve.sort_values("maturity")

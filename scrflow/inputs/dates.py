@@ -59,9 +59,7 @@ _Parts = tuple[str, int, int, int]
 
 
 def _month(name: str) -> int:
-    return next(
-        (k for k, starts in enumerate(_MONTHS, 1) if plain(name).startswith(tuple(starts.split()))), 0
-    )
+    return next((k for k, starts in enumerate(_MONTHS, 1) if plain(name).startswith(tuple(starts.split()))), 0)
 
 
 def _year(digits: str) -> int:
@@ -105,9 +103,7 @@ def read_dates(table: Table, column: Column, order: DateOrder | None = None) -> 
     numeric = {row: found for row, found in known.items() if found[0] in "-/."}
     if numeric and len(styles) > 1:
         usual = styles.most_common(1)[0][0]
-        row, other = (
-            next(r for r, found in known.items() if (found[0] == usual) is same) for same in (False, True)
-        )
+        row, other = (next(r for r, found in known.items() if (found[0] == usual) is same) for same in (False, True))
         cause = (
             f"the column mixes date formats, '{text[row]}' here and '{text[other]}' in row {other}. A spreadsheet "
             "does that when it swaps day and month in some rows; export the file again from its source."
@@ -139,15 +135,11 @@ def _order(table: Table, column: Column, text: "pd.Series[str]", numeric: dict[i
         rare, usual = sorted((day_first, month_first), key=len)
         cause = f"the column mixes date orders: '{text[rare[0]]}' here, '{text[usual[0]]}' in row {usual[0]}."
         raise table.findings.refuse(cause, rare[0], column.name)
-    if not (
-        day_first or month_first or style == "." or all(found[2] == found[3] for found in numeric.values())
-    ):
+    if not (day_first or month_first or style == "." or all(found[2] == found[3] for found in numeric.values())):
         cause = (
             f"'{text[first]}' could have the day or the month first, and so could every other date. "
             'Set date_order = "day_first" or "month_first".'
         )
         raise table.findings.refuse(cause, first, column.name)
-    table.findings.note(
-        f"column '{column.name}': read dates with the {'month' if month_first else 'day'} first"
-    )
+    table.findings.note(f"column '{column.name}': read dates with the {'month' if month_first else 'day'} first")
     return "month_first" if month_first else "day_first"

@@ -48,18 +48,16 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
         raise findings.refuse(
             "components are added up, so one named total would count the others twice.", column="component"
         )
-    for name, rows in table.groupby("component", sort=False):
+    for part, rows in table.groupby("component", sort=False):
         fitted = rows[rows["set"] == "fit"]
         if len(fitted.drop_duplicates(factors)) < 3:
             findings.error(
-                f"'{name}' has {counted(len(fitted), 'fitting point')}; at least 3 different ones are needed."
+                f"'{part}' has {counted(len(fitted), 'fitting point')}; at least 3 different ones are needed."
             )
     fitted = table[table["set"] == "fit"]
     for name in factors:
         if fitted[name].nunique() < 2:
-            findings.error(
-                "the factor never moves in the fitting points, so its effect is unknown.", column=name
-            )
+            findings.error("the factor never moves in the fitting points, so its effect is unknown.", column=name)
     if len(points := fitted.drop_duplicates(factors)) and not findings.errors:
         centred = (points[list(factors)] - points[list(factors)].mean()) / points[list(factors)].std()
         if np.linalg.matrix_rank(centred.to_numpy(), tol=1e-8) < len(factors):
@@ -68,9 +66,7 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
             )
     findings.stop_on_errors()
     exact = fitted[fitted["standard_error"].fillna(0) == 0]
-    if (
-        clash := exact.drop_duplicates([*factors, "component", "value"]).duplicated([*factors, "component"])
-    ).any():
+    if (clash := exact.drop_duplicates([*factors, "component", "value"]).duplicated([*factors, "component"])).any():
         findings.warn(
             f"{counted(int(clash.sum()), 'row')} give another value for the same shocks, the first at row {clash.idxmax()}; is a component column missing?"
         )
@@ -78,6 +74,4 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
         f"{len(fitted):,} values to fit and {len(table) - len(fitted):,} to validate, of {', '.join(component.unique())}; "
         f"from {table['value'].min():,.6g} to {table['value'].max():,.6g}"
     )
-    return Reading(
-        pd.DataFrame(table).reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256
-    )
+    return Reading(pd.DataFrame(table).reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256)

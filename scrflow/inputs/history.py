@@ -65,9 +65,7 @@ def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
     _check_rates(findings, column.name, series["value"], source.unit)
     frequency, steps, joined = _spacing(findings, series["date"])
     steps = source.steps_per_year or steps
-    clean = pd.DataFrame(
-        {"date": series["date"], "rate": series["value"], "step": np.where(joined, 1 / steps, np.nan)}
-    )
+    clean = pd.DataFrame({"date": series["date"], "rate": series["value"], "step": np.where(joined, 1 / steps, np.nan)})
     summary = (
         f"{counted(len(clean), f'{frequency} rate')} in '{column.name}', {_span(clean['date'])}, "
         f"from {clean['rate'].min():.3%} to {clean['rate'].max():.3%}, last {clean['rate'].iloc[-1]:.3%}"
@@ -82,14 +80,10 @@ def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading
     findings = table.findings
     if are_prices:
         negative = series["value"][series["value"] < 0]
-        findings.errors_at(
-            negative, column.name, 'a price cannot be {}. For returns, set unit = "log_return".'
-        )
+        findings.errors_at(negative, column.name, 'a price cannot be {}. For returns, set unit = "log_return".')
         findings.stop_on_errors()
         if (zero := series["value"] == 0).any():
-            findings.warn(
-                f"dropped {counted(int(zero.sum()), 'price')} of zero, the first at row {zero.idxmax()}"
-            )
+            findings.warn(f"dropped {counted(int(zero.sum()), 'price')} of zero, the first at row {zero.idxmax()}")
             series = series[~zero]
     joined = np.ones(len(series), bool)
     if series["date"].notna().any() or series.empty:
@@ -104,17 +98,11 @@ def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading
         else:
             returns = series["value"] if source.unit == "log_return" else np.log1p(series["value"])
     slip = "the index moves by a factor of {} in a day, which looks like a change of unit or a slipped decimal mark."
-    findings.errors_at(
-        np.exp(returns.clip(upper=50))[~(returns.abs() < np.log(2))].round(3), column.name, slip
-    )
+    findings.errors_at(np.exp(returns.clip(upper=50))[~(returns.abs() < np.log(2))].round(3), column.name, slip)
     findings.stop_on_errors()
     if (large := returns.abs() > 0.25).any():
-        findings.warn(
-            f"{counted(int(large.sum()), 'daily move')} beyond 25%, the first at row {large.idxmax()}"
-        )
-    clean = pd.DataFrame({"date": series["date"][returns.index], "log_return": returns}).reset_index(
-        drop=True
-    )
+        findings.warn(f"{counted(int(large.sum()), 'daily move')} beyond 25%, the first at row {large.idxmax()}")
+    clean = pd.DataFrame({"date": series["date"][returns.index], "log_return": returns}).reset_index(drop=True)
     summary = (
         f"{counted(len(clean), 'daily return')} from '{column.name}', {_span(series['date'])}, "
         f"volatility {returns.std() * 252**0.5:.1%} a year"
@@ -133,11 +121,7 @@ def _read_series(
     wanted = [name for name in (source.column, source.date_column) if name]
     table = read_table(source, wanted, DATE_NAMES + names)
     findings, dated = table.findings, [column for column in table.columns if looks_like_dates(column)]
-    when = (
-        table.get(source.date_column)
-        if source.date_column
-        else table.find(*DATE_NAMES) or next(iter(dated), None)
-    )
+    when = table.get(source.date_column) if source.date_column else table.find(*DATE_NAMES) or next(iter(dated), None)
     if when is None and needs_dates:
         hint = "" if is_rate else ' For undated returns, set unit = "log_return".'
         raise findings.refuse(f"no column holds dates; name one with date_column.{hint}")
@@ -148,9 +132,7 @@ def _read_series(
     inside = pd.Series(True, table.rows)
     if when is not None:
         dates = read_dates(table, when, source.date_order)
-        findings.errors_at(
-            column.as_text()[when.missing() & ~column.missing()], when.name, "the value {} has no date."
-        )
+        findings.errors_at(column.as_text()[when.missing() & ~column.missing()], when.name, "the value {} has no date.")
         end = min((day for day in (source.end, until) if day), default=dt.date.max)
         inside = ~((dates < pd.Timestamp(source.start or dt.date.min)) | (dates > pd.Timestamp(end)))
         if not inside.any():
@@ -164,9 +146,7 @@ def _read_series(
     findings.stop_on_errors()
     series = pd.DataFrame({"date": dates[inside], "value": in_unit(numbers, unit)})
     if (empty := series["value"].isna()).any():
-        findings.note(
-            f"dropped {counted(int(empty.sum()), 'row')} without a value, the first at row {empty.idxmax()}"
-        )
+        findings.note(f"dropped {counted(int(empty.sum()), 'row')} without a value, the first at row {empty.idxmax()}")
     return table, column, series[~empty].sort_values("date", kind="stable")
 
 
@@ -195,9 +175,7 @@ def _one_value_a_date(findings: Findings, series: pd.DataFrame, name: str, confl
     if clash.any():
         findings.warn(f"{counted(int(clash.sum()), 'date')} had conflicting values; kept the {conflicts}")
     if (~clash).sum() < 3:
-        raise findings.refuse(
-            f"the history has only {counted(int((~clash).sum()), 'usable value')}.", column=name
-        )
+        raise findings.refuse(f"the history has only {counted(int((~clash).sum()), 'usable value')}.", column=name)
     return distinct[~clash]
 
 
@@ -214,7 +192,7 @@ def _spacing(findings: Findings, dates: "pd.Series[Any]") -> tuple[str, float, n
                     f"left out the moves across {counted(gaps, 'gap')} in the {frequency} history; "
                     f"the longest is {days[row]:.0f} days, before row {row}"
                 )
-            every_day = typical == 1 and (dates.dt.dayofweek >= 5).mean() > 0.2
+            every_day = typical == 1 and (dates.dt.day_of_week >= 5).mean() > 0.2
             if every_day:
                 findings.warn("the daily history includes weekends, where the model expects business days")
             return frequency, 365 if every_day else steps, joined.to_numpy()
@@ -226,16 +204,14 @@ def _spacing(findings: Findings, dates: "pd.Series[Any]") -> tuple[str, float, n
 
 def _refuse_percent_as_decimal(findings: Findings, name: str, rates: "pd.Series[float]") -> None:
     if rates.abs().median() > 0.25 or rates.max() > 1 or rates.min() < -0.05:
-        row = rates.abs().idxmax()
+        row = int(rates.index[int(rates.abs().argmax())])
         cause = (
             f"{rates[row]:g} would be a rate of {rates[row]:.0%}. If the column is in percent, set "
             'unit = "percent" (or --unit percent); if not, unit = "decimal".'
         )
-        raise findings.refuse(cause, int(row), name)
+        raise findings.refuse(cause, row, name)
     if rates.median() > 0.12:
-        findings.warn(
-            f'the rates are around {rates.median():.0%}; if they are in percent, set unit = "percent"'
-        )
+        findings.warn(f'the rates are around {rates.median():.0%}; if they are in percent, set unit = "percent"')
 
 
 def _without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") -> "pd.Series[float]":
@@ -245,9 +221,7 @@ def _without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") ->
     placeholder = (rates == 0) & ~(nearest <= 0.005)
     if placeholder.any():
         count = counted(int(placeholder.sum()), "zero")
-        findings.warn(
-            f"dropped {count} that stand for missing rates, the first at row {placeholder.idxmax()}"
-        )
+        findings.warn(f"dropped {count} that stand for missing rates, the first at row {placeholder.idxmax()}")
     return rates[~placeholder]
 
 
@@ -260,9 +234,7 @@ def _check_rates(findings: Findings, name: str, rates: "pd.Series[float]", unit:
         rates.index[slipped],
         str,
     )
-    findings.errors_at(
-        shown, name, "the rate jumps {}, which looks like a change of unit or a slipped decimal mark."
-    )
+    findings.errors_at(shown, name, "the rate jumps {}, which looks like a change of unit or a slipped decimal mark.")
     findings.errors_at(rates[rates.abs() > 1.5] * 100, name, "a rate of {}% cannot be right; check the unit.")
     findings.stop_on_errors()
     if unit in ("percent", "basis_points") and rates.abs().max() < 0.0015:

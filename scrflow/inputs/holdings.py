@@ -31,30 +31,20 @@ def read_holdings(source: RecordSource, currency: str) -> Reading:
     findings.stop_on_errors()
 
     written = records.get("kind").astype(str)
-    kind = written.map(
-        {name: next((k for k in KINDS if plain(k) == plain(name)), None) for name in written.unique()}
-    )
+    kind = written.map({name: next((k for k in KINDS if plain(k) == plain(name)), None) for name in written.unique()})
     for name in written[kind.isna()].unique()[:10]:
         records.reject("kind", written == name, f"'{{}}' is no kind of holding. {suggest(name, KINDS)}")
     value, rating = records.get("value"), records.get("rating", "").astype(str)
     records.reject("value", value.isna(), "the market value is missing.")
-    records.reject(
-        "value", (value < 0) & (kind != "cash"), "{} is negative, and short positions are not supported."
-    )
+    records.reject("value", (value < 0) & (kind != "cash"), "{} is negative, and short positions are not supported.")
     step = rating.map({name: credit_quality_step(name) for name in rating.unique()})
-    records.reject(
-        "rating", step.isna(), "'{}' is no rating; write AAA to D, a step from 0 to 6, or leave it empty."
-    )
+    records.reject("rating", step.isna(), "'{}' is no rating; write AAA to D, a step from 0 to 6, or leave it empty.")
     money = records.get("currency", "").astype(str).str.upper().replace("", currency)
-    records.reject(
-        "currency", ~money.str.fullmatch("[A-Z]{3}") & (money != currency), "'{}' is no currency code."
-    )
+    records.reject("currency", ~money.str.fullmatch("[A-Z]{3}") & (money != currency), "'{}' is no currency code.")
     _check_bonds(records, kind.isin(BONDS))
     ids = records.get("id", "").astype(str)
     named = ~ids.str.lower().isin(MISSING)
-    records.reject(
-        "id", named & ids.duplicated(), "the id '{}' is repeated; a row copied twice would count twice."
-    )
+    records.reject("id", named & ids.duplicated(), "the id '{}' is repeated; a row copied twice would count twice.")
     findings.stop_on_errors()
 
     ids = ids.where(named, "row " + records.values.index.to_series().astype(str))

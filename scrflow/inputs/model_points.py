@@ -32,9 +32,7 @@ _SEXES |= dict.fromkeys(("f", "female", "woman", "w", "femmina", "femmine"), "fe
 _FOR_LIFE = 999
 
 
-def read_model_points(
-    source: RecordSource, products: Mapping[str, Product], needs_sex: bool = False
-) -> Reading:
+def read_model_points(source: RecordSource, products: Mapping[str, Product], needs_sex: bool = False) -> Reading:
     """One row a model point, with its ``row`` in the file. ``term`` is NaN for whole life."""
     records = read_records(source, FIELDS)
     findings = records.table.findings
@@ -55,9 +53,7 @@ def read_model_points(
     findings.stop_on_errors()
 
     points = pd.DataFrame({"id": _ids(records), "product": product, "count": records.get("count", 1.0)})
-    records.reject(
-        "count", ~(points["count"] >= 0), "the number of policies is {}; it must be given and not negative."
-    )
+    records.reject("count", ~(points["count"] >= 0), "the number of policies is {}; it must be given and not negative.")
     points["sex"] = _sexes(records, needs_sex)
     annuity = product.map({name: terms.pays_on_survival for name, terms in products.items()}).astype(bool)
     points["age"], points["elapsed"], points["term"] = _ages_and_terms(records, annuity)
@@ -73,9 +69,7 @@ def read_model_points(
         (points["elapsed"] == points["term"], findings.note, "at the end of their term"),
     ):
         if (idle := idle.reindex(points.index)).any():
-            report(
-                f"left out {counted(int(idle.sum()), 'model point')} {reason}, the first at row {idle.idxmax()}"
-            )
+            report(f"left out {counted(int(idle.sum()), 'model point')} {reason}, the first at row {idle.idxmax()}")
             points = points[~idle]
     if points.empty:
         raise findings.refuse("no model point has policies in force.")
@@ -105,9 +99,7 @@ def _products(records: Records, products: Mapping[str, Product]) -> "pd.Series[s
     known = {name.casefold(): name for name in products} | {name: name for name in products}
     names = {name: known.get(name, known.get(name.casefold())) for name in written.unique()}
     for name in [name for name, ours in names.items() if ours is None][:10]:
-        records.reject(
-            "product", written == name, f"there is no [products.{{}}] section. {suggest(name, products)}"
-        )
+        records.reject("product", written == name, f"there is no [products.{{}}] section. {suggest(name, products)}")
     return written.map(names)
 
 
@@ -120,10 +112,10 @@ def _sexes(records: Records, needed: bool) -> "pd.Series[str]":
 
 
 def _whole_years(records: Records, name: str, years: "pd.Series[float]") -> "pd.Series[float]":
-    rounded = np.floor(years + 0.5)
+    rounded = (years + 0.5) // 1
     if count := int(((rounded - years).abs() > 1e-9).sum()):
         records.table.findings.note(f"rounded {name} to whole years in {counted(count, 'row')}")
-    return pd.Series(rounded)
+    return rounded
 
 
 def _ages_and_terms(records: Records, annuity: "pd.Series[bool]") -> tuple["pd.Series[float]", ...]:
@@ -143,9 +135,7 @@ def _ages_and_terms(records: Records, annuity: "pd.Series[bool]") -> tuple["pd.S
         f"a term of {{}} years is beyond the limit of {OLDEST_AGE}. {months}",
     )
     if count := int((term >= _FOR_LIFE).sum()):
-        records.table.findings.note(
-            f"took a term of {_FOR_LIFE} or more as whole life in {counted(count, 'row')}"
-        )
+        records.table.findings.note(f"took a term of {_FOR_LIFE} or more as whole life in {counted(count, 'row')}")
     in_force = elapsed < term
     term = _whole_years(records, "term", term.where(term < _FOR_LIFE))
     elapsed = _whole_years(records, "elapsed", elapsed)
@@ -154,12 +144,8 @@ def _ages_and_terms(records: Records, annuity: "pd.Series[bool]") -> tuple["pd.S
 
     name = "age" if "age" in records.values else "entry_age"
     age = _whole_years(records, name, records.get(name)) + (0 if name == "age" else elapsed)
-    records.reject(
-        name, ~age.between(0, OLDEST_AGE - 10), f"the age is {{}}; it must be from 0 to {OLDEST_AGE - 10}."
-    )
-    records.reject(
-        "elapsed", (elapsed > age) & (age >= 0), f"{{}} years elapsed is more than the age. {months}"
-    )
+    records.reject(name, ~age.between(0, OLDEST_AGE - 10), f"the age is {{}}; it must be from 0 to {OLDEST_AGE - 10}.")
+    records.reject("elapsed", (elapsed > age) & (age >= 0), f"{{}} years elapsed is more than the age. {months}")
     if name == "age":
         clash = (records.get("entry_age") + elapsed - age).abs() > 1.5
         records.reject("entry_age", clash, "an entry age of {} plus the years elapsed is not the age.")

@@ -65,16 +65,12 @@ def _xtbml(data: bytes, source: MortalityTable, findings: Findings) -> tuple[str
         raise findings.refuse(f"the XML is damaged: {error}.") from None
     tables = root.findall("{*}Table")
     if len(tables) != 1 or len(tables[0].findall(".//{*}AxisDef")) > 1:
-        raise findings.refuse(
-            "this is not an XTbML file with one table by age; select tables cannot be used."
-        )
+        raise findings.refuse("this is not an XTbML file with one table by age; select tables cannot be used.")
     try:
         if float(tables[0].findtext(".//{*}ScalingFactor") or 0) != 0 and source.unit is None:
             raise findings.refuse("the table has a ScalingFactor; state its unit with unit.")
         cells = [
-            (int(y.attrib["t"]), float(y.text or ""))
-            for y in tables[0].iterfind(".//{*}Y")
-            if (y.text or "").strip()
+            (int(y.attrib["t"]), float(y.text or "")) for y in tables[0].iterfind(".//{*}Y") if (y.text or "").strip()
         ]
     except (KeyError, TypeError, ValueError) as error:
         findings.stop_on_errors()
@@ -90,9 +86,7 @@ def _from_table(table: Table, source: MortalityTable) -> tuple[str, pd.DataFrame
     findings = table.findings
     ages = table.get(source.age_column) if source.age_column else table.find(*_AGE_NAMES)
     if ages is None:
-        raise findings.refuse(
-            f"say which column holds the age, with age_column: {', '.join(table.names()[:30])}."
-        )
+        raise findings.refuse(f"say which column holds the age, with age_column: {', '.join(table.names()[:30])}.")
     column = _value_column(table, ages, source)
     if source.unit is None and re.search(
         r"permille|perthousand|1000", plain(column.name) + column.name.replace("‰", "1000")
@@ -108,9 +102,7 @@ def _from_table(table: Table, source: MortalityTable) -> tuple[str, pd.DataFrame
     numbers = read_numbers(table, column, large=not small)
     refuse_mixed_percent(table, column, numbers, source.unit)
     values = pd.DataFrame({"age": age, "value": in_unit(numbers, source.unit)})[~column.missing()]
-    findings.errors_at(
-        column.as_text()[ages.missing() & ~column.missing()], ages.name, "the value {} has no age."
-    )
+    findings.errors_at(column.as_text()[ages.missing() & ~column.missing()], ages.name, "the value {} has no age.")
     findings.errors_at(age[(age % 1 > 0) | (age < 0) | (age > 150)], ages.name, "{} is not a whole age.")
     findings.stop_on_errors()
     if empty := int(column.missing().sum()):
@@ -147,29 +139,21 @@ def _rates(findings: Findings, name: str, values: pd.DataFrame, source: Mortalit
         findings.note(f"column '{name}' falls with age from {value.iloc[0]:g}, so was read as survivors (lx)")
         kind = "lx"
     if kind == "lx":
-        findings.errors_at(
-            value[value.diff() > 0], name, 'survivors rise to {}. If these are rates, set kind = "qx".'
-        )
+        findings.errors_at(value[value.diff() > 0], name, 'survivors rise to {}. If these are rates, set kind = "qx".')
         findings.stop_on_errors()
         usable = (value > 0) & (age.shift(-1) == age + 1)
         age, value = age[usable], (1 - value.shift(-1) / value)[usable]
     elif falls and value.iloc[0] >= 0.9:
-        raise findings.refuse(
-            'the values fall with age like survivors, not like rates. Set kind = "lx".', column=name
-        )
+        raise findings.refuse('the values fall with age like survivors, not like rates. Set kind = "lx".', column=name)
     else:
         hint = 'If the table is per thousand or in percent, set unit = "per_thousand" or "percent".'
         too_high = (value > 1) | (age.between(5, 55) & (value > 0.1) & (source.unit is None))
-        findings.errors_at(
-            value[too_high], name, f"{{}} is too high for a yearly rate of death at this age. {hint}"
-        )
+        findings.errors_at(value[too_high], name, f"{{}} is too high for a yearly rate of death at this age. {hint}")
         findings.stop_on_errors()
     old = value[age.between(70, 95)]
     if len(old) and 0 < old.max() < 0.001:
         findings.warn(f"column '{name}': no rate from age 70 on is above {old.max():.2g}; check the unit")
     table = pd.DataFrame({"age": age.astype(np.int64), "qx": value})[age <= OLDEST_AGE]
     if table.empty:
-        raise findings.refuse(
-            "the table gives no rate: survivors are needed at two ages in a row.", column=name
-        )
+        raise findings.refuse("the table gives no rate: survivors are needed at two ages in a row.", column=name)
     return table

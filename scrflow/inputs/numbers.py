@@ -8,9 +8,7 @@ import pyarrow as pa
 
 from scrflow.inputs.table import Column, Table
 
-_CURRENCY = (
-    r"[€$£¥]|\b(?:EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK|JPY)\b|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
-)
+_CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK|JPY)\b|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NAMES = {".": "point", ",": "comma"}
 
@@ -78,9 +76,7 @@ def _decimal_mark(table: Table, column: Column, text: "pd.Series[str]", grouped:
     if len(elsewhere) == 1:
         return elsewhere.pop()
     if table.delimiter == "," and not unclear.str.endswith(".000").all():
-        table.findings.note(
-            f"column '{column.name}': took the point as the decimal mark, as in '{unclear.iloc[0]}'"
-        )
+        table.findings.note(f"column '{column.name}': took the point as the decimal mark, as in '{unclear.iloc[0]}'")
         return "."
     cause = (
         f"'{unclear.iloc[0]}' could have thousands or decimals, and nothing in the file says which. "

@@ -23,9 +23,7 @@ _UNITS: dict[Kind, tuple[str, ...]] = {
     "years": ("years", "months"),
     "rate": ("decimal", "percent", "per_thousand", "basis_points"),
 }
-_UNIT_IN_HEADER = re.compile(
-    r"000|thousand|million|\bk\b|\bm\b|\bmn\b|month|mth|%|percent|‰|\bbps?\b", re.IGNORECASE
-)
+_UNIT_IN_HEADER = re.compile(r"000|thousand|million|\bk\b|\bm\b|\bmn\b|month|mth|%|percent|‰|\bbps?\b", re.IGNORECASE)
 
 
 class ColumnMap(Record):
@@ -146,9 +144,7 @@ def _read_field(table: Table, column: Column, field: FieldSpec, spec: ColumnMap)
     return in_unit(numbers, spec.unit)
 
 
-def _report_unused(
-    table: Table, unused: list[Column], fields: Sequence[FieldSpec], found: Mapping[str, str]
-) -> None:
+def _report_unused(table: Table, unused: list[Column], fields: Sequence[FieldSpec], found: Mapping[str, str]) -> None:
     unlike = []
     for column in unused:
         name = plain(re.sub(r"[(\[].*", "", column.name))

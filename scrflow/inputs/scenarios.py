@@ -25,9 +25,7 @@ def read_shocks(table: Table, factors: Sequence[str]) -> pd.DataFrame:
         column = table.get(name)
         numbers = read_numbers(table, column, large=False)
         refuse_mixed_percent(table, column, numbers, None)
-        table.findings.errors_at(
-            column.text[column.missing()], column.name, "the shock is missing; write 0 for none."
-        )
+        table.findings.errors_at(column.text[column.missing()], column.name, "the shock is missing; write 0 for none.")
         shocks[name] = numbers.values
     return shocks
 
@@ -36,9 +34,7 @@ def read_observations(source: Observations) -> Reading:
     table = read_table(source, [source.column] if source.column else [])
     findings, others = table.findings, [column for column in table.columns if not looks_like_dates(column)]
     if source.column is None and len(others) != 1:
-        raise findings.refuse(
-            f"say which column holds the observations, with column: {', '.join(table.names()[:30])}."
-        )
+        raise findings.refuse(f"say which column holds the observations, with column: {', '.join(table.names()[:30])}.")
     column = table.get(source.column) if source.column else others[0]
     numbers = read_numbers(table, column, large=source.unit is None)
     refuse_mixed_percent(table, column, numbers, source.unit)
@@ -48,16 +44,12 @@ def read_observations(source: Observations) -> Reading:
         findings.note(f"dropped {counted(empty, 'row')} without a value")
     values = values.dropna().sort_values()
     if values.nunique() < 2:
-        raise findings.refuse(
-            "an empirical distribution needs at least two different values.", column=column.name
-        )
+        raise findings.refuse("an empirical distribution needs at least two different values.", column=column.name)
     if len(values) < 1000:
         findings.warn(
             f"{len(values)} observations say little about a 1-in-200 event; no shock will exceed the worst seen"
         )
-    summary = (
-        f"{counted(len(values), 'observation')} in '{column.name}', from {values.min():g} to {values.max():g}"
-    )
+    summary = f"{counted(len(values), 'observation')} in '{column.name}', from {values.min():g} to {values.max():g}"
     return Reading(pd.DataFrame({"shock": values.to_numpy()}), summary, tuple(findings.doubts), table.sha256)
 
 
@@ -67,9 +59,7 @@ def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     findings, (left, *_) = table.findings, table.columns
     labelled = plain(left.name) not in map(plain, factors) or left.text.str.contains(r"^[^\W\d]{2}").all()
     names = (
-        left.as_text()
-        if labelled
-        else pd.Series(table.names()[: len(table.rows)], table.rows[: len(table.columns)])
+        left.as_text() if labelled else pd.Series(table.names()[: len(table.rows)], table.rows[: len(table.columns)])
     )
     findings.errors_at(names[names.map(plain).duplicated()], left.name, "'{}' has two rows.")
     rows = dict(zip(names.map(plain), names.index, strict=True))
@@ -94,6 +84,4 @@ def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     findings.stop_on_errors()
     pairs = [(factors[i], factors[j], matrix[i, j]) for i in range(len(factors)) for j in range(i)]
     clean = pd.DataFrame(pairs, columns=["first", "second", "correlation"])
-    return Reading(
-        clean, f"correlations between {len(factors)} factors", tuple(findings.doubts), table.sha256
-    )
+    return Reading(clean, f"correlations between {len(factors)} factors", tuple(findings.doubts), table.sha256)

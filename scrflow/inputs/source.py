@@ -85,9 +85,7 @@ class Findings:
             return InputError(f"{self.file}: {self.errors[0]}")
         more = self.error_count - len(self.errors)
         lines = [*self.errors, *([f"and {more:,} more"] if more else [])]
-        return InputError(
-            f"{self.file} has {self.error_count:,} errors:" + "".join(f"\n  {line}" for line in lines)
-        )
+        return InputError(f"{self.file} has {self.error_count:,} errors:" + "".join(f"\n  {line}" for line in lines))
 
 
 @dataclass(frozen=True)

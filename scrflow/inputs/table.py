@@ -44,9 +44,8 @@ _HEAD = 200
 _VALUE = re.compile(
     r"(?:[A-Z]{3} ?|[^\w])*\d[\d\W]*(?:[eE][-+]?\d+| ?[A-Z]{3})?|.*\d.*[-/.]\d\d(?:\d\d)?|\d{4}-\d\d-\d\d.*"
 )
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totali|sum|summe|somma|gesamt|totaal)\b[^\d]*", re.IGNORECASE
-)
+_THOUSANDS = re.compile(r"(?:[A-Z]{3}|[^\w,.])*000(?:[^\w,.]|[A-Z]{3})*")
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|totali|sum|summe|somma|gesamt|totaal)\b[^\d]*", re.IGNORECASE)
 _TEXT = pd.StringDtype("pyarrow")
 
 Rows = Iterator[tuple[int, Sequence[Cell]]]
@@ -80,7 +79,7 @@ class Column:
 
     def as_text(self) -> "pd.Series[str]":
         text, numbers = self.text.copy(), self.stored.dropna()
-        text[numbers.index] = [label_of(number) for number in numbers.tolist()]
+        text.loc[numbers.index] = pd.Series([label_of(x) for x in numbers.tolist()], numbers.index, _TEXT)
         return text
 
     def take(self, keep: "pd.Series[bool]") -> "Column":
@@ -152,23 +151,15 @@ def _parquet_columns(data: bytes, findings: Findings) -> tuple[Column, ...]:
     try:
         file = pq.ParquetFile(io.BytesIO(data))
         size = file.metadata
-        if (
-            size.num_rows > limits.ROWS
-            or size.num_rows * size.num_columns > 30 * limits.ROWS
-            or not size.num_rows
-        ):
-            raise findings.refuse(
-                f"the file has {size.num_rows:,} rows; from 1 to {limits.ROWS:,} can be read."
-            )
+        if size.num_rows > limits.ROWS or size.num_rows * size.num_columns > 30 * limits.ROWS or not size.num_rows:
+            raise findings.refuse(f"the file has {size.num_rows:,} rows; from 1 to {limits.ROWS:,} can be read.")
         table, index, columns = file.read(), pd.RangeIndex(1, size.num_rows + 1), []
         for name, cells in zip(table.column_names, table.columns, strict=True):
             kind, text, stored = cells.type, pd.Series("", index, _TEXT), pd.Series(np.nan, index)
             if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
                 stored = pd.Series(cells.cast(pa.float64(), safe=False).to_numpy(), index)
             elif not pa.types.is_nested(kind):
-                text = pd.Series(
-                    cells.cast(pa.string()).fill_null("").to_pandas().array, index, _TEXT
-                ).str.strip()
+                text = pd.Series(cells.cast(pa.string()).fill_null("").to_pandas().array, index, _TEXT).str.strip()
             columns.append(Column((name,), text, stored))
     except (pa.ArrowException, OSError) as error:
         raise findings.refuse(f"the Parquet file is damaged ({error}).") from None
@@ -186,15 +177,13 @@ def _best_sheet(book: Workbook, name: str | None, vocabulary: dict[str, int], fi
             raise findings.refuse("the workbook has no sheet with numbers in it.")
         name, *rivals = [sheet for sheet, score in scores.items() if score == max(scores.values())]
         if len(scores) > 1:
-            report = (
-                findings.warn if any(2 * sizes[rival] > sizes[name] for rival in rivals) else findings.note
-            )
+            report = findings.warn if any(2 * sizes[rival] > sizes[name] for rival in rivals) else findings.note
             report(f"read sheet '{name}' and left {counted(len(scores) - 1, 'other')}; set sheet to choose")
     return book.rows(name)
 
 
 def _is_value(cell: Cell) -> bool:
-    return isinstance(cell, float) or bool(_VALUE.fullmatch(cell.strip()))
+    return isinstance(cell, float) or bool(_VALUE.fullmatch(cell.strip()) and not _THOUSANDS.fullmatch(cell.strip()))
 
 
 def _values(cells: Sequence[Cell]) -> int:
@@ -242,15 +231,11 @@ def _columns(
     if len(header) > limits.COLUMNS and len(_filled(header)) > limits.COLUMNS:
         raise findings.refuse(f"the file has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
     if first > at + 1 or not all(label_of(cells[0]).startswith("#") for _, cells in head[:at]):
-        findings.note(
-            f"took row {numbers[at]} as the header, and skipped {counted(first - 1, 'title or header row')}"
-        )
+        findings.note(f"took row {numbers[at]} as the header, and skipped {counted(first - 1, 'title or header row')}")
     labels = [
         tuple(
             dict.fromkeys(
-                label_of(c[k])
-                for _, c in [head[at], *reversed(head[:first])]
-                if k < len(c) and label_of(c[k])
+                label_of(c[k]) for _, c in [head[at], *reversed(head[:first])] if k < len(c) and label_of(c[k])
             )
         )
         or (f"column {k + 1}",)
@@ -265,16 +250,10 @@ def _columns(
             title := " ".join(map(label_of, cells)),
             re.I,
         ):
-            findings.warn(
-                f"row {number} says '{shorten(title)}'; amounts are scaled only by a unit under columns"
-            )
-    columns = _transpose(
-        _data_rows(chain(head[first:], rows), header, key, delimiter, findings), labels, findings
-    )
+            findings.warn(f"row {number} says '{shorten(title)}'; amounts are scaled only by a unit under columns")
+    columns = _transpose(_data_rows(chain(head[first:], rows), header, key, delimiter, findings), labels, findings)
     return tuple(
-        replace(
-            column, subheads=tuple(label_of(cells[k]) for _, cells in head[at + 1 : first] if k < len(cells))
-        )
+        replace(column, subheads=tuple(label_of(cells[k]) for _, cells in head[at + 1 : first] if k < len(cells)))
         for k, column in enumerate(columns)
         if column.name != f"column {k + 1}" or not column.missing().all()
     )
@@ -311,11 +290,7 @@ def _data_rows(rows: Rows, header: list[str], key: int, delimiter: str | None, f
     for number, cells in rows:
         lead = next((cell.strip() for cell in cells[:3] if isinstance(cell, str) and cell.strip()), "")
         is_plain = key < len(cells) and (isinstance(cell := cells[key], float) or cell[:1].isdigit())
-        if (
-            lead[:1].lower() in "tsg"
-            and _TOTAL.fullmatch(lead)
-            and len(_filled(cells)) < width + (not is_plain)
-        ):
+        if lead[:1].lower() in "tsg" and _TOTAL.fullmatch(lead) and len(_filled(cells)) < width + (not is_plain):
             skipped["totals row"].append(number)
         elif is_plain or _values(cells[key : key + 1]) or _is_record(cells, width):
             if label_of(cells[0]) == header[0] and [label_of(cell) for cell in cells[:width]] == header:
@@ -332,9 +307,7 @@ def _data_rows(rows: Rows, header: list[str], key: int, delimiter: str | None, f
             waiting.append((number, cells))
     if waiting:
         text = shorten(" ".join(map(label_of, _filled(waiting[0][1]))))
-        findings.note(
-            f"skipped a footer of {counted(len(waiting), 'row')} from row {waiting[0][0]}: '{text}'"
-        )
+        findings.note(f"skipped a footer of {counted(len(waiting), 'row')} from row {waiting[0][0]}: '{text}'")
     for kind, numbers in skipped.items():
         if numbers:
             action = "filled out with empty cells" if kind == "short row" else "skipped"

@@ -28,9 +28,7 @@ def read_bytes(path: Path, findings: Findings, most: int = limits.FILE_BYTES) ->
         if not path.is_file():
             raise findings.refuse("this is not a file." if path.exists() else "there is no such file.")
         if (size := path.stat().st_size) > most:
-            raise findings.refuse(
-                f"the file has {size / 1024**2:,.0f} MB; the limit is {most / 1024**2:,.0f} MB."
-            )
+            raise findings.refuse(f"the file has {size / 1024**2:,.0f} MB; the limit is {most / 1024**2:,.0f} MB.")
         return path.read_bytes()
     except OSError as error:
         raise findings.refuse(f"the file cannot be read: {error.strerror}.") from None
@@ -80,9 +78,7 @@ def _delimited(text: str, delimiter: str, findings: Findings) -> Iterator[Row]:
             yield line, cells
             line, width = reader.line_num + 1, max(width, len(cells))
     except csv.Error as error:
-        raise findings.refuse(
-            f"the text cannot be split into cells ({error}); look for a stray quote.", line
-        ) from None
+        raise findings.refuse(f"the text cannot be split into cells ({error}); look for a stray quote.", line) from None
 
 
 def _aligned(text: str) -> Iterator[Row]:
@@ -105,9 +101,11 @@ def _sniff(sample: str) -> str:
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"))
         except csv.Error:
             continue
-        widths = Counter(len(row) for row in rows if len(row) > 1 and any(c.isdigit() for c in "".join(row)))
-        has_header = any(len(row) > 1 and re.search(r"[^\W\d]", "".join(row)) for row in rows)
-        if widths and has_header:
+        header = next((i for i, row in enumerate(rows) if len(row) > 1 and re.search(r"[^\W\d]", "".join(row))), None)
+        # Only what lies below the first row with words counts, or a footer would pass for the header.
+        below = rows[header:] if header is not None else []
+        widths = Counter(len(row) for row in below if len(row) > 1 and any(c.isdigit() for c in "".join(row)))
+        if widths:
             agreement[delimiter] = widths.most_common(1)[0][1] + sum(widths.values())
     body = sum(any(c.isdigit() for c in line) for line in lines)
     best = max(agreement.values(), default=0)

@@ -18,9 +18,7 @@ from scrflow.inputs.source import Findings
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*?(?<!/)>')
 _ERROR = re.compile(rb'<(?:\w+:)?c (?=[^>]*?t="e")[^>]*?r="([A-Z]{1,3})(\d+)"')
-_UNCALCULATED = re.compile(
-    rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_UNCALCULATED = re.compile(rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 Cell = str | float
 
@@ -37,9 +35,7 @@ class Workbook:
             raise self._damaged(error) from None
 
     def _damaged(self, error: Exception) -> Exception:
-        return self._findings.refuse(
-            f"the workbook is damaged, protected by a password, or no workbook ({error})."
-        )
+        return self._findings.refuse(f"the workbook is damaged, protected by a password, or no workbook ({error}).")
 
     def _inspect(self, archive: zipfile.ZipFile) -> None:
         unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -54,7 +50,8 @@ class Workbook:
 
     def _scan(self, archive: zipfile.ZipFile, name: str, part: str) -> dict[tuple[int, int], str]:
         """Refuse a sheet whose corners are far apart, and find the cells that would wrongly read as empty."""
-        rows, columns, spoilt, tail = 0, 0, {}, b""
+        rows, columns, tail = 0, 0, b""
+        spoilt: dict[tuple[int, int], str] = {}
         with archive.open(part) as xml:
             while piece := xml.read(1 << 22):
                 piece, tail = tail + piece, piece[-2000:]
@@ -75,10 +72,7 @@ class Workbook:
     def sheets(self) -> list[str]:
         """Visible sheets first."""
         sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        return [
-            sheet.name
-            for sheet in sorted(sheets, key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
-        ]
+        return [sheet.name for sheet in sorted(sheets, key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)]
 
     def rows(self, name: str) -> Iterator[tuple[int, list[Cell]]]:
         if name not in self.sheets:
@@ -112,11 +106,6 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
         elements = re.findall(rf"<(?:\w+:)?{tag} ([^>]*)>", archive.read(part).decode(errors="replace"))
         return [dict(re.findall(r'(\w+)="([^"]*)"', element)) for element in elements]
 
-    targets = {
-        link["Id"]: link["Target"] for link in attributes("xl/_rels/workbook.xml.rels", "Relationship")
-    }
-    parts = {
-        unescape(sheet["name"]): targets.get(sheet["id"], "")
-        for sheet in attributes("xl/workbook.xml", "sheet")
-    }
+    targets = {link["Id"]: link["Target"] for link in attributes("xl/_rels/workbook.xml.rels", "Relationship")}
+    parts = {unescape(sheet["name"]): targets.get(sheet["id"], "") for sheet in attributes("xl/workbook.xml", "sheet")}
     return {name: part[1:] if part.startswith("/") else f"xl/{part}" for name, part in parts.items() if part}

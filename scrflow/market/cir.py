@@ -69,7 +69,7 @@ class Cir:
 
     def bond_price(self, maturity: ArrayLike) -> Floats:
         level, slope = self.bond_loadings(maturity)
-        return np.exp(self.shift * np.asarray(maturity) - level * self.long_factor - slope * self.factor)
+        return np.asarray(np.exp(self.shift * np.asarray(maturity) - level * self.long_factor - slope * self.factor))
 
 
 def log_likelihood(before: Floats, after: Floats, step: float, a: float, b: float, sigma: float) -> float:
@@ -123,9 +123,7 @@ def fit_cir(
     keep = np.ones(len(rates) - 1, bool) if joined is None else joined
     before, after = factor[:-1][keep], factor[1:][keep]
     if len(before) + 1 < MIN_OBSERVATIONS:
-        raise InputError(
-            f"The rate history has {len(before) + 1} usable rates; {MIN_OBSERVATIONS} are needed."
-        )
+        raise InputError(f"The rate history has {len(before) + 1} usable rates; {MIN_OBSERVATIONS} are needed.")
     sigma = float(np.std((after - before) / np.sqrt(before * step)))
     if sigma == 0:
         raise InputError("The rate history never moves, so it cannot give a volatility.")

@@ -83,9 +83,7 @@ def smith_wilson(
     t = np.union1d(yearly_maturities(), quotes.maturities)
     relative = 1 + wilson(t, alpha) @ weights(alpha)
     if (relative <= 0).any():
-        raise InputError(
-            "market.curve: Smith-Wilson gives a negative discount factor; check the rates and the UFR."
-        )
+        raise InputError("market.curve: Smith-Wilson gives a negative discount factor; check the rates and the UFR.")
     return Curve(t, (1 + ufr) * relative ** (-1 / t) - 1), alpha
 
 

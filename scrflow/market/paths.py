@@ -72,9 +72,7 @@ class Paths:
         if self.equity_jump is None:
             return np.ones(self.cash.shape[1])
         market = self.market
-        bonds = market.bond_price(0.0, duration, self.factor[0], self.long_factor[0]) / market.discount(
-            duration
-        )
+        bonds = market.bond_price(0.0, duration, self.factor[0], self.long_factor[0]) / market.discount(duration)
         return (1 - equity_share) * bonds + equity_share * self.equity_jump
 
 

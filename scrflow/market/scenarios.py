@@ -55,15 +55,11 @@ class Market:
         rates = self.rates
         return Dynamics(rates.speed, rates.long_factor, rates.volatility, self.equity, self.correlation)
 
-    def risk_neutral(
-        self, long_factor: ArrayLike | None = None, volatility_scale: ArrayLike = 1.0
-    ) -> Dynamics:
+    def risk_neutral(self, long_factor: ArrayLike | None = None, volatility_scale: ArrayLike = 1.0) -> Dynamics:
         rates = self.rates
         level = rates.neutral_level(rates.long_factor if long_factor is None else long_factor)
         equity = self.neutral_equity
-        return Dynamics(
-            rates.neutral_speed, level, rates.volatility, equity, self.correlation, volatility_scale
-        )
+        return Dynamics(rates.neutral_speed, level, rates.volatility, equity, self.correlation, volatility_scale)
 
     @property
     def neutral_equity(self) -> HestonNandi:
@@ -80,13 +76,11 @@ class Market:
             return constant
         return constant + np.log(self.rates.bond_price(time) / self.curve.discount(time))
 
-    def bond_price(
-        self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike
-    ) -> Floats:
+    def bond_price(self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike) -> Floats:
         """The price at ``time`` of 1 paid ``maturity`` years later, given the factor and its long level."""
         level, slope = self.rates.bond_loadings(maturity)
         deterministic = self.extension(np.add(time, maturity)) - self.extension(time)
-        return np.exp(-deterministic - level * np.asarray(long_factor) - slope * np.asarray(factor))
+        return np.asarray(np.exp(-deterministic - level * np.asarray(long_factor) - slope * np.asarray(factor)))
 
     def discount(self, maturity: ArrayLike) -> Floats:
         return self.bond_price(0.0, maturity, self.rates.factor, self.rates.long_factor)
@@ -119,7 +113,5 @@ def simulate(dynamics: Dynamics, pairs: Pairs, years: int, factor: ArrayLike, va
     start[kernel.FACTOR], start[kernel.VARIANCE] = factor, variance
     out = np.empty((kernel.STATES, years, 2, n))
     coefficients = daily_coefficients(dynamics, n).astype(np.float32)
-    kernel.simulate_years(
-        pairs.stream.key(), pairs.scenario, pairs.pair, coefficients, start.reshape(2, 2, n), out
-    )
+    kernel.simulate_years(pairs.stream.key(), pairs.scenario, pairs.pair, coefficients, start.reshape(2, 2, n), out)
     return Years(*out.reshape(kernel.STATES, years, 2 * n))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from scrflow._records import Floats, Number, Record, Share
+from scrflow._records import Floats, Number, Record, ScalarOrEach, Share
 from scrflow.products.model_points import ModelPoints
 
 OLDEST_AGE = 130
@@ -34,13 +34,13 @@ class Basis:
 class Experience:
     """Departures from the basis, each a scalar or one value a path. The first five multiply it."""
 
-    mortality: ArrayLike = 1.0
-    annuitant_mortality: ArrayLike = 1.0
-    first_year_lapse: ArrayLike = 1.0
-    later_lapse: ArrayLike = 1.0
-    expense: ArrayLike = 1.0
-    mass_lapse: ArrayLike = 0.0
-    first_year_deaths: ArrayLike = 0.0
+    mortality: ScalarOrEach = 1.0
+    annuitant_mortality: ScalarOrEach = 1.0
+    first_year_lapse: ScalarOrEach = 1.0
+    later_lapse: ScalarOrEach = 1.0
+    expense: ScalarOrEach = 1.0
+    mass_lapse: ScalarOrEach = 0.0
+    first_year_deaths: ScalarOrEach = 0.0
 
     def for_both_twins(self) -> "Experience":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -76,12 +76,13 @@ class DynamicLapse(Record):
 def by_policy_year(table: ArrayLike, points: ModelPoints, years: int) -> Floats:
     """(years, m, 1): each model point's entries of a table whose last value continues."""
     values = np.atleast_1d(np.asarray(table, np.float64))
-    return values[np.minimum(points.elapsed + np.arange(years)[:, None], len(values) - 1)][..., None]
+    return np.take(values, points.elapsed + np.arange(years)[:, None], mode="clip")[..., None]
 
 
 def by_age(table: Floats, points: ModelPoints, years: int) -> Floats:
     """(years, m, 1): each model point's q in each year."""
-    return table[points.sex, np.minimum(points.age + np.arange(years)[:, None], OLDEST_AGE)][..., None]
+    ages = np.minimum(points.age + np.arange(years)[:, None], OLDEST_AGE)
+    return np.asarray(table[points.sex, ages][..., None])
 
 
 def running(points: ModelPoints, years: int) -> np.ndarray:

@@ -49,8 +49,6 @@ class Portfolio:
         """The same policies under other terms, prepared once."""
         return self._variants.setdefault(product.model_dump_json(), replace(self, product=product))
 
-    def cash_flows(
-        self, economy: Economy, experience: Experience, multipliers: Multipliers | None = None
-    ) -> CashFlows:
+    def cash_flows(self, economy: Economy, experience: Experience, multipliers: Multipliers | None = None) -> CashFlows:
         ledger = self._projection(economy, multipliers or self.product.multipliers(economy, experience))
         return self.product.account(ledger, self.opening, self.basis, economy, experience)

@@ -132,13 +132,9 @@ class Product(Record):
     ) -> tuple[Floats, Floats]:
         """The rates of death and of lapse, (T, m, n)."""
         q = by_age(basis.best_estimate_mortality(), points, len(multipliers.lapse))
-        return shocked_mortality(q, multipliers), np.minimum(
-            values.lapse_rate * multipliers.lapse[:, None], 1
-        )
+        return shocked_mortality(q, multipliers), np.minimum(values.lapse_rate * multipliers.lapse[:, None], 1)
 
-    def policy_ledger(
-        self, points: ModelPoints, basis: Basis, values: PolicyValues, numbers: Numbers
-    ) -> Ledger:
+    def policy_ledger(self, points: ModelPoints, basis: Basis, values: PolicyValues, numbers: Numbers) -> Ledger:
         expected_q = by_age(basis.best_estimate_mortality(), points, len(numbers.lives))
         return Ledger.of(values, numbers, self.reinsurance.ceded(values.sum_at_risk), expected_q)
 
@@ -152,9 +148,7 @@ class Product(Record):
     ) -> CashFlows:
         """Each model point's own account, (T, m, n)."""
         values = values or self.policy_values(points, basis, economy)
-        numbers = Numbers.expected(
-            points, *self.rates(points, basis, values, self.multipliers(economy, experience))
-        )
+        numbers = Numbers.expected(points, *self.rates(points, basis, values, self.multipliers(economy, experience)))
         ledger = self.policy_ledger(points, basis, values, numbers)
         each = self.opening(points, basis)
         opening = Opening(*((points.count * amount)[:, None] for amount in vars(each).values()))

@@ -98,9 +98,7 @@ class Traditional(Product):
         at_entry = UnitValues.of(new, basis.mortality, self.technical_rate, int(new.years.max()))
         premium_rate = self._benefits(at_entry)[0] / at_entry.annuity_due[0]
         schedule = self._schedule(
-            UnitValues.of(
-                leaders, basis.mortality, self.technical_rate, max(years, int(leaders.years.max()))
-            ),
+            UnitValues.of(leaders, basis.mortality, self.technical_rate, max(years, int(leaders.years.max()))),
             premium_rate,
             leaders,
         )
@@ -113,12 +111,8 @@ class Traditional(Product):
         kept, fair = kept[cohort_of], premium_rate[cohort_of] * points.sum_assured
         unpriced = np.isnan(points.premium)
         if (kept[unpriced] <= 0).any():
-            raise InputError(
-                "The commissions and the profit loading take the whole premium, so none can be priced."
-            )
-        gross = np.where(
-            unpriced, (fair + self.expense_per_policy) / np.where(unpriced, kept, 1), points.premium
-        )
+            raise InputError("The commissions and the profit loading take the whole premium, so none can be priced.")
+        gross = np.where(unpriced, (fair + self.expense_per_policy) / np.where(unpriced, kept, 1), points.premium)
         # Capped at the fair premium, so that the reserve never counts on future margins.
         net = np.clip(gross * kept - self.expense_per_policy, 0, fair)
         return _Priced(schedule, gross, net)
@@ -144,16 +138,12 @@ class Traditional(Product):
         reserve = points.sum_assured * (schedule.benefits[0] - schedule.survival[0])
         reserve -= priced.net * schedule.premiums[0]
         kept = (1 - by_policy_year(self.surrender_penalty, points, 1)[0, :, 0]) * self.has_surrender_value
-        return Opening(
-            reserve, reserve * kept, self.initial_commission * priced.gross * (points.elapsed == 0)
-        )
+        return Opening(reserve, reserve * kept, self.initial_commission * priced.gross * (points.elapsed == 0))
 
     def policy_values(self, points: ModelPoints, basis: Basis, economy: Economy) -> PolicyValues:
         years, paths = economy.growth.shape
         priced, revaluation = self._price_each(points, basis, years), self.revaluation(economy)
-        benefits, premiums, survival = (
-            table[1 : years + 1, :, None] for table in vars(priced.schedule).values()
-        )
+        benefits, premiums, survival = (table[1 : years + 1, :, None] for table in vars(priced.schedule).values())
         assured = np.empty((years + 1, len(points), paths))
         closing = np.empty((years, len(points), paths))
         assured[0] = points.sum_assured[:, None]
@@ -161,9 +151,7 @@ class Traditional(Product):
             reserve = assured[t] * benefits[t] - priced.net[:, None] * premiums[t]
             closing[t] = reserve * (1 + revaluation[t])
             # The bonus buys paid-up cover.
-            assured[t + 1] = assured[t] + revaluation[t] * reserve / np.where(
-                benefits[t] > 0, benefits[t], np.inf
-            )
+            assured[t + 1] = assured[t] + revaluation[t] * reserve / np.where(benefits[t] > 0, benefits[t], np.inf)
         death, paid = assured[:-1] * self.pays_on_death, assured[1:] * survival
         kept = (1 - by_policy_year(self.surrender_penalty, points, years)) * self.has_surrender_value
         lapse_rate = by_policy_year(self._lapse(basis), points, years) * ~final_year(points, years)
@@ -210,17 +198,13 @@ class Traditional(Product):
         schedule = np.ascontiguousarray(np.stack(list(vars(priced.schedule).values())).T)
         kept = (1 - np.atleast_1d(np.asarray(self.surrender_penalty, np.float64))) * self.has_surrender_value
         treaty = self.reinsurance
-        terms = kernel.Terms(
-            float(self.pays_on_death), float(treaty.quota_share), float(treaty.retention or np.inf)
-        )
+        terms = kernel.Terms(float(self.pays_on_death), float(treaty.quota_share), float(treaty.retention or np.inf))
         book = (cohorts.labels(), cohorts.bounds, amounts, totals, schedule)
         tables = (basis.best_estimate_mortality(), self._lapse(basis), kept)
 
         def project(economy: Economy, multipliers: Multipliers) -> Ledger:
             out = np.empty((LINES, *economy.growth.shape))
-            kernel.project(
-                terms, *book, *tables, (self.revaluation(economy), *vars(multipliers).values()), out
-            )
+            kernel.project(terms, *book, *tables, (self.revaluation(economy), *vars(multipliers).values()), out)
             return Ledger(*out)
 
         return project

@@ -32,15 +32,11 @@ class Terms(NamedTuple):
 
 
 @kernel
-def _cede(
-    terms: Terms, members: Floats, benefits: float, premiums: float, row: Floats, state: Floats
-) -> None:
+def _cede(terms: Terms, members: Floats, benefits: float, premiums: float, row: Floats, state: Floats) -> None:
     for i in range(LANES):
         raised = 1 + row[REVALUATION + i]
         state[RISK_PER_ASSURED + i] = state[PER_ASSURED + i] * (terms.on_death - benefits * raised)
-        state[RISK_PER_NET + i] = (
-            state[PER_NET + i] * (terms.on_death - benefits * raised) + premiums * raised
-        )
+        state[RISK_PER_NET + i] = state[PER_NET + i] * (terms.on_death - benefits * raised) + premiums * raised
         state[CEDED + i] = 0.0
     for m in range(len(members)):
         assured, net = members[m, ASSURED], members[m, NET]

@@ -79,7 +79,7 @@ class UnitLinked(Product):
             cohorts, response = Cohorts.singly(points), (lapse.sensitivity, lapse.floor, lapse.cap)
         else:
             cohorts, response = Cohorts.of(points, max(len(penalty), len(basis.lapse))), (0.0, 1.0, 1.0)
-        members = cohorts.points
+        members, (sensitivity, floor, cap) = cohorts.points, response
         saved = (1 - self.premium_loading) * np.nan_to_num(members.premium)
         amounts, totals = cohorts.weigh(1.0, members.fund, members.guarantee, saved, members.sum_assured)
         terms = kernel.Terms(
@@ -88,7 +88,9 @@ class UnitLinked(Product):
             float(self._pays_later),
             float(self.death_guarantee),
             float(self.maturity_guarantee),
-            *map(float, response),
+            float(sensitivity),
+            float(floor),
+            float(cap),
             float(self.reinsurance.quota_share),
             float(self.reinsurance.retention or np.inf),
         )

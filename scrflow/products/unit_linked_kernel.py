@@ -22,9 +22,7 @@ LIVES, PREMIUMS, ACCOUNTS, DEATHS, SURRENDERS, CLOSING, SURVIVAL, RESERVE, RECOV
 )
 # A cohort's working rows.
 STATES = 8
-IN_FORCE, ACCOUNT, LAPSE_RATE, PER_FUND, PER_SAVED, SHORTFALL, AT_RISK, CEDED = range(
-    0, STATES * LANES, LANES
-)
+IN_FORCE, ACCOUNT, LAPSE_RATE, PER_FUND, PER_SAVED, SHORTFALL, AT_RISK, CEDED = range(0, STATES * LANES, LANES)
 
 
 class Terms(NamedTuple):
@@ -56,9 +54,7 @@ def _shortfall(
         state[SHORTFALL + i] = 0.0
     for m in range(len(members)):
         fund, saved = members[m, FUND], members[m, SAVED]
-        floor = max(
-            members[m, GUARANTEE] * per_guarantee + saved * per_saved, assured * members[m, SUM_ASSURED]
-        )
+        floor = max(members[m, GUARANTEE] * per_guarantee + saved * per_saved, assured * members[m, SUM_ASSURED])
         floor -= retention * members[m, COUNT]
         if floor > 0:
             for i in range(LANES):
@@ -93,9 +89,7 @@ def _cohort(
         premium = saved * terms.premium_per_saved * (first if t == 0 else terms.pays_later)
 
         for i in range(LANES):
-            state[ACCOUNT + i] = fund * row[OPENING + i] + saved * (
-                first * row[UNIT + i] + row[INSTALMENTS + i]
-            )
+            state[ACCOUNT + i] = fund * row[OPENING + i] + saved * (first * row[UNIT + i] + row[INSTALMENTS + i])
             state[LAPSE_RATE + i] = lapse_rate * row[LAPSE + i]
         guarantee = total[GUARANTEE] * per_guarantee + saved * per_saved
         if terms.lapse_sensitivity != 0 and guarantee > 0:
@@ -138,9 +132,7 @@ def _cohort(
         per_saved *= terms.guarantee_growth
         if t == years - 1:
             _grow_units(state, row, first, YEAR)
-            _shortfall(
-                state, members, per_guarantee * terms.at_maturity, per_saved * terms.at_maturity, 0.0, 0.0
-            )
+            _shortfall(state, members, per_guarantee * terms.at_maturity, per_saved * terms.at_maturity, 0.0, 0.0)
             for i in range(LANES):
                 benefit = state[ACCOUNT + i] * row[YEAR + i] + state[SHORTFALL + i]
                 row[SURVIVAL + i] += state[IN_FORCE + i] * benefit
@@ -169,7 +161,5 @@ def project(
         load_lanes(inputs, start, work)
         for c in range(len(labels)):
             members = amounts[bounds[c] : bounds[c + 1]]
-            _cohort(
-                terms, labels[c], pays_first[c], members, totals[c], mortality, lapse, penalty, work, state
-            )
+            _cohort(terms, labels[c], pays_first[c], members, totals[c], mortality, lapse, penalty, work, state)
         store_lanes(work, start, out)

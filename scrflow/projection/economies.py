@@ -26,9 +26,7 @@ def main_model(market: Market, years: int, paths: int, stream: Stream) -> Econom
         market.rates.factor,
         market.opening_variance(market.equity),
     )
-    cash = np.exp(
-        simulated.factor_integral[:, :paths] + np.diff(market.extension(np.arange(years + 1)))[:, None]
-    )
+    cash = np.exp(simulated.factor_integral[:, :paths] + np.diff(market.extension(np.arange(years + 1)))[:, None])
     surprise, drift = np.exp(simulated.excess_return[:, :paths]), market.equity.drift
     factor = np.vstack([np.full(paths, market.rates.factor), simulated.factor[:, :paths]])
     level, equity = (

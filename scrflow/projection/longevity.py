@@ -39,8 +39,7 @@ def annuities_of(study: Study) -> Study | None:
 
 def simulate_annuities(study: Study, paths: int, threads: int | None = None) -> AnnuityPaths:
     amounts, counts = (
-        np.concatenate([getattr(v.portfolio.points, name) for v in study.vintages])
-        for name in ("sum_assured", "count")
+        np.concatenate([getattr(v.portfolio.points, name) for v in study.vintages]) for name in ("sum_assured", "count")
     )
     retention = study.settings.treaties.retention or float(
         np.quantile(amounts, 0.5, weights=counts, method="inverted_cdf")
@@ -54,14 +53,14 @@ def simulate_annuities(study: Study, paths: int, threads: int | None = None) -> 
             for _, economy, values, numbers in study.policies(k, study.economy_of(vintage, block), block):
                 years, alive = np.arange(len(economy.growth)), numbers.lives - numbers.deaths
                 each = (values.survival, np.maximum(values.survival - retention, 0), values.reserve)
-                out[:, years] += np.array([(alive * x).sum(axis=1) for x in each]) / (
-                    1 + product.technical_rate
-                ) ** (years[:, None] + 1)
+                out[:, years] += np.array([(alive * x).sum(axis=1) for x in each]) / (1 + product.technical_rate) ** (
+                    years[:, None] + 1
+                )
         return out
 
-    payments, above, reserves = np.concatenate(
-        list(ordered_map(run, range(-(-paths // BLOCK)), threads)), axis=2
-    )[:, :, :paths]
+    payments, above, reserves = np.concatenate(list(ordered_map(run, range(-(-paths // BLOCK)), threads)), axis=2)[
+        :, :, :paths
+    ]
     return AnnuityPaths(
         payments, above, reserves, retention, sum(float(v.portfolio.opening.assets) for v in study.vintages)
     )

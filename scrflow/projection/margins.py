@@ -50,8 +50,7 @@ class Volumes:
                 total.premiums += premiums
                 if isinstance(product, Traditional):
                     weaker, priced = (
-                        product.reserve_at(k * product.technical_rate, points, basis)
-                        for k in (interest_kept, 1)
+                        product.reserve_at(k * product.technical_rate, points, basis) for k in (interest_kept, 1)
                     )
                     total.strengthening += float(points.count @ (weaker - priced))
                 if isinstance(product, TermInsurance):
@@ -69,9 +68,7 @@ def formula_margins(v: Volumes, c: Coefficients) -> dict[str, float]:
         "campagna": c.campagna * v.reserve,
         "buol": c.buol_reserve * v.reserve + c.buol_sum_at_risk * v.sum_at_risk,
         "buol_strengthened": v.strengthening,
-        "faculty": c.faculty_reserve * v.reserve
-        + (0.02 - 0.004) * v.annuity_reserve
-        + (0.009 + 0.004) * v.sum_at_risk,
+        "faculty": c.faculty_reserve * v.reserve + (0.02 - 0.004) * v.annuity_reserve + (0.009 + 0.004) * v.sum_at_risk,
         "ammeter": c.ammeter_premium * v.term_premiums + c.ammeter_mean_sum * v.term_sums / v.term_policies
         if v.term_policies
         else math.nan,
@@ -79,9 +76,7 @@ def formula_margins(v: Volumes, c: Coefficients) -> dict[str, float]:
     }
 
 
-def simulated_margins(
-    profit: Floats, growth: Floats, ruin_probability: float, c: Coefficients
-) -> dict[str, float]:
+def simulated_margins(profit: Floats, growth: Floats, ruin_probability: float, c: Coefficients) -> dict[str, float]:
     """From (T, n) simulated years. A negative margin means that the expected profit covers the risk."""
     three_years = np.zeros(profit.shape[1])
     for year, grown in zip(profit[:3], growth[:3], strict=True):

@@ -39,9 +39,7 @@ def _leavers(method: int, policies: int, p: float, state: np.uint64) -> int:
     if k and method == POISSON:
         log_mass += k * math.log(mean) - math.lgamma(k + 1)
     elif k:
-        log_mass += (
-            k * math.log(p) + math.lgamma(policies + 1) - math.lgamma(k + 1) - math.lgamma(policies - k + 1)
-        )
+        log_mass += k * math.log(p) + math.lgamma(policies + 1) - math.lgamma(k + 1) - math.lgamma(policies - k + 1)
     mass = math.exp(log_mass)
     left = _uniform(state) - mass
     while left > 0 and k < policies and (mass > 1e-18 or k < mean):

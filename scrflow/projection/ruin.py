@@ -65,7 +65,5 @@ def probability(events: np.ndarray) -> tuple[Estimate, float]:
 def sample_quantile(values: Floats, level: float) -> Estimate:
     """Of independent draws; the error from the order statistics two standard deviations of rank away."""
     reach = 2 * math.sqrt(level * (1 - level) / len(values))
-    low, value, high = np.quantile(
-        values, [max(level - reach, 0), level, min(level + reach, 1)], method="inverted_cdf"
-    )
+    low, value, high = np.quantile(values, [max(level - reach, 0), level, min(level + reach, 1)], method="inverted_cdf")
     return Estimate(float(value), float(high - low) / 4)

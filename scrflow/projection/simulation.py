@@ -76,9 +76,7 @@ class Study:
     def block(self, number: int) -> Block:
         """Always a whole block, so that a run of fewer paths meets the first ones of a longer run."""
         settings, stream = self.settings, self.stream.child(str(number))
-        markets = (
-            self._markets(BLOCK, stream.child("market")) if "market" in settings.random else self._central
-        )
+        markets = self._markets(BLOCK, stream.child("market")) if "market" in settings.random else self._central
         prices = None
         if settings.inflation:
             prices = economies.price_index(
@@ -90,11 +88,13 @@ class Study:
         level: Floats | float = 1.0
         if scenarios := settings.mortality_scenarios:
             multipliers, weights = np.array([(s.multiplier, s.weight) for s in scenarios]).T
-            drawn = (
-                stream.child("mortality").generator().choice(multipliers, BLOCK, p=weights / weights.sum())
-            )
+            drawn = multipliers[
+                stream.child("mortality").generator().choice(len(weights), BLOCK, p=weights / weights.sum())
+            ]
             level = (
-                drawn if "mortality" in settings.random else float(np.average(multipliers, weights=weights))
+                np.asarray(drawn, np.float64)
+                if "mortality" in settings.random
+                else float(np.average(multipliers, weights=weights))
             )
 
         def economy(product: Product) -> Economy:
@@ -131,7 +131,7 @@ class Study:
         if economy.prices is None:
             # Counted from the valuation date, also for policies that are sold later.
             economy = replace(
-                economy, prices=(1 + portfolio.basis.expense_inflation) ** np.arange(self.years)[:, None]
+                economy, prices=np.power(1 + portfolio.basis.expense_inflation, np.arange(self.years)[:, None])
             )
         return economy.during(slice(vintage.start, vintage.start + portfolio.years))
 

@@ -66,9 +66,7 @@ class Basis:
     def design(self, rows: Integers, shocks: Floats, scale: Floats) -> Floats:
         """(terms, n): each term at each scenario, times ``scale`` (n,)."""
         out = np.empty((len(rows), len(shocks)))
-        _design(
-            *self._packed, rows, np.ascontiguousarray(shocks, np.float64), np.ascontiguousarray(scale), out
-        )
+        _design(*self._packed, rows, np.ascontiguousarray(shocks, np.float64), np.ascontiguousarray(scale), out)
         return out
 
     def combine(self, rows: Integers, weights: Floats, shocks: Floats) -> Floats:

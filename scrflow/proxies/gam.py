@@ -38,7 +38,7 @@ class _Solution:
 def spline_basis(sample: Sample, size: int) -> tuple[Basis, list[Floats]]:
     columns = zip(sample.shocks.T, sample.ranges, strict=True)
     marginals, roughness = zip(
-        *(p_spline(x, sample.weights, *span, size) for x, span in columns), strict=True
+        *(p_spline(x, sample.weights, low, high, size) for x, (low, high) in columns), strict=True
     )
     return Basis(marginals), list(roughness)
 
@@ -78,9 +78,7 @@ def fit_gam(sample: Sample, threads: int | None = None, rounds: int = _ROUNDS) -
         equations.add(wanted)
         penalty, solution = _balance(equations, roughness, smoothing, 3)
 
-    solution = min(
-        (_solve(equations, penalty * level) for level in (0.1, 0.3, 1, 3, 10)), key=lambda s: s.gcv
-    )
+    solution = min((_solve(equations, penalty * level) for level in (0.1, 0.3, 1, 3, 10)), key=lambda s: s.gcv)
     terms = tuple(equations.terms)
     squares = solution.variance * (len(sample) - solution.degrees_of_freedom)
     statistics = {

@@ -28,9 +28,7 @@ class Form:
     break_points: Mapping[int, Sequence[float]] = field(default_factory=dict)
 
 
-def _orthogonal(
-    x: Floats, weights: Floats, span: Floats, degree: int, breaks: Sequence[float]
-) -> tuple[Marginal, int]:
+def _orthogonal(x: Floats, weights: Floats, span: Floats, degree: int, breaks: Sequence[float]) -> tuple[Marginal, int]:
     """The functions, and how many of them the points support.
 
     Each is orthogonal to those before it, so adding one leaves the others' coefficients nearly alone.
@@ -106,7 +104,7 @@ def fit_loss_function(sample: Sample, form: Form, threads: int | None = None) ->
             raise InputError(
                 f"The fitting points cannot identify the cross term {names}; add stresses that move these together."
             )
-    coefficients = np.linalg.solve(equations.gram, equations.moments)
+    coefficients = np.asarray(np.linalg.solve(equations.gram, equations.moments), np.float64)
     squares = float(np.square(equations.residuals(coefficients.sum(axis=1))).sum())
     statistics = {"terms": len(equations.terms), "r_squared": 1 - squares / (equations.total_squares or 1)}
     terms = equations.terms

@@ -84,9 +84,7 @@ def _stepwise(equations: NormalEquations) -> tuple[list[int], float]:
     """
     size, scale = len(equations.terms), np.sqrt(np.maximum(np.diag(equations.gram), 1e-300))
     moments = equations.moments.sum(axis=1) / scale
-    table = np.block(
-        [[equations.gram / np.outer(scale, scale), moments[:, None]], [moments, equations.total_squares]]
-    )
+    table = np.block([[equations.gram / np.outer(scale, scale), moments[:, None]], [moments, equations.total_squares]])
     inside = np.zeros(size, bool)
 
     def sweep(k: int) -> None:

@@ -76,10 +76,7 @@ class Proxy:
                 part = parts.setdefault(tuple(f for f, _ in kept), {})
                 part[kept] = part.get(kept, 0.0) + held * coefficients
         basis = Basis(tuple(anchored))
-        return {
-            factors: Proxy(basis, tuple(part), np.array(list(part.values())))
-            for factors, part in parts.items()
-        }
+        return {factors: Proxy(basis, tuple(part), np.array(list(part.values()))) for factors, part in parts.items()}
 
 
 def side_by_side(proxies: Sequence[Proxy]) -> Proxy:
@@ -97,6 +94,4 @@ def side_by_side(proxies: Sequence[Proxy]) -> Proxy:
             moved = tuple((f, j + int(offsets[f])) for f, j in term)
             merged.setdefault(moved, np.zeros(len(proxies)))[component] = coefficient
         offsets += [marginal.size for marginal in proxy.basis.marginals]
-    return Proxy(
-        Basis(tuple(marginals)), tuple(merged), np.array(list(merged.values())), {"terms": len(merged)}
-    )
+    return Proxy(Basis(tuple(marginals)), tuple(merged), np.array(list(merged.values())), {"terms": len(merged)})

@@ -69,9 +69,7 @@ def by_component(run: Tables) -> list[Sheet]:
         **dict.fromkeys(("Alone", "± alone", "Euler", "± Euler", "Shapley", "± Shapley"), "money"),
     }
     return (
-        [Sheet("allocation_products", "Allocation to products", rows, columns, totals=[-1])]
-        if len(table) > 1
-        else []
+        [Sheet("allocation_products", "Allocation to products", rows, columns, totals=[-1])] if len(table) > 1 else []
     )
 
 
@@ -96,16 +94,12 @@ def _chart(run: Tables) -> Chart:
         axes.set_xlabel(label)
         figure.legend(loc="outside right upper")
 
-    return Chart(
-        "allocation_chart", "Factors before and after diversification", draw, height=1 + 0.34 * len(table)
-    )
+    return Chart("allocation_chart", "Factors before and after diversification", draw, height=1 + 0.34 * len(table))
 
 
 def scenarios(run: Tables) -> Sheet:
     targets, shocks = run.read("allocation/reverse_stress"), run.read("allocation/reverse_stress_shocks")
-    names = [
-        f"Ratio falls to {100 * ratio:g}%" if ratio else "Own funds exhausted" for ratio in targets["ratio"]
-    ]
+    names = [f"Ratio falls to {100 * ratio:g}%" if ratio else "Own funds exhausted" for ratio in targets["ratio"]]
     found = shocks["shock"].to_numpy().reshape(len(targets), -1).T.tolist()
     critical = rows_of(run.read("allocation/factors"), "factor", "critical_shock", "critical_spread")
     rows: list[tuple[Any, ...]] = [(*row, *reverse) for row, reverse in zip(critical, found, strict=True)]
@@ -132,10 +126,7 @@ def scenarios(run: Tables) -> Sheet:
 
 
 def allocation(run: Tables) -> list[Part]:
-    steps = [
-        (_STEPS[item], value)
-        for item, value in rows_of(run.read("allocation/diversification"), "item", "value")
-    ]
+    steps = [(_STEPS[item], value) for item, value in rows_of(run.read("allocation/diversification"), "item", "value")]
     cross, appetite = (
         rows_of(run.read("allocation/cross_terms"), "factors", "value"),
         run.read("allocation/risk_appetite").iloc[0],

@@ -14,9 +14,7 @@ _SHOWN = [name for name in FIGURES if name != "leakage"]
 
 def by_product(run: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each component's figures, then the total; and their standard errors."""
-    batches = pd.concat(
-        [run.read(name) for name in ("opening_value/batches", "precision/batches") if run.has(name)]
-    )
+    batches = pd.concat([run.read(name) for name in ("opening_value/batches", "precision/batches") if run.has(name)])
     each = batches.groupby("component", sort=False)[_SHOWN]
     total = batches.groupby("batch")[_SHOWN].sum()
     return pd.concat([each.mean(), total.mean().to_frame("Total").T]), pd.concat(
@@ -41,14 +39,10 @@ def opening(run: Tables) -> list[Sheet]:
 def cash_flows(run: Tables) -> list[Sheet]:
     if not run.has("opening_value/cash_flows"):
         return []
-    table = run.read("opening_value/cash_flows").pivot_table(
-        "amount", ["product", "year"], "flow", sort=False
-    )[list(FLOWS)]
-    rows = [
-        (*key, *values)
-        for key, values in zip(table.index, table.to_numpy().tolist(), strict=True)
-        if any(values)
+    table = run.read("opening_value/cash_flows").pivot_table("amount", ["product", "year"], "flow", sort=False)[
+        list(FLOWS)
     ]
+    rows = [(*key, *values) for key, values in zip(table.index, table.to_numpy().tolist(), strict=True) if any(values)]
     columns: dict[str, Format] = {
         "Product": "text",
         "Year": "count",
@@ -90,10 +84,6 @@ def trace_sheet(lines: pd.DataFrame, identity: str, path: int) -> list[Sheet]:
             for name in block.columns[1:]
         ]
         columns: dict[str, Format] = {"Year": "text", **dict.fromkeys(map(str, block["year"]), "number")}
-        total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (
-            first + 5 >= len(lines)
-        )
-        sheets.append(
-            Sheet("trace", f"One policy of model point {identity}, path {path}", rows, columns, total)
-        )
+        total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (first + 5 >= len(lines))
+        sheets.append(Sheet("trace", f"One policy of model point {identity}, path {path}", rows, columns, total))
     return sheets

@@ -54,7 +54,9 @@ def errors(run: Tables) -> Sheet:
         (words(source), error, error**2 / (variance or 1))
         for source, error in rows_of(table, "source", "standard_error")
     ]
-    note = "The interval is of the computation only. It leaves out the error of the calibration, and of the model itself."
+    note = (
+        "The interval is of the computation only. It leaves out the error of the calibration, and of the model itself."
+    )
     if correction := lookup(table, "source").get("proxy"):
         note = f"Nested valuation moved the proxy's quantile by {show(correction, 'money')}. {note}"
     columns: dict[str, Format] = {
@@ -111,9 +113,7 @@ def loss_chart(run: Tables) -> Chart:
 
     def draw(figure: Any) -> None:
         ordered = {str(name): np.sort(losses[name].to_numpy()) for name in losses}
-        tails = {
-            name: values[((1 - beyond) * (len(values) - 1)).astype(int)] for name, values in ordered.items()
-        }
+        tails = {name: values[((1 - beyond) * (len(values) - 1)).astype(int)] for name, values in ordered.items()}
         low = min(values[len(values) // 2000] for values in ordered.values())
         high = max(scr + 0.4 * abs(scr - low), low + 1e-9 * abs(low) + 1e-9)
         unit, label = money_unit((low, high), run.config.currency)
@@ -121,9 +121,7 @@ def loss_chart(run: Tables) -> Chart:
         edges = np.linspace(low, high, 90)
         for name, values in ordered.items():
             density = np.diff(np.searchsorted(values, edges)) / len(values) / (edges[1] - edges[0]) * unit
-            body.plot(
-                (edges[1:] + edges[:-1]) / 2 / unit, density, color=PROXY_COLOURS.get(name), label=words(name)
-            )
+            body.plot((edges[1:] + edges[:-1]) / 2 / unit, density, color=PROXY_COLOURS.get(name), label=words(name))
             tail.plot(tails[name] / unit, 100 * beyond, color=PROXY_COLOURS.get(name))
         if sd > 0:
             normal = np.exp(-0.5 * ((edges - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)) * unit
@@ -138,9 +136,7 @@ def loss_chart(run: Tables) -> Chart:
         tail.yaxis.set_minor_formatter("")
         figure.legend(loc="outside lower center", ncols=5)
 
-    return Chart(
-        "loss_distribution", "The loss under each method", draw, f"{len(losses):,} real-world scenarios.", 3.4
-    )
+    return Chart("loss_distribution", "The loss under each method", draw, f"{len(losses):,} real-world scenarios.", 3.4)
 
 
 def capital(run: Tables) -> list[Part]:
@@ -166,9 +162,7 @@ def precision(run: Tables) -> list[Sheet]:
         return []
     rows = [
         (words(source or "start"), *rest)
-        for source, *rest in rows_of(
-            run.read("precision/rounds"), "doubled", "pairs_spent", "scr", "half_width"
-        )
+        for source, *rest in rows_of(run.read("precision/rounds"), "doubled", "pairs_spent", "scr", "half_width")
     ]
     columns: dict[str, Format] = {
         "Doubled": "text",

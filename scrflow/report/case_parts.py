@@ -74,9 +74,7 @@ def findings(run: Tables) -> pd.DataFrame:
 def checks_and_doubts(run: Tables) -> list[Sheet]:
     found = findings(run)
     checks = found[found["kind"].isin(["failed", "passed"])].sort_values("kind", kind="stable")
-    doubts = found[found["kind"].isin(["warning", "note"])].sort_values(
-        "kind", ascending=False, kind="stable"
-    )
+    doubts = found[found["kind"].isin(["warning", "note"])].sort_values("kind", ascending=False, kind="stable")
     sheets = [
         Sheet(
             "checks",
@@ -115,9 +113,7 @@ def summary_frame(run: Tables, figures: dict[str, Any]) -> dict[str, Any]:
         "currency": config.currency,
         "seed": config.seed,
         **plain_data(figures),
-        "checks": [
-            {"name": name, "passed": kind == "passed", "detail": detail} for name, kind, detail in checks
-        ],
+        "checks": [{"name": name, "passed": kind == "passed", "detail": detail} for name, kind, detail in checks],
         "warnings": found["detail"][found["kind"] == "warning"].tolist(),
         "notes": found["detail"][found["kind"] == "note"].tolist(),
     }
@@ -133,12 +129,8 @@ def report_frame(
     """``sections``, between the checks that come first and the audit trail that comes last."""
     config, summary = run.config, summary_frame(run, {})
     trail = [("Seed", str(config.seed)), ("scrflow", code_version())]
-    trail.append(
-        ("Libraries", ", ".join(f"{name} {version}" for name, version in library_versions().items()))
-    )
-    trail += [
-        (f"SHA-256 of {file}", value) for file, value in rows_of(run.read("inputs/files"), "file", "sha256")
-    ]
+    trail.append(("Libraries", ", ".join(f"{name} {version}" for name, version in library_versions().items())))
+    trail += [(f"SHA-256 of {file}", value) for file, value in rows_of(run.read("inputs/files"), "file", "sha256")]
     audit = [
         *inputs(run),
         *book_totals(run),

@@ -72,9 +72,9 @@ def fits(run: Tables) -> list[Part]:
             amounts = np.geomspace(np.quantile(seen, 0.01), 2 * seen[-1], 200)
             axes.loglog(seen, 1 - np.arange(len(seen)) / len(seen), ".", color="black", ms=3)
             for (family, fit), colour in zip(own.groupby("distribution"), COLOURS, strict=False):
-                survival = Parametric(
-                    str(family), lookup(fit, "parameter"), claims["threshold"].iloc[0]
-                ).survival(amounts)
+                survival = Parametric(str(family), lookup(fit, "parameter"), claims["threshold"].iloc[0]).survival(
+                    amounts
+                )
                 axes.plot(
                     amounts,
                     survival,
@@ -121,12 +121,10 @@ def results(run: Tables) -> Sheet:
         "skewness": ("Skewness", "number"),
         "quantile": (f"Quantile at {100 * level:g}%", "money"),
     }
-    labels |= {
-        name: (words(name), "money") for name in ("expected_shortfall", "premium", "capital_at_risk")
-    } | {"mass_lost": ("Mass lost off the grid", "number")}
-    rows = [
-        (label, *(Cell(x, format) for x in table[name].tolist())) for name, (label, format) in labels.items()
-    ]
+    labels |= {name: (words(name), "money") for name in ("expected_shortfall", "premium", "capital_at_risk")} | {
+        "mass_lost": ("Mass lost off the grid", "number")
+    }
+    rows = [(label, *(Cell(x, format) for x in table[name].tolist())) for name, (label, format) in labels.items()]
     columns: dict[str, Format] = {"Figure": "text", **dict.fromkeys(map(words, table.index), "money")}
     return Sheet(
         "aggregate_claims",
@@ -174,9 +172,7 @@ def aggregate(run: Tables) -> list[Part]:
         unit, label = money_unit(curves["amount"], run.config.currency)
         body, tail = figure.subplots(1, 2)
         for (side, curve), colour in zip(curves.groupby("side", sort=False), (ORANGE, BLUE), strict=False):
-            body.plot(
-                curve["amount"] / unit, 100 * (1 - curve["survival"]), color=colour, label=words(str(side))
-            )
+            body.plot(curve["amount"] / unit, 100 * (1 - curve["survival"]), color=colour, label=words(str(side)))
             tail.semilogy(curve["amount"] / unit, 100 * curve["survival"].clip(lower=1e-9), color=colour)
         beyond = 100 * (1 - required(run.config.claims, "claims").level)
         tail.axhline(beyond, color=GREY, lw=0.6)
@@ -255,29 +251,19 @@ def reserve(run: Tables) -> list[Part]:
 
 def ruin(run: Tables) -> list[Part]:
     table = run.read("ruin/results")
-    sides = [
-        (lookup(rows, "figure"), lookup(rows, "figure", "error"))
-        for _, rows in table.groupby("side", sort=False)
-    ]
-    labels = _RUIN | {
-        name: (f"Ruin by year {name[7:]}", "percent")
-        for name in table["figure"]
-        if name.startswith("within_")
-    }
+    sides = [(lookup(rows, "figure"), lookup(rows, "figure", "error")) for _, rows in table.groupby("side", sort=False)]
+    labels = dict(_RUIN)
+    for name in table["figure"][table["figure"].str.startswith("within_")]:
+        labels[name] = f"Ruin by year {name.removeprefix('within_')}", "percent"
     rows = [
         (
             label,
-            *(
-                Cell(x, format)
-                for value, error in sides
-                for x in (value.get(name, "none"), error.get(name) or None)
-            ),
+            *(Cell(x, format) for value, error in sides for x in (value.get(name, "none"), error.get(name) or None)),
         )
         for name, (label, format) in labels.items()
     ]
-    columns: dict[str, Format] = {"Figure": "text"} | {
-        name: "number" for side in table["side"].unique() for name in (words(side), f"± {side}")
-    }
+    headers = [name for side in table["side"].unique() for name in (words(side), f"± {side}")]
+    columns: dict[str, Format] = {"Figure": "text", **dict.fromkeys(headers, "number")}
     note = "At any moment, with no growth or interest. The numerical value lies within its ± for certain; the finite horizons are simulated."
     return [Sheet("classical_ruin", "Ruin in the classical model", rows, columns, note)]
 
@@ -302,8 +288,7 @@ def retentions(run: Tables) -> list[Part]:
             )
         if len(moments) > 1:
             ceded, saved = (
-                -np.diff(x)[0] / unit
-                for x in (moments["premium"] - moments["mean"], moments["capital_at_risk"])
+                -np.diff(x)[0] / unit for x in (moments["premium"] - moments["mean"], moments["capital_at_risk"])
             )
             axes.plot(ceded, saved, "*", color="black", ms=11, label="The treaties in force")
         axes.set(xlabel=f"expected profit ceded, {label}", ylabel=f"capital saved, {label}")
@@ -315,9 +300,7 @@ def retentions(run: Tables) -> list[Part]:
             "out of reach" if np.isnan(kept) else Cell(kept, "percent" if form == "quota_share" else "money"),
             ceded,
         )
-        for form, kept, ceded in rows_of(
-            run.read("retentions/for_target"), "form", "retention", "profit_ceded"
-        )
+        for form, kept, ceded in rows_of(run.read("retentions/for_target"), "form", "retention", "profit_ceded")
     ]
     parts: list[Part] = [
         Chart(
@@ -341,11 +324,7 @@ def retentions(run: Tables) -> list[Part]:
             "Line": "text",
             **dict.fromkeys(("de Finetti", "Borch, cedant", "Borch, reinsurer"), "percent"),
         }
-        columns |= dict.fromkeys(
-            ("Most the cedant pays", "Least the reinsurer takes", "Premium asked"), "money"
-        )
+        columns |= dict.fromkeys(("Most the cedant pays", "Least the reinsurer takes", "Premium asked"), "money")
         note = "Both take the claims as normal. de Finetti's shares are for the same target; the premiums are at the cedant's share by Borch."
-        parts.append(
-            Sheet("retentions", "Shares to keep of each line", rows_of(table, *table.columns), columns, note)
-        )
+        parts.append(Sheet("retentions", "Shares to keep of each line", rows_of(table, *table.columns), columns, note))
     return parts

@@ -30,27 +30,21 @@ def flattened(value: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, float]:
     wanted = {name: value for name, value in summary.items() if name not in _NOT_FIGURES}
-    return {
-        name: x for name, x in flattened(wanted) if isinstance(x, int | float) and not isinstance(x, bool)
-    }
+    return {name: x for name, x in flattened(wanted) if isinstance(x, int | float) and not isinstance(x, bool)}
 
 
 def _facts(folder: RunFolder) -> dict[str, dict[str, Any]]:
     summary, manifest = folder.summary(), folder.manifest
     files = folder.read("inputs/files")
-    roles = (
-        files["input"] + files.groupby("input").cumcount().map(lambda k: f" {k + 1}" if k else "")
-        if len(files)
-        else []
-    )
+    roles = [
+        f"{role} {k + 1}" if k else role
+        for role, k in zip(files["input"], files.groupby("input").cumcount(), strict=True)
+    ]
     return {
-        "settings": dict(flattened(tomllib.loads(manifest.configuration)))
-        | {"code_version": manifest.code_version},
+        "settings": dict(flattened(tomllib.loads(manifest.configuration))) | {"code_version": manifest.code_version},
         "inputs": {
             role: f"{file} ({value[:8]}): {text}"
-            for role, (file, value, text) in zip(
-                roles, rows_of(files, "file", "sha256", "understood"), strict=True
-            )
+            for role, (file, value, text) in zip(roles, rows_of(files, "file", "sha256", "understood"), strict=True)
         },
         "parameters": {
             f"{model}.{name}": x

@@ -65,9 +65,7 @@ def _fit_chart(run: Tables, stage: str, column: str, title: str) -> list[Chart]:
         normal = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
         quantiles.axline((0, 0), slope=1, color=GREY, lw=0.8)
         quantiles.plot(normal, residuals, ".", color=BLUE, ms=3)
-        quantiles.set(
-            title="Residuals against the normal", xlabel="normal quantile", ylabel="standardised residual"
-        )
+        quantiles.set(title="Residuals against the normal", xlabel="normal quantile", ylabel="standardised residual")
 
     note = "Points that leave the line at its ends are moves larger than the model expects."
     return [Chart(f"{stage}_fit", f"Fit to the {title.lower()}", draw, note, 2.7)]
@@ -112,9 +110,7 @@ def fan(axes: Any, years: Any, bands: Any, colour: str = BLUE) -> None:
 def scenarios(run: Tables) -> list[Part]:
     if not run.has("scenario_checks/fans"):
         return []
-    fans = run.read("scenario_checks/fans").pivot(
-        index=["series", "percentile"], columns="year", values="value"
-    )
+    fans = run.read("scenario_checks/fans").pivot(index=["series", "percentile"], columns="year", values="value")
     curve = run.read("inputs/curve") if run.has("inputs/curve") else None
 
     def draw(figure: Any) -> None:
@@ -126,9 +122,7 @@ def scenarios(run: Tables) -> list[Part]:
         equity.yaxis.set_major_formatter("{x:g}")
         equity.yaxis.set_minor_formatter("")
         if curve is not None:
-            spot[0].plot(
-                curve["maturity"], 100 * curve["rate"], color=BLUE, marker="." if len(curve) < 30 else None
-            )
+            spot[0].plot(curve["maturity"], 100 * curve["rate"], color=BLUE, marker="." if len(curve) < 30 else None)
             spot[0].set(title="Risk-free spot curve", xlabel="maturity in years", ylabel="%")
 
     return [

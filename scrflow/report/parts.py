@@ -78,8 +78,7 @@ class Sheet:
     def cells(self) -> list[list[Cell]]:
         formats = list(self.columns.values())
         return [
-            [v if isinstance(v, Cell) else Cell(v, f) for v, f in zip(row, formats, strict=True)]
-            for row in self.rows
+            [v if isinstance(v, Cell) else Cell(v, f) for v, f in zip(row, formats, strict=True)] for row in self.rows
         ]
 
     def texts(self) -> list[list[str]]:
@@ -90,10 +89,7 @@ class Sheet:
             for row in cells
             for c in row
         )
-        return [
-            [show(c.value, "count" if whole and c.format == "money" else c.format) for c in row]
-            for row in cells
-        ]
+        return [[show(c.value, "count" if whole and c.format == "money" else c.format) for c in row] for row in cells]
 
     def records(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.texts()]
@@ -105,9 +101,7 @@ class Sheet:
     def has_free_text(self) -> bool:
         """Whether any text could be taken for markup."""
         texts = (text for row in [list(self.columns), *self.texts()] for text in row)
-        return not self.rows or any(
-            re.search(r"[^\w ,%±×+.()'-]|\b_|_\b|www\.|^[-+] ", text) for text in texts
-        )
+        return not self.rows or any(re.search(r"[^\w ,%±×+.()'-]|\b_|_\b|www\.|^[-+] ", text) for text in texts)
 
 
 def rows_of(table: Any, *columns: str) -> list[tuple[Any, ...]]:

@@ -66,9 +66,7 @@ def results(run: Tables) -> Sheet:
 
 
 def solvency(run: Tables) -> list[Part]:
-    fans = run.read("net_asset_value/fans").pivot(
-        index=["series", "percentile"], columns="year", values="value"
-    )
+    fans = run.read("net_asset_value/fans").pivot(index=["series", "percentile"], columns="year", values="value")
     by_year, final = run.read("net_asset_value/by_year"), run.read("net_asset_value/paths")["at_horizon"]
 
     def draw_fans(figure: Any) -> None:
@@ -96,9 +94,7 @@ def solvency(run: Tables) -> list[Part]:
         chances.xaxis.get_major_locator().set_params(integer=True)
         chances.legend()
 
-    shown = by_year[
-        (by_year["year"] <= 3) | (by_year["year"] % 5 == 0) | (by_year["year"] == by_year["year"].max())
-    ]
+    shown = by_year[(by_year["year"] <= 3) | (by_year["year"] % 5 == 0) | (by_year["year"] == by_year["year"].max())]
     bands = fans.loc["net_asset_value"].T
     rows = [
         (year, mean, sd, *bands.loc[year, [0.5, 5, 50, 95]], ruined)
@@ -131,9 +127,7 @@ def _edges(values: Any) -> Any:
 def profit_totals(run: Tables) -> Sheet:
     rows = [
         (words(name), *rest)
-        for name, *rest in rows_of(
-            run.read("projection/profit_totals"), "source", "mean", "standard_error", "sd"
-        )
+        for name, *rest in rows_of(run.read("projection/profit_totals"), "source", "mean", "standard_error", "sd")
     ]
     columns: dict[str, Format] = {
         "Source": "text",
@@ -156,9 +150,7 @@ def profits_by_year(run: Tables) -> Sheet:
         [*PROFIT_SOURCES, "profit"]
     ]
     columns: dict[str, Format] = {"Year": "count", **dict.fromkeys(map(words, table.columns), "money")}
-    return Sheet(
-        "profit_by_year", "Mean profit by year and source", list(table.itertuples(name=None)), columns
-    )
+    return Sheet("profit_by_year", "Mean profit by year and source", list(table.itertuples(name=None)), columns)
 
 
 def profits(run: Tables) -> list[Part]:
@@ -193,9 +185,7 @@ def _cases(run: Tables, stage: str, title: str) -> list[Part]:
         unit, label = money_unit(paths, run.config.currency)
         axes, places = figure.subplots(), -np.arange(len(cases))
         for low, high, width in ((0.5, 99.5, 1.2), (5, 95, 5), (25, 75, 11)):
-            axes.hlines(
-                places, *np.percentile(finals, [low, high], axis=1) / unit, color=BLUE, lw=width, alpha=0.55
-            )
+            axes.hlines(places, *np.percentile(finals, [low, high], axis=1) / unit, color=BLUE, lw=width, alpha=0.55)
         axes.plot(np.median(finals, axis=1) / unit, places, "|", color="black", ms=13)
         if np.percentile(finals, 0.5, axis=1).min() < 0:
             axes.axvline(0, color=RED, lw=0.7)
@@ -211,9 +201,7 @@ def _cases(run: Tables, stage: str, title: str) -> list[Part]:
     }
     columns |= {"Ruin": "percent", "± ruin": "percent", "Least capital": "money", "± capital": "money"}
     return [
-        Sheet(
-            stage, title, rows_of(cases, *cases.columns), columns, f"On the same {finals.shape[1]:,} paths."
-        ),
+        Sheet(stage, title, rows_of(cases, *cases.columns), columns, f"On the same {finals.shape[1]:,} paths."),
         Chart(
             f"{stage}_chart",
             f"{title}: the distributions",
@@ -262,9 +250,7 @@ def longevity(run: Tables) -> list[Part]:
 def margins(run: Tables) -> list[Part]:
     rows = [
         (_MARGINS[name][0], margin, error or None, _MARGINS[name][1])
-        for name, margin, error in rows_of(
-            run.read("historical_margins/margins"), "method", "margin", "standard_error"
-        )
+        for name, margin, error in rows_of(run.read("historical_margins/margins"), "method", "margin", "standard_error")
     ]
     columns: dict[str, Format] = {
         "Method": "text",

@@ -21,10 +21,7 @@ def summarise(run: Tables) -> dict[str, Any]:
         "standard_errors": lookup(results, "figure", "standard_error"),
         "profit": sources.pop("profit"),
         "profit_sources": sources,
-        **{
-            stage: run.read(f"{stage}/cases").to_dict("records")
-            for stage in ("sources_of_risk", "sensitivities")
-        },
+        **{stage: run.read(f"{stage}/cases").to_dict("records") for stage in ("sources_of_risk", "sensitivities")},
         "margins": lookup(run.read("historical_margins/margins"), "method", "margin"),
     }
     if run.has("longevity/treaties"):

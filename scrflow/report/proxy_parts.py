@@ -33,10 +33,7 @@ def ranges(run: Tables) -> list[Sheet]:
 
 
 def statistics(run: Tables, name: str) -> list[Sheet]:
-    rows = [
-        (words(key), value)
-        for key, value in rows_of(run.read(f"fit_{name}/statistics"), "statistic", "value")
-    ]
+    rows = [(words(key), value) for key, value in rows_of(run.read(f"fit_{name}/statistics"), "statistic", "value")]
     return [Sheet(f"fit_{name}", f"The {words(name)} proxy", rows, {"Statistic": "text", "Value": "number"})]
 
 
@@ -44,9 +41,7 @@ def validation(run: Tables) -> list[Sheet]:
     table = run.read("validate/accuracy")
     rows = [
         (words(proxy), words(region), *rest)
-        for proxy, region, *rest in rows_of(
-            table, "proxy", "region", "points", "bias", "gap", "noise", "error"
-        )
+        for proxy, region, *rest in rows_of(table, "proxy", "region", "points", "bias", "gap", "noise", "error")
     ]
     columns: dict[str, Format] = {"Proxy": "text", "Region": "text", "Points": "count", "Mean gap": "money"}
     columns |= {"RMS gap": "money", "Noise of the points": "money", "Error net of noise": "money"}
@@ -57,9 +52,7 @@ def validation(run: Tables) -> list[Sheet]:
 def _slices(run: Tables) -> Chart:
     proxies, marginals = load_proxies(run), run.read("real_world_scenarios/marginals")
     factors, spans = proxies["gam"].factors, proxies["gam"].ranges
-    shown = np.sort(
-        np.argsort(-run.read("capital/stand_alone")["scr"].to_numpy(), kind="stable")[:_MOST_SLICES]
-    )
+    shown = np.sort(np.argsort(-run.read("capital/stand_alone")["scr"].to_numpy(), kind="stable")[:_MOST_SLICES])
     lines = np.linspace(spans[:, 0], spans[:, 1], 120)
     values = {
         (name, k): named.proxy.predict(lines * np.eye(len(factors))[k])
@@ -102,9 +95,8 @@ def _residuals(run: Tables) -> Chart:
             axes.set(title=words(name), xlabel=f"true value, {label}")
         figure.supylabel(f"proxy less true, {label}", size=9)
 
-    note = (
-        "Bars are two standard errors of the true value."
-        + " Black points lie near the 99.5% loss." * bool((points["region"] == "quantile").any())
+    note = "Bars are two standard errors of the true value." + " Black points lie near the 99.5% loss." * bool(
+        (points["region"] == "quantile").any()
     )
     return Chart("residuals", "Residuals on the validation points", draw, note, 3.0)
 
@@ -114,8 +106,7 @@ def proxies(run: Tables) -> list[Part]:
         (
             words(name),
             ", ".join(
-                f"{key.replace('_', ' ')} {show(value, 'number')}"
-                for key, value in named.proxy.statistics.items()
+                f"{key.replace('_', ' ')} {show(value, 'number')}" for key, value in named.proxy.statistics.items()
             ),
         )
         for name, named in load_proxies(run).items()

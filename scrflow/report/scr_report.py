@@ -53,9 +53,7 @@ def summarise(run: Tables) -> dict[str, Any]:
     }
     for model in ("rates", "equity"):
         if run.has(f"calibrate_{model}/parameters"):
-            figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(
-                run, f"calibrate_{model}"
-            )
+            figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(run, f"calibrate_{model}")
     if run.has("opening_value/batches"):
         figures["products"] = book_parts.by_product(run)[0].iloc[:-1].to_dict("index")
     if run.has("standard_formula/charges"):
@@ -66,9 +64,7 @@ def summarise(run: Tables) -> dict[str, Any]:
 def _headlines(run: Tables) -> list[Headline]:
     rows = {
         name: rest
-        for name, *rest in rows_of(
-            run.read("capital/results"), "figure", "value", "standard_error", "low", "high"
-        )
+        for name, *rest in rows_of(run.read("capital/results"), "figure", "value", "standard_error", "low", "high")
     }
     scr, _, low, high = rows["scr"]
     headlines = [
@@ -99,9 +95,7 @@ def _headlines(run: Tables) -> list[Headline]:
 
 def compose(run: Tables) -> Report:
     sections = [
-        Section(
-            "Capital", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]
-        ),
+        Section("Capital", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]),
         Section("Calibration", market_parts.calibration(run)),
         Section("Scenarios", [*market_parts.scenarios(run), *capital_parts.real_world(run)]),
         Section("Book", book_parts.book(run)),

@@ -66,8 +66,7 @@ def summary(run: Tables) -> dict[str, Any]:
         def tree(column: str) -> dict[str, Any]:
             amounts = lookup(charges, "module", column)
             return {
-                module: {"total": amounts[module]}
-                | {name: amounts.get(f"{module}.{name}") for name in SHAPE[module]}
+                module: {"total": amounts[module]} | {name: amounts.get(f"{module}.{name}") for name in SHAPE[module]}
                 for module in SHAPE
             }
 
@@ -84,8 +83,7 @@ def summary(run: Tables) -> dict[str, Any]:
             for name, g, n in rows_of(run.read(f"{prefix}scenarios"), "scenario", "gross_loss", "net_loss")
         }
         result["allocation"] = {
-            method: {k: v for k, v in lookup(charges, "module", method).items() if v}
-            for method in ("euler", "shapley")
+            method: {k: v for k, v in lookup(charges, "module", method).items() if v} for method in ("euler", "shapley")
         }
         if run.has(f"{prefix}balance_sheet"):
             result["balance_sheet"] = lookup(run.read(f"{prefix}balance_sheet"), "item")
@@ -105,8 +103,7 @@ def modules(run: Tables) -> list[Sheet]:
     idle = charges["module"][(depth == 0) & (charges["origin"] == NO_EXPOSURE)]
     shown = charges[
         (depth == 0)
-        | ((charges["origin"] != NO_EXPOSURE) | (depth == 1))
-        & ~charges["module"].str.split(".").str[0].isin(idle)
+        | ((charges["origin"] != NO_EXPOSURE) | (depth == 1)) & ~charges["module"].str.split(".").str[0].isin(idle)
     ]
     later = lookup(run.read(f"{other[0][1]}charges"), "module", "gross") if other else {}
     rows = [
@@ -144,31 +141,23 @@ def modules(run: Tables) -> list[Sheet]:
 
 def _steps(run: Tables, key: str, title: str, items: list[str]) -> Sheet:
     """One column for each regime, and one for the internal model where the run has it."""
-    sources = {
-        f"Standard formula {year}": run.read(f"{prefix}figures") for year, prefix in _prefixes(run).items()
-    }
+    sources = {f"Standard formula {year}": run.read(f"{prefix}figures") for year, prefix in _prefixes(run).items()}
     if key == "solvency":
         sources["With the internal model"] = run.read("solvency/internal_model")
     values = [(lookup(table, "item"), lookup(table, "item", "standard_error")) for table in sources.values()]
     items = [item for item in items if item in values[0][0]]
-    rows = [
-        (_STEPS[item], *(_cell(item, side.get(item)) for pair in values for side in pair)) for item in items
-    ]
+    rows = [(_STEPS[item], *(_cell(item, side.get(item)) for pair in values for side in pair)) for item in items]
     columns: dict[str, Format] = {"Item": "text"}
     for k, name in enumerate(sources):
         columns |= {name: "money", "±" + " " * k: "money"}
-    return Sheet(
-        key, title, rows, columns, totals=[k for k, item in enumerate(items) if item in ("scr", "scr_ratio")]
-    )
+    return Sheet(key, title, rows, columns, totals=[k for k, item in enumerate(items) if item in ("scr", "scr_ratio")])
 
 
 def solvency(run: Tables) -> list[Sheet]:
     if not run.has("standard_formula/figures"):
         return []
     key = "solvency" if run.has("solvency/internal_model") else "standard_formula_brief"
-    sheet = _steps(
-        run, key, "Solvency", ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"]
-    )
+    sheet = _steps(run, key, "Solvency", ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"])
     note = "The internal model stands in for the modules that it covers; the other modules, operational risk and tax are the formula's."
     return [replace(sheet, note=note * (key == "solvency"))]
 
@@ -284,9 +273,7 @@ def rules(run: Tables) -> list[Sheet]:
         for year, prefix in _prefixes(run).items()
         for row in rows_of(run.read(f"{prefix}rules"), "rule", "article", "one_source", "value")
     ]
-    columns: dict[str, Format] = dict.fromkeys(
-        ("Regime", "Rule", "Article", "Rests on one source", "Value"), "text"
-    )
+    columns: dict[str, Format] = dict.fromkeys(("Regime", "Rule", "Article", "Rests on one source", "Value"), "text")
     return [Sheet("rules", "The legal parameters used", rows, columns)] if rows else []
 
 

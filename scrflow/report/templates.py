@@ -98,9 +98,7 @@ def templates(run: Tables) -> list[Sheet]:
         min_count=1
     )
     sheet = (
-        lookup(run.read("standard_formula/balance_sheet"), "item")
-        if run.has("standard_formula/balance_sheet")
-        else {}
+        lookup(run.read("standard_formula/balance_sheet"), "item") if run.has("standard_formula/balance_sheet") else {}
     )
     computed = set(charges["module"][charges["origin"] == "computed"])
 
@@ -114,9 +112,7 @@ def templates(run: Tables) -> list[Sheet]:
             loss["assets_exposed"] - loss["asset_loss"],
             sheet.get("best_estimate", float("nan")),
         )
-        net_after, gross_after = (
-            before + loss[side] - loss["asset_loss"] for side in ("net_loss", "gross_loss")
-        )
+        net_after, gross_after = (before + loss[side] - loss["asset_loss"] for side in ("net_loss", "gross_loss"))
         return (
             row,
             label,
@@ -138,7 +134,7 @@ def templates(run: Tables) -> list[Sheet]:
         "C0070 liabilities after, gross",
         "C0080 gross charge",
     )
-    columns = labels | dict.fromkeys(headers, "money")
+    columns: dict[str, Format] = {**labels, **dict.fromkeys(headers, "money")}
     note = f"{_NOTE} Liabilities are the whole best estimate, and their changes are net of reinsurance."
     return [
         top,

@@ -160,8 +160,7 @@ def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
         }
     if "holdings" in tables:
         totals |= {
-            f"holdings of {kind}": total
-            for kind, total in tables["holdings"].groupby("kind")["value"].sum().items()
+            f"holdings of {kind}": total for kind, total in tables["holdings"].groupby("kind")["value"].sum().items()
         }
     return totals
 
@@ -210,7 +209,5 @@ def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
         )
     ]
     if changes:
-        return [
-            DataWarning(f"The book has changed enough to need a refit: {'; '.join(changes)}. Run it again.")
-        ]
+        return [DataWarning(f"The book has changed enough to need a refit: {'; '.join(changes)}. Run it again.")]
     return [DataNote(f"Today's book is within {REFIT_SHARE:.0%} of the run's in every total.")]

@@ -25,9 +25,7 @@ def _sheets(report: Report) -> Iterator[Sheet]:
     rows = [(h.label, h.value, h.detail) for h in report.headlines]
     rows += [("Failed check", name, detail) for name, detail in report.failed]
     rows += [("Warning", "", warning) for warning in report.warnings]
-    yield Sheet(
-        "Summary", report.title, rows, {"Item": "text", "Figure": "text", "Detail": "text"}, report.subtitle
-    )
+    yield Sheet("Summary", report.title, rows, {"Item": "text", "Figure": "text", "Detail": "text"}, report.subtitle)
     yield from (part for section in report.sections for part in section.parts if isinstance(part, Sheet))
     yield from report.workbook_only
 
@@ -54,9 +52,7 @@ def _write(page: Any, sheet: Sheet, styles: dict[tuple[str, bool], Any], header:
     texts = sheet.texts()
     for column, name in enumerate(sheet.columns):
         page.write_string(2, column, _text(name), header)
-        page.set_column(
-            column, column, min(max(len(name), *(len(row[column]) + 3 for row in texts), 0) + 2, 90)
-        )
+        page.set_column(column, column, min(max(len(name), *(len(row[column]) + 3 for row in texts), 0) + 2, 90))
     for row, cells in enumerate(sheet.cells()):
         for column, cell in enumerate(cells):
             style = styles[cell.format, sheet.is_bold(row)]

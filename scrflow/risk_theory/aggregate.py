@@ -66,9 +66,7 @@ class Aggregate:
         return float(self.quantiles(np.array([level]))[0])
 
     def survival(self, amounts: Floats) -> Floats:
-        below = np.append(0, self.cumulative())[
-            np.searchsorted(self.amounts, amounts + 1e-9 * self.step, "right")
-        ]
+        below = np.append(0, self.cumulative())[np.searchsorted(self.amounts, amounts + 1e-9 * self.step, "right")]
         return np.asarray(np.clip(1 - below, 0, 1))
 
     def limited_mean(self, amount: float) -> float:
@@ -134,14 +132,10 @@ def by_fft(compounds: Sequence[Compound], grid: Grid) -> Aggregate:
         masses = compound.claim.on_lattice(grid.step, grid.points)
         masses[0] -= 1
         transform *= compound.count.generating(fft.rfft(masses, length))
-    return Aggregate(
-        grid.amounts, np.roll(fft.irfft(transform, length), -grid.first)[: grid.points], grid.step
-    )
+    return Aggregate(grid.amounts, np.roll(fft.irfft(transform, length), -grid.first)[: grid.points], grid.step)
 
 
-def distribution(
-    compounds: Sequence[Compound], level: float, most: int = LARGEST_GRID
-) -> tuple[Aggregate, Grid]:
+def distribution(compounds: Sequence[Compound], level: float, most: int = LARGEST_GRID) -> tuple[Aggregate, Grid]:
     """By FFT, on a grid that is widened for as long as too much falls off it."""
     for widening in (1, 3, 9, 27, 81):
         grid = Grid.covering(compounds, level, most, widening)
@@ -160,9 +154,7 @@ def _recursion(a: float, b: float, claim: Floats, log_first: float, points: int)
     for k in range(1, points if len(backwards) else 0):
         terms = min(k - oldest, len(backwards))
         recent = g[k - terms : k]
-        g[k] = b * np.dot(weighted[-terms:], recent) / k + (
-            a * np.dot(backwards[-terms:], recent) if a else 0.0
-        )
+        g[k] = b * np.dot(weighted[-terms:], recent) / k + (a * np.dot(backwards[-terms:], recent) if a else 0.0)
         if abs(g[k]) > 1e100:
             g[oldest : k + 1] *= 1e-100
             log_scale += math.log(1e100)
@@ -187,9 +179,7 @@ def by_panjer(compounds: Sequence[Compound], grid: Grid) -> Aggregate:
         for weight, count in compound.count.simple_parts():
             spread = 1 + count.dispersion * count.mean * (1 - claim[0])
             a, b = (count.mean * x / max(spread, 1e-12) for x in (count.dispersion, 1 - count.dispersion))
-            own += weight * _recursion(
-                a, b, claim, float(count.log_generating(np.array(claim[0] - 1))), points
-            )
+            own += weight * _recursion(a, b, claim, float(count.log_generating(np.array(claim[0] - 1))), points)
         masses = signal.convolve(masses, own)[:points]
     return Aggregate(step * np.arange(points, dtype=np.float64), masses, step)
 
@@ -206,9 +196,7 @@ def simulated(compounds: Sequence[Compound], years: int, random: np.random.Gener
                 continue
             ends = np.cumsum(number)
             for first in range(0, int(ends[-1]), 1 << 20):
-                paid = np.append(
-                    0, np.cumsum(share.of(severity.draw(min(1 << 20, int(ends[-1]) - first), random)))
-                )
+                paid = np.append(0, np.cumsum(share.of(severity.draw(min(1 << 20, int(ends[-1]) - first), random))))
                 totals += np.diff(paid[np.clip(np.append(0, ends) - first, 0, len(paid) - 1)])
     return totals
 
@@ -216,8 +204,6 @@ def simulated(compounds: Sequence[Compound], years: int, random: np.random.Gener
 def affordable_years(compounds: Sequence[Compound], wanted: int) -> int:
     """No more than take thirty million single claims, where those must be drawn one by one."""
     few = all(
-        isinstance(x, Discrete) and len(x.values) <= 100
-        for compound in compounds
-        for _, x, _ in compound.claim.parts
+        isinstance(x, Discrete) and len(x.values) <= 100 for compound in compounds for _, x, _ in compound.claim.parts
     )
     return wanted if few else int(min(wanted, 3e7 / sum(compound.count.mean for compound in compounds)))

@@ -63,9 +63,7 @@ class Treaties(r.Record):
             shares = [(1.0, Share().less_layer(surplus.retention))]
         layer = self.excess_of_loss
         return Claim(
-            tuple(
-                (p, severity, (layer.kept(s) if layer else s).scaled(1 - self.quota_share)) for p, s in shares
-            )
+            tuple((p, severity, (layer.kept(s) if layer else s).scaled(1 - self.quota_share)) for p, s in shares)
         )
 
 
@@ -118,8 +116,7 @@ class ClaimsBook:
         """With these treaties in place of its own, at the same reinsurers' loadings."""
         pairs = zip(self.lines, treaties, strict=True)
         lines = (
-            replace(line, treaties=new.model_copy(update={"loading": line.treaties.loading}))
-            for line, new in pairs
+            replace(line, treaties=new.model_copy(update={"loading": line.treaties.loading})) for line, new in pairs
         )
         return replace(self, lines=tuple(lines), stop_loss=None)
 
@@ -142,17 +139,13 @@ class ClaimsBook:
 
     def line_compound(self, line: Line) -> Compound:
         count = (
-            replace(self.structure, mean=line.count.mean)
-            if self.structure and line.shares_structure
-            else line.count
+            replace(self.structure, mean=line.count.mean) if self.structure and line.shares_structure else line.count
         )
         return Compound(count, line.treaties.retained(line.severity))
 
     def compounds(self) -> list[Compound]:
         """Independent of each other. Lines that share the structure variable are one mixed Poisson process."""
-        apart = [
-            self.line_compound(line) for line in self.lines if not (self.structure and line.shares_structure)
-        ]
+        apart = [self.line_compound(line) for line in self.lines if not (self.structure and line.shares_structure)]
         if self.structure and (sharing := [line for line in self.lines if line.shares_structure]):
             apart.append(
                 Compound(
@@ -168,9 +161,7 @@ class ClaimsBook:
         )
 
     def means(self) -> Floats:
-        return np.array(
-            [line.count.mean * line.treaties.retained(line.severity).moments[0] for line in self.lines]
-        )
+        return np.array([line.count.mean * line.treaties.retained(line.severity).moments[0] for line in self.lines])
 
     def premium(self) -> float:
         """The loaded premium less that of the treaties on single claims."""
@@ -199,8 +190,7 @@ class ClaimsBook:
         layer, claims = self.stop_loss, before.claims
         top = layer.retention + (layer.limit or math.inf)
         ceded = max(
-            (before.mean if math.isinf(top) else claims.limited_mean(top))
-            - claims.limited_mean(layer.retention),
+            (before.mean if math.isinf(top) else claims.limited_mean(top)) - claims.limited_mean(layer.retention),
             0.0,
         )
         kept, mean = claims.shared(layer.kept(Share())), before.mean - ceded

@@ -49,10 +49,7 @@ class Share:
 
         low, high = claim_paying(retention), claim_paying(retention + limit)
         starts = sorted({*self.starts, low, high} - {math.inf})
-        slopes = (
-            0.0 if low <= x < high else self.slopes[np.searchsorted(self.starts, x, "right") - 1]
-            for x in starts
-        )
+        slopes = (0.0 if low <= x < high else self.slopes[np.searchsorted(self.starts, x, "right") - 1] for x in starts)
         return Share(tuple(starts), tuple(slopes))
 
 
@@ -104,14 +101,10 @@ class Claim:
 
     def largest(self, probability: float) -> float:
         """An amount that is exceeded with no more than this probability."""
-        return max(
-            float(share.of(severity.exceeded(min(probability, 0.5)))) for _, severity, share in self.parts
-        )
+        return max(float(share.of(severity.exceeded(min(probability, 0.5)))) for _, severity, share in self.parts)
 
     def capped(self, amount: float) -> "Claim":
-        return Claim(
-            tuple((weight, severity, share.less_layer(amount)) for weight, severity, share in self.parts)
-        )
+        return Claim(tuple((weight, severity, share.less_layer(amount)) for weight, severity, share in self.parts))
 
     def exponential(self, rate: float) -> float:
         """E[exp(rate·Y)] − 1"""
@@ -124,23 +117,16 @@ class Claim:
     @property
     def exponential_limit(self) -> float:
         limits = (
-            severity.exponential_limit / share.slopes[-1]
-            for _, severity, share in self.parts
-            if share.slopes[-1] > 0
+            severity.exponential_limit / share.slopes[-1] for _, severity, share in self.parts if share.slopes[-1] > 0
         )
         return min(limits, default=math.inf)
 
     def amounts(self) -> Floats | None:
         """Every amount that can be paid, if there are few."""
         paid = [
-            share.of(severity.values) if isinstance(severity, Discrete) else None
-            for _, severity, share in self.parts
+            share.of(severity.values) if isinstance(severity, Discrete) else None for _, severity, share in self.parts
         ]
-        return (
-            None
-            if any(x is None for x in paid)
-            else np.unique(np.concatenate([x for x in paid if x is not None]))
-        )
+        return None if any(x is None for x in paid) else np.unique(np.concatenate([x for x in paid if x is not None]))
 
     def on_lattice(self, step: float, points: int) -> Floats:
         """Masses at 0, step, …, which keep the mean (Gerber). What lies beyond the last is left off."""

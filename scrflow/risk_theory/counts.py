@@ -44,25 +44,20 @@ class Count:
         if self.structure is None:
             return [(1.0, self)]
         return [
-            (p, Count(self.mean * q))
-            for q, p in zip(self.structure.values, self.structure.probabilities, strict=True)
+            (p, Count(self.mean * q)) for q, p in zip(self.structure.values, self.structure.probabilities, strict=True)
         ]
 
     def log_generating(self, z_less_one: np.ndarray) -> np.ndarray:
         """ln E[zᴺ], for a count without a structure."""
         if self.dispersion == 0:
-            return self.mean * z_less_one
+            return np.asarray(self.mean * z_less_one)
         with np.errstate(divide="ignore"):
-            return np.asarray(
-                special.log1p(-self.dispersion * self.mean * z_less_one) * (-1 / self.dispersion)
-            )
+            return np.asarray(special.log1p(-self.dispersion * self.mean * z_less_one) * (-1 / self.dispersion))
 
     def generating(self, z_less_one: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             return np.asarray(
-                np.nan_to_num(
-                    sum(p * np.exp(part.log_generating(z_less_one)) for p, part in self.simple_parts())
-                )
+                np.nan_to_num(sum(p * np.exp(part.log_generating(z_less_one)) for p, part in self.simple_parts()))
             )
 
     def _scipy(self) -> stats.rv_discrete:

@@ -32,10 +32,7 @@ class Candidate:
 def _from_logs(family: str, fit: Fit) -> Candidate:
     """Positive parameters are searched as logarithms, and their errors follow by the delta method."""
     values = _natural(fit.parameters)
-    errors = {
-        name: (fit.standard_errors[name] or math.nan) * (1 if name == "mu" else x)
-        for name, x in values.items()
-    }
+    errors = {name: (fit.standard_errors[name] or math.nan) * (1 if name == "mu" else x) for name, x in values.items()}
     return Candidate(family, values, errors, fit.log_likelihood, fit.converged and not fit.doubts)
 
 
@@ -114,9 +111,7 @@ def fit_counts(counts: Floats) -> list[Candidate]:
         found.append(fitted("negative_binomial", {"mean": mean, "dispersion": (variance - mean) / mean**2}))
     if variance > mean and years >= 5:
         gap = math.sqrt(variance - mean)
-        found.append(
-            fitted("mixed_poisson", {"low": max(mean - gap, mean / 10), "high": mean + gap, "odds": 1.0})
-        )
+        found.append(fitted("mixed_poisson", {"low": max(mean - gap, mean / 10), "high": mean + gap, "odds": 1.0}))
     if variance < mean and years >= 3:
         trials = np.unique(np.ceil(counts.max() * np.geomspace(1, 1000, 3000)))
         profile = stats.binom.logpmf(counts[:, None], trials, mean / trials).sum(axis=0)

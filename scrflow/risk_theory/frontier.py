@@ -44,20 +44,14 @@ def forms(book: ClaimsBook, level: float) -> list[Form]:
     optimal = np.isfinite(risks.covariance).all() and (risks.costs > 0).all()
 
     def quota_share(cover: float) -> tuple[float, Result]:
-        kept = (
-            risks.ceding(0.9 * cover * risks.costs.sum())
-            if optimal
-            else np.full(len(book.lines), 1 - 0.9 * cover)
-        )
+        kept = risks.ceding(0.9 * cover * risks.costs.sum()) if optimal else np.full(len(book.lines), 1 - 0.9 * cover)
         treaties = [Treaties(quota_share=1 - share) for share in kept.tolist()]
         return float(kept @ risks.means / risks.means.sum()), book.under(treaties).result(level, _GRID)
 
     def excess_of_loss(cover: float) -> tuple[float, Result]:
         top, bottom = claim.largest((1 - level) / (10 * claims)), claim.moments[0] / 2
         layer = Layer(retention=top * (bottom / top) ** cover)
-        return layer.retention, book.under([Treaties(excess_of_loss=layer)] * len(book.lines)).result(
-            level, _GRID
-        )
+        return layer.retention, book.under([Treaties(excess_of_loss=layer)] * len(book.lines)).result(level, _GRID)
 
     def stop_loss(cover: float) -> tuple[float, Result]:
         layer = Layer(retention=(1 - cover) * year.claims.quantile(level) + cover * year.mean)

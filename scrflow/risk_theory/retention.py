@@ -39,9 +39,7 @@ class Lines:
         """de Finetti's shares when this much expected profit is ceded."""
         top = self.price_of_keeping_all * (1 + 1e-9)
         return self.de_finetti(
-            optimize.brentq(
-                lambda price: self.costs @ (1 - self.de_finetti(price)) - profit, 0, top, xtol=top * 1e-14
-            )
+            optimize.brentq(lambda price: self.costs @ (1 - self.de_finetti(price)) - profit, 0, top, xtol=top * 1e-14)
         )
 
     def for_ruin_probability(self, target: float, reserve_and_profit: float) -> Floats | None:
@@ -60,9 +58,7 @@ class Lines:
         if safe is None:
             return None
         return self.de_finetti(
-            optimize.brentq(slack, prices[safe], prices[safe - 1], xtol=prices[0] * 1e-14)
-            if safe
-            else prices[0]
+            optimize.brentq(slack, prices[safe], prices[safe - 1], xtol=prices[0] * 1e-14) if safe else prices[0]
         )
 
 

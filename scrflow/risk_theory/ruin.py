@@ -43,9 +43,7 @@ class RiskProcess:
     def cramer_constant(self, coefficient: float) -> float:
         """ψ(u) approaches this times exp(−R·u)."""
         step = 1e-5 * min(coefficient, self.claim.exponential_limit - coefficient)
-        slope = (self.claim.exponential(coefficient + step) - self.claim.exponential(coefficient - step)) / (
-            2 * step
-        )
+        slope = (self.claim.exponential(coefficient + step) - self.claim.exponential(coefficient - step)) / (2 * step)
         return (self.premium - self.rate * self.claim.moments[0]) / (self.rate * slope - self.premium)
 
     def ruin_bounds(self, reserve: float, cells: int = 1 << 17) -> tuple[float, float]:
@@ -59,17 +57,13 @@ class RiskProcess:
         ever = 1 / (1 + self.loading)
         if reserve == 0:
             return ever, ever
-        ladder = (
-            np.diff(self.claim.limited_mean(reserve / cells * np.arange(cells + 2.0))) / self.claim.moments[0]
-        )
+        ladder = np.diff(self.claim.limited_mean(reserve / cells * np.arange(cells + 2.0))) / self.claim.moments[0]
         # Exponential damping keeps the long tail from wrapping round in the transform.
         length = fft.next_fast_len(8 * cells)
         damping = np.exp(-32 / length * np.arange(cells + 1))
         bounds = []
         for masses in (ladder, np.append(0, ladder[:-1])):
-            depth = fft.irfft((1 - ever) / (1 - ever * fft.rfft(masses * damping, length)), length)[
-                : cells + 1
-            ]
+            depth = fft.irfft((1 - ever) / (1 - ever * fft.rfft(masses * damping, length)), length)[: cells + 1]
             bounds.append(max(1 - float((depth / damping).sum()), 0.0))
         return bounds[0], bounds[1]
 
@@ -80,9 +74,7 @@ class RiskProcess:
         for first in range(0, paths, block := max((1 << 20) // most, 1)):
             shape = (min(block, paths - first), most)
             arrivals, paid = np.cumsum(random.exponential(1 / self.rate, shape), axis=1), np.empty(shape)
-            kinds = (
-                random.choice(len(weights), shape, p=weights) if len(weights) > 1 else np.zeros(shape, int)
-            )
+            kinds = random.choice(len(weights), shape, p=weights) if len(weights) > 1 else np.zeros(shape, int)
             for kind, (_, severity, share) in enumerate(self.claim.parts):
                 paid[kinds == kind] = share.of(severity.draw(int((kinds == kind).sum()), random))
             ruined = (np.cumsum(paid, axis=1) > reserve + self.premium * arrivals) & (arrivals <= years)

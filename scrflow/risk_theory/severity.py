@@ -78,15 +78,15 @@ class Discrete(Severity):
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         below = np.append(0, np.cumsum(self.values * self.probabilities))
-        return np.asarray(below[np.searchsorted(self.values, np.asarray(x), "right")] + x * self.survival(x))
+        return np.asarray(
+            below[np.searchsorted(self.values, np.asarray(x), "right")] + np.asarray(x) * self.survival(x)
+        )
 
     def layer_moment(self, power: int, start: float, end: float) -> float:
         return float(self.probabilities @ (np.clip(self.values, start, end) - start) ** power)
 
     def layer_exponential(self, rate: float, start: float, end: float) -> float:
-        return float(
-            self.probabilities @ np.expm1(np.minimum(rate * (np.clip(self.values, start, end) - start), 600))
-        )
+        return float(self.probabilities @ np.expm1(np.minimum(rate * (np.clip(self.values, start, end) - start), 600)))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         return self.exceeded(random.random(count))
@@ -160,21 +160,14 @@ class Parametric(Severity):
         with np.errstate(all="ignore"):
             z = np.asarray(x, np.float64) / scale
             if form == "lognormal":
-                return np.asarray(
-                    scale**power * np.exp((power * a) ** 2 / 2) * special.ndtr(power * a - np.log(z) / a)
-                )
+                return np.asarray(scale**power * np.exp((power * a) ** 2 / 2) * special.ndtr(power * a - np.log(z) / a))
             if form == "gamma":
-                return np.asarray(
-                    scale**power * special.poch(a, power / c) * special.gammaincc(a + power / c, z**c)
-                )
+                return np.asarray(scale**power * special.poch(a, power / c) * special.gammaincc(a + power / c, z**c))
             if a * c <= power:
                 return np.full(z.shape, np.inf)
             first, second = a - power / c, 1 + power / c
             return np.asarray(
-                scale**power
-                * a
-                * special.beta(first, second)
-                * special.betainc(first, second, 1 / (1 + z**c))
+                scale**power * a * special.beta(first, second) * special.betainc(first, second, 1 / (1 + z**c))
             )
 
     def limited_mean(self, x: ArrayLike) -> Floats:
@@ -185,9 +178,7 @@ class Parametric(Severity):
     def _integral(self, slope: Callable[[Floats], Floats], start: float, end: float) -> float:
         """∫ slope(x − start)·S(x) dx by Gauss-Legendre, on panels over which neither x nor S changes much."""
         falls = 2.0 ** -np.arange(1, 900, 3)
-        cuts = np.concatenate(
-            [[start, self.threshold], end * 2.0 ** -np.arange(60), self.exceeded(1 - falls[:10])]
-        )
+        cuts = np.concatenate([[start, self.threshold], end * 2.0 ** -np.arange(60), self.exceeded(1 - falls[:10])])
         cuts = np.append(cuts, self.exceeded(falls[falls > self.survival(end)]))
         cuts = np.unique(np.clip(cuts[np.isfinite(cuts)], start, end))
         half = np.diff(cuts)[:, None] / 2
@@ -201,8 +192,7 @@ class Parametric(Severity):
         if math.isinf(beyond[-1]):
             return math.inf
         return max(
-            sum(math.comb(power, k) * (-start) ** (power - k) * beyond[k] for k in range(power + 1))
-            / self._reported,
+            sum(math.comb(power, k) * (-start) ** (power - k) * beyond[k] for k in range(power + 1)) / self._reported,
             0.0,
         )
 

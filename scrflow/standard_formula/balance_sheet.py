@@ -65,8 +65,7 @@ class BookTotals:
 
         def still_to_come(flows: Floats) -> Floats:
             return np.asarray(
-                np.cumsum(flows.sum(axis=0)[::-1])[::-1]
-                / model.market.discount(np.arange(float(model.years)))
+                np.cumsum(flows.sum(axis=0)[::-1])[::-1] / model.market.discount(np.arange(float(model.years)))
             )
 
         benefits = worth["death_benefits"] + worth["surrender_benefits"] + worth["survival_benefits"]
@@ -82,9 +81,7 @@ class BookTotals:
         return cls(float(assets.sum()), profits, recoverable, provisions, operational, drivers)
 
 
-def future_scr(
-    tree: Charge, default: float, operational: float, book: BookTotals, settings: Settings
-) -> Floats | None:
+def future_scr(tree: Charge, default: float, operational: float, book: BookTotals, settings: Settings) -> Floats | None:
     """The reference undertaking's SCR by year: no market risk, no cash at bank, no relief from tax.
 
     Each life risk runs off with its own driver, and the rest with all the benefits or the given pattern.
@@ -121,9 +118,7 @@ def balance_sheet(
 ) -> BalanceSheet:
     """Tax is deferred on the future profits less the risk margin, which the tax accounts do not show."""
     own, tax = settings.own_funds, settings.tax
-    net_tax = (
-        tax.rate * (book.future_profits - risk_margin) if tax.net_liability is None else tax.net_liability
-    )
+    net_tax = tax.rate * (book.future_profits - risk_margin) if tax.net_liability is None else tax.net_liability
     recognised = adjustments.recognised_tax(tax, net_tax)
     assets = {
         "holdings": holdings,
@@ -145,10 +140,7 @@ def balance_sheet(
     unrestricted = excess - assets["deferred_tax_asset"] - own.foreseeable_dividends
     tiers = Tiers(unrestricted, own.restricted_tier1, own.tier2, own.tier3 + assets["deferred_tax_asset"])
     items = (
-        assets
-        | {"total_assets": sum(assets.values())}
-        | liabilities
-        | {"total_liabilities": sum(liabilities.values())}
+        assets | {"total_assets": sum(assets.values())} | liabilities | {"total_liabilities": sum(liabilities.values())}
     )
     items |= {"technical_provisions": liabilities["best_estimate"] + risk_margin, "excess_of_assets": excess}
     return BalanceSheet(items | vars(tiers) | {"own_funds": sum(vars(tiers).values())}, tiers, net_tax)

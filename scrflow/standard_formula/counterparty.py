@@ -27,14 +27,10 @@ def loss_given_default(party: Counterparty, rules: Rules) -> float:
     if party.kind == "reinsurance":
         share = rules["reinsurance_loss_share"]["pledged" if party.assets_pledged else "ordinary"]
         # With its assets pledged the collateral is worth as much as the loss share.
-        counted = party.collateral and collateral(
-            share if party.assets_pledged else rules["collateral_share"]
-        )
+        counted = party.collateral and collateral(share if party.assets_pledged else rules["collateral_share"])
         return float(max(share * (party.value + party.risk_mitigation / 2) - counted, 0.0))
     share, weight = rules["derivative_loss_share"][party.clearing], 1.0 if party.clearing == "other" else 0.5
-    return float(
-        max(share * (party.value + weight * party.risk_mitigation) - weight * collateral(share), 0.0)
-    )
+    return float(max(share * (party.value + weight * party.risk_mitigation) - weight * collateral(share), 0.0))
 
 
 def type1(parties: Sequence[Counterparty], rules: Rules) -> float:
@@ -60,10 +56,7 @@ def type2(settings: Settings, rules: Rules) -> float:
     other = settings.other_receivables
     for mortgage in settings.mortgages:
         rule, unsecured = rules["mortgage"], max(mortgage.loan - mortgage.guarantee, 0.0)
-        other += max(
-            unsecured - rule["collateral_share"] * mortgage.property_value, rule["least_loss"] * unsecured
-        )
+        other += max(unsecured - rule["collateral_share"] * mortgage.property_value, rule["least_loss"] * unsecured)
     return float(
-        rules["default_type2"]["overdue"] * settings.overdue_receivables
-        + rules["default_type2"]["other"] * other
+        rules["default_type2"]["overdue"] * settings.overdue_receivables + rules["default_type2"]["other"] * other
     )

@@ -55,9 +55,7 @@ class Formula:
         if self.concentration is not None:
             leaves["market.concentration"] = Charge.flat(self.concentration)
         parties = [*settings.counterparties, *self._banks(), *self._reinsurer(book, changes)]
-        direction = given.interest_direction or binding.get("market.interest", "interest_up").removeprefix(
-            "interest_"
-        )
+        direction = given.interest_direction or binding.get("market.interest", "interest_up").removeprefix("interest_")
         tree = tree_of(leaves | volume_charges(settings, parties, rules), given, direction == "up", rules)
 
         intangibles = given.amounts.get(
@@ -73,9 +71,7 @@ class Formula:
         life["discretionary"] = given.amounts.get("future_discretionary_benefits", life["discretionary"])
         life |= settings.mcr.model_dump(exclude_none=True, include=set(life))
         discretionary = given.amounts.get("future_discretionary_benefits", life["discretionary"])
-        lac_tp = given.amounts.get(
-            "lac_tp", adjustments.absorbed_by_provisions(bscr, net_bscr, discretionary)
-        )
+        lac_tp = given.amounts.get("lac_tp", adjustments.absorbed_by_provisions(bscr, net_bscr, discretionary))
 
         margin, sheet = self._risk_margin(tree, parties, operational, book), None
         if margin is not None:
@@ -83,17 +79,11 @@ class Formula:
             sheet = balance_sheet(holdings, book, volumes["non_life_provisions"], margin, settings)
         net_tax = sheet.net_tax_liability if sheet else settings.tax.net_liability or 0.0
         before_tax = bscr - lac_tp + operational
-        lac_dt = given.amounts.get(
-            "lac_dt", adjustments.absorbed_by_tax(settings.tax, net_tax, before_tax, rules)
-        )
+        lac_dt = given.amounts.get("lac_dt", adjustments.absorbed_by_tax(settings.tax, net_tax, before_tax, rules))
         scr = before_tax - lac_dt
-        non_life = (
-            settings.non_life | settings.health if settings.mcr.non_life is None else settings.mcr.non_life
-        )
+        non_life = settings.non_life | settings.health if settings.mcr.non_life is None else settings.mcr.non_life
         linear = adjustments.linear_mcr(life, non_life, rules)
-        mcr = adjustments.mcr(
-            linear, scr, self.mcr_floor(any(life.values()) or bool(tree.parts["life"].gross)), rules
-        )
+        mcr = adjustments.mcr(linear, scr, self.mcr_floor(any(life.values()) or bool(tree.parts["life"].gross)), rules)
         figures = {
             "diversification": tree.gross - sum(part.gross for part in tree.parts.values()),
             "intangibles": intangibles,
@@ -120,9 +110,7 @@ class Formula:
         losses = {}
         for name in {**self.asset_shocks, **changes}:
             change = changes.get(name, np.zeros(3))
-            net = (self.asset_shocks[name].own_loss if name in self.asset_shocks else 0.0) - float(
-                change[VALUE]
-            )
+            net = (self.asset_shocks[name].own_loss if name in self.asset_shocks else 0.0) - float(change[VALUE])
             losses[name] = Loss(net - float(change[DISCRETIONARY]), net)
         return losses
 
@@ -177,16 +165,12 @@ class Formula:
     ) -> float | None:
         if "risk_margin" in self.given.amounts:
             return self.given.amounts["risk_margin"]
-        related = volume_charges(
-            self.settings, [party for party in parties if party.kind == "reinsurance"], self.rules
-        )
+        related = volume_charges(self.settings, [party for party in parties if party.kind == "reinsurance"], self.rules)
         default = tree_of(related, self.given, True, self.rules).parts["default"].net
         scr, curves = future_scr(tree, default, operational, book, self.settings), self.position.curves
         if scr is not None and not scr.any():
             return 0.0
-        return (
-            None if scr is None or curves is None else adjustments.risk_margin(scr, curves.basic, self.rules)
-        )
+        return None if scr is None or curves is None else adjustments.risk_margin(scr, curves.basic, self.rules)
 
     def mcr_floor(self, has_life: bool) -> float:
         """The law states it in euros, so in another currency it must be given."""
@@ -195,16 +179,12 @@ class Formula:
             return settings.mcr.floor or 0.0
         floors, segments = self.rules["mcr_floor_in_euros"], {*settings.non_life, *settings.health}
         non_life = (
-            floors["non_life_with_liability" if segments & _LIABILITY_CLASSES else "non_life"]
-            if segments
-            else 0.0
+            floors["non_life_with_liability" if segments & _LIABILITY_CLASSES else "non_life"] if segments else 0.0
         )
         return float(non_life + floors["life"] * (has_life or not segments))
 
 
-def with_internal_model(
-    modules: Mapping[str, float], internal: float, covered: Sequence[str], rules: Rules
-) -> float:
+def with_internal_model(modules: Mapping[str, float], internal: float, covered: Sequence[str], rules: Rules) -> float:
     """The net basic SCR with ``internal`` in place of the ``covered`` modules together.
 
     They are scaled to it, which keeps their joint correlation with the other modules.

@@ -40,9 +40,7 @@ class Curves:
         """The gap between the two curves stays as it is."""
         t = self.maturities
         in_use = basic_rates + self.in_use.spot(t) - self.basic.spot(t)
-        return replace(
-            self, basic=Curve(t, np.maximum(basic_rates, floor)), in_use=Curve(t, np.maximum(in_use, floor))
-        )
+        return replace(self, basic=Curve(t, np.maximum(basic_rates, floor)), in_use=Curve(t, np.maximum(in_use, floor)))
 
     @property
     def maturities(self) -> Floats:

@@ -62,9 +62,7 @@ def screen(book: Projected, shocks: Mapping[str, LifeShock], threads: int | None
     def provisions(flows: CashFlows) -> Floats:
         # The two are equal in the mean. Each is the quieter one for its kind of product.
         if "fund" in product.needs:
-            return np.asarray(
-                (flows.opening_assets * discount[0] - flows.future_profits(discount)).mean(axis=-1)
-            )
+            return np.asarray((flows.opening_assets * discount[0] - flows.future_profits(discount)).mean(axis=-1))
         return np.asarray((flows.best_estimate(discount) - flows.recoverable(discount)).mean(axis=-1))
 
     def block(rows: slice) -> tuple[np.ndarray, float]:

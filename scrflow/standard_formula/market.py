@@ -30,9 +30,9 @@ def interest_falls(holdings: Holdings, before: Curve, after: Curve) -> Floats:
 def equity_falls(holdings: Holdings, equity_class: str, adjustment: float, rules: Rules) -> Floats:
     falls = np.zeros(len(holdings.value))
     for kind in EQUITIES:
-        if kind.removesuffix("_strategic").removesuffix(
-            "_long_term"
-        ) == f"equity_{equity_class}" and holdings.total(kind):
+        if kind.removesuffix("_strategic").removesuffix("_long_term") == f"equity_{equity_class}" and holdings.total(
+            kind
+        ):
             base, share = rules["equity_shocks"][kind]
             falls[holdings.of_kind(kind)] = base + share * adjustment
     return falls
@@ -87,9 +87,9 @@ def concentration(holdings: Holdings, other_assets: float, rules: Rules) -> tupl
         apart = kind in ("property", "other_government_bond") or (
             kind == "covered_bond" and holdings.step[row] in (0, 1)
         )
-        names.setdefault(
-            (" ".join(holdings.issuer[row].casefold().split()), kind if apart else ""), []
-        ).append(row)
+        names.setdefault((" ".join(holdings.issuer[row].casefold().split()), kind if apart else ""), []).append(
+            int(row)
+        )
 
     charges = {}
     for (_, kind), rows in names.items():
@@ -100,9 +100,7 @@ def concentration(holdings: Holdings, other_assets: float, rules: Rules) -> tupl
             "concentration_sovereign_factors" if kind == "other_government_bond" else "concentration_factors"
         ][step]
         if kind == "property":
-            threshold, factor = (
-                rules["concentration_special"][f"property_{part}"] for part in ("threshold", "factor")
-            )
+            threshold, factor = (rules["concentration_special"][f"property_{part}"] for part in ("threshold", "factor"))
         elif kind == "covered_bond":
             threshold = rules["concentration_special"]["covered_threshold"]
         if (charge := factor * (math.fsum(values) - threshold * base)) > 0:

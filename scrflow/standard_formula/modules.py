@@ -47,9 +47,7 @@ def require_what_cannot_be_computed(settings: Settings, given: Given, holdings: 
         ("health", settings.health, "health.non_slt.lapse"),
     ):
         reason = f"there is {module.replace('_', '-')} business"
-        if volumes or any(
-            path.startswith(f"{module}.") and given.charges[path].gross for path in given.charges
-        ):
+        if volumes or any(path.startswith(f"{module}.") and given.charges[path].gross for path in given.charges):
             needed[f"{module}.catastrophe"] = reason
         if volumes:
             needed[lapse] = reason
@@ -73,9 +71,7 @@ def scenario_charges(losses: Mapping[str, Loss]) -> tuple[dict[str, Charge], dic
     for path, names in choices.items():
         if names[0] in losses:
             binding[path], leaves[path] = worst(losses, names)
-    stems = [
-        name.removesuffix("_up") for name in losses if name.startswith("currency_") and name.endswith("_up")
-    ]
+    stems = [name.removesuffix("_up") for name in losses if name.startswith("currency_") and name.endswith("_up")]
     if currencies := [worst(losses, [f"{stem}_up", f"{stem}_down"])[1] for stem in stems]:
         leaves["market.currency"] = Charge(sum(c.gross for c in currencies), sum(c.net for c in currencies))
     return leaves, binding

@@ -11,9 +11,7 @@ from scrflow.standard_formula.settings import Volumes
 from scrflow.standard_formula.tree import aggregate
 
 
-def premium_and_reserve(
-    volumes: Mapping[str, Volumes], rules: Rules, health: bool = False
-) -> tuple[float, float]:
+def premium_and_reserve(volumes: Mapping[str, Volumes], rules: Rules, health: bool = False) -> tuple[float, float]:
     """The charge, and the volume measure after geographical diversification."""
     deviations = rules["health_deviations" if health else "non_life_deviations"]
     spreads, total = np.zeros(len(deviations)), 0.0
@@ -29,8 +27,6 @@ def premium_and_reserve(
         r = reserve * reserve_sd
         spreads[k], total = kept * math.sqrt(p * p + p * r + r * r), total + kept * (premium + reserve)
     correlation = (
-        np.where(np.eye(len(spreads)), 1, rules["health_correlation"])
-        if health
-        else rules["non_life_correlation"]
+        np.where(np.eye(len(spreads)), 1, rules["health_correlation"]) if health else rules["non_life_correlation"]
     )
     return 3 * aggregate(spreads, correlation), total

@@ -43,9 +43,7 @@ class Fund:
             )
         else:
             unit = replace(holdings, value=holdings.value / holdings.value.sum())
-        return cls(
-            unit, float(portfolio.opening.assets) * invested, "fund" in product.needs, holdings is not None
-        )
+        return cls(unit, float(portfolio.opening.assets) * invested, "fund" in product.needs, holdings is not None)
 
 
 @dataclass(frozen=True)
@@ -72,8 +70,7 @@ class Position:
             return {}
         invested = not self.model.starts_in_one_year
         return {
-            p.name: Fund.of(p, invested, self.currency, self.look_through.get(p.name))
-            for p in self.model.portfolios
+            p.name: Fund.of(p, invested, self.currency, self.look_through.get(p.name)) for p in self.model.portfolios
         }
 
     @cached_property
@@ -95,9 +92,7 @@ class Position:
                 raise InputError("Bonds need a risk-free curve: give [market] curve = { file = ... }.")
             for direction in ("up", "down"):
                 moved[f"interest_{direction}"] = after = shocked(curves, direction, rules)
-                falls[f"interest_{direction}"] = partial(
-                    market.interest_falls, before=curves.basic, after=after.basic
-                )
+                falls[f"interest_{direction}"] = partial(market.interest_falls, before=curves.basic, after=after.basic)
             falls["spread"] = partial(market.spread_falls, curve=curves.basic, rules=rules)
         if held.total(*EQUITIES):
             for name in market.EQUITY_CLASSES:
@@ -115,10 +110,7 @@ class Position:
         shocks = {}
         for name, fall in falls.items():
             everywhere = fall(held)
-            by_fund = {
-                key: float(fall(f.holdings) @ f.holdings.value) * bool(f.value)
-                for key, f in self.funds.items()
-            }
+            by_fund = {key: float(fall(f.holdings) @ f.holdings.value) * bool(f.value) for key, f in self.funds.items()}
             if name in moved or (everywhere * held.value).any():
                 own = float(everywhere[: len(self.holdings.value)] @ self.holdings.value)
                 on_book = MarketShock(by_fund, moved[name].in_use if name in moved else None)

@@ -82,9 +82,7 @@ def revalue(
     names = [*market_shocks, *life_shocks]
 
     def run(number: int) -> Floats:
-        paths = opening_paths(
-            model.market, Pairs(stream, np.full(size, number), np.arange(size)), model.years
-        )
+        paths = opening_paths(model.market, Pairs(stream, np.full(size, number), np.arange(size)), model.years)
         total = np.zeros((len(names), 3))
         for portfolio in model.portfolios:
             book = Projected(model, portfolio, paths, Experience(), 0)
@@ -98,11 +96,7 @@ def revalue(
             for change, (name, life) in zip(changes[len(market_shocks) :], life_shocks.items(), strict=True):
                 if (portfolio.name, name) in subsets:
                     part, stressed = subsets[portfolio.name, name]
-                    before = (
-                        base
-                        if part is portfolio
-                        else _figures(part, book.economy, Experience(), book.discount)
-                    )
+                    before = base if part is portfolio else _figures(part, book.economy, Experience(), book.discount)
                     change[:] = _figures(stressed, book.economy, life.experience, book.discount) - before
             total += book.by_pair(changes.reshape(-1, 2 * size), [slice(0, size)]).mean(axis=1).reshape(-1, 3)
         return total

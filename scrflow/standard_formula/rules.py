@@ -220,19 +220,15 @@ def _overridden(name: str, legal: Any, given: Any) -> Any:
     """A table by name may be changed in part; anything else must keep its shape."""
     if isinstance(legal, dict) and isinstance(given, dict):
         for key in given.keys() - legal.keys():
-            raise InputError(
-                f"standard_formula.parameters.{name}: there is no '{key}'. {suggest(key, legal)}"
-            )
+            raise InputError(f"standard_formula.parameters.{name}: there is no '{key}'. {suggest(key, legal)}")
         return legal | {key: _overridden(f"{name}.{key}", legal[key], value) for key, value in given.items()}
     if isinstance(legal, list) and isinstance(legal[0], str):
         if isinstance(given, list) and all(isinstance(entry, str) for entry in given):
             return given
     elif not isinstance(legal, dict):
         values = np.array(given, object)
-        if values.shape == np.shape(legal) and all(
-            type(x) in (int, float) and np.isfinite(x) for x in values.flat
-        ):
-            if np.abs(values).max() > 1 >= np.abs(legal).max():
+        if values.shape == np.shape(legal) and all(type(x) in (int, float) and np.isfinite(x) for x in values.flat):
+            if np.abs(values.astype(float)).max() > 1 >= np.abs(legal).max():
                 raise InputError(f"standard_formula.parameters.{name} must be in decimals: 5% is 0.05.")
             return given
     raise InputError(f"standard_formula.parameters.{name} must have the form of {str(legal)[:120]}.")

@@ -9,9 +9,7 @@ from scrflow._records import Charge, NonNegative, Number, Record, Whole
 from scrflow.standard_formula.rules import HEALTH_SEGMENTS, NON_LIFE_SEGMENTS
 from scrflow.valuation.holdings import credit_quality_step
 
-ByRegion = Annotated[
-    list[NonNegative], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
+ByRegion = Annotated[list[NonNegative], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
 
 def _rating(value: Any) -> str:

@@ -23,8 +23,7 @@ SHAPE: dict[str, Any] = {
     },
     "default": {"type1": {}, "type2": {}},
     "life": {
-        name: {}
-        for name in ("mortality", "longevity", "disability", "expense", "revision", "lapse", "catastrophe")
+        name: {} for name in ("mortality", "longevity", "disability", "expense", "revision", "lapse", "catastrophe")
     },
     "health": {"non_slt": {"premium_reserve": {}, "lapse": {}}, "slt": {}, "catastrophe": {}},
     "non_life": {"premium_reserve": {}, "catastrophe": {}, "lapse": {}},
@@ -55,7 +54,7 @@ class Charge:
 
 def aggregate(charges: ArrayLike, correlation: ArrayLike) -> float:
     x = np.asarray(charges, np.float64)
-    return math.sqrt(max(x @ np.asarray(correlation, np.float64) @ x, 0.0))
+    return math.sqrt(max(float(x @ np.asarray(correlation, np.float64) @ x), 0.0))
 
 
 @dataclass(frozen=True)
@@ -74,9 +73,7 @@ class Given:
 
         def number(path: str, value: Any, signed: bool = False) -> float:
             if type(value) not in (int, float) or not math.isfinite(value) or (value < 0 and not signed):
-                raise InputError(
-                    f"standard_formula.given.{path} must be a number that is not negative, not {value!r}."
-                )
+                raise InputError(f"standard_formula.given.{path} must be a number that is not negative, not {value!r}.")
             return abs(float(value))
 
         def read(path: str, value: Any, shape: Mapping[str, Any]) -> None:
@@ -106,17 +103,14 @@ class Given:
 
         read("", given, SHAPE)
         needed = (
-            "market.interest" in charges
-            and max(charges["market.interest"].gross, charges["market.interest"].net) > 0
+            "market.interest" in charges and max(charges["market.interest"].gross, charges["market.interest"].net) > 0
         )
         if direction not in ("up", "down") and (direction is not None or needed):
             raise InputError(
                 'standard_formula.given.market: interest_direction must be "up" or "down"; the correlations depend on it.'
             )
         # The two adjustments are reported as negative amounts, and may be given with either sign.
-        amounts = {
-            name: number(name, given[name], name.startswith("lac_")) for name in AMOUNTS if name in given
-        }
+        amounts = {name: number(name, given[name], name.startswith("lac_")) for name in AMOUNTS if name in given}
         return cls(charges, amounts, direction)
 
     def covers(self, path: str) -> bool:
@@ -134,9 +128,7 @@ def build(leaves: Mapping[str, Charge], correlations: Mapping[str, ArrayLike], g
             return leaves.get(path, Charge(0.0, 0.0, NO_EXPOSURE))
         parts = {name: node(f"{path}.{name}".lstrip("."), below) for name, below in shape.items()}
         matrix = np.asarray(correlations[path], np.float64)
-        gross, net = (
-            aggregate([getattr(part, side) for part in parts.values()], matrix) for side in ("gross", "net")
-        )
+        gross, net = (aggregate([getattr(part, side) for part in parts.values()], matrix) for side in ("gross", "net"))
         origin = NO_EXPOSURE if all(part.origin == NO_EXPOSURE for part in parts.values()) else "aggregated"
         return Charge(gross, net, origin, parts, matrix)
 

@@ -43,9 +43,7 @@ def load_manifest(path: Path) -> Manifest:
         raise
     except (OSError, ValueError, KeyError, TypeError, ValidationError):
         pass
-    raise DamagedRunError(
-        f"{MANIFEST} in {path} is missing, damaged or edited. `scrflow resume` rebuilds the run."
-    )
+    raise DamagedRunError(f"{MANIFEST} in {path} is missing, damaged or edited. `scrflow resume` rebuilds the run.")
 
 
 class RunFolder:
@@ -56,9 +54,7 @@ class RunFolder:
     @cached_property
     def config(self) -> Config:
         """With its files pointing at the folder's own copies."""
-        config = checked(
-            Config, tomllib.loads(self.manifest.configuration), Findings(str(self.path / CONFIG))
-        )
+        config = checked(Config, tomllib.loads(self.manifest.configuration), Findings(str(self.path / CONFIG)))
         return config.with_files(lambda file: str(self.path / file))
 
     def tables(self) -> list[str]:
@@ -84,60 +80,42 @@ class RunFolder:
 
     @property
     def advice(self) -> str:
-        return (
-            ""
-            if self.manifest.status == "complete"
-            else " The run is not finished; `scrflow resume` continues it."
-        )
+        return "" if self.manifest.status == "complete" else " The run is not finished; `scrflow resume` continues it."
 
     def hashes(self) -> dict[str, str]:
         """Every file of the folder but the manifest."""
         manifest = self.manifest
         known = {CONFIG: sha256(manifest.configuration.encode())}
         known |= {file: entry.sha256 for file, entry in manifest.inputs.items()}
-        return known | {
-            file: value for stage in manifest.stages.values() for file, value in stage.files.items()
-        }
+        return known | {file: value for stage in manifest.stages.values() for file, value in stage.files.items()}
 
     def bytes_of(self, file: str) -> bytes:
         data = (self.path / file).read_bytes() if (self.path / file).is_file() else None
         if data is None or sha256(data) != self.hashes().get(file):
-            raise DamagedRunError(
-                f"{file} in {self.path} is missing or has changed. `scrflow resume` repairs it."
-            )
+            raise DamagedRunError(f"{file} in {self.path} is missing or has changed. `scrflow resume` repairs it.")
         return data
 
     def damaged(self, hashes: dict[str, str]) -> dict[str, str]:
         """For each of these files that is not as recorded: missing, or changed."""
         found = {file: file_hash(self.path / file) for file in hashes}
-        return {
-            file: "changed" if found[file] else "missing" for file in hashes if found[file] != hashes[file]
-        }
+        return {file: "changed" if found[file] else "missing" for file in hashes if found[file] != hashes[file]}
 
     def strangers(self, stage: str) -> list[str]:
         """Files in a stage's folder that it did not write. A reader of the whole folder would take them in."""
-        files = (
-            path
-            for path in (self.path / stage).rglob("*")
-            if path.is_file() and not path.name.startswith(".")
-        )
+        files = (path for path in (self.path / stage).rglob("*") if path.is_file() and not path.name.startswith("."))
         known = self.hashes()
         return sorted(name for path in files if (name := path.relative_to(self.path).as_posix()) not in known)
 
     def problems(self) -> dict[str, str]:
         problems = self.damaged(self.hashes())
-        return problems | {
-            file: "unexpected" for stage in self.manifest.stages for file in self.strangers(stage)
-        }
+        return problems | {file: "unexpected" for stage in self.manifest.stages for file in self.strangers(stage)}
 
 
 def find_runs(out: Path) -> tuple[list[RunFolder], list[Path]]:
     """The run folders under ``out``, newest first, and those that cannot be opened."""
     runs, unreadable = [], []
     for path in sorted(out.iterdir()) if out.is_dir() else ():
-        if not path.name.endswith(PARTIAL) and any(
-            (path / name).exists() for name in (MANIFEST, INPUT_FILES)
-        ):
+        if not path.name.endswith(PARTIAL) and any((path / name).exists() for name in (MANIFEST, INPUT_FILES)):
             try:
                 runs.append(RunFolder(path))
             except InputError:

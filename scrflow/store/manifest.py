@@ -11,7 +11,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-import scrflow
+from scrflow._version import __version__
 from scrflow.store.files import sha256
 
 FORMAT_VERSION = 1
@@ -108,4 +108,4 @@ def code_version() -> str:
     # In a checkout the last two lie outside the package's folder.
     for package in ("scrflow", "scrflow.flows", "scrflow.tasks"):
         add(resources.files(package))
-    return f"{scrflow.__version__}+{digest.hexdigest()[:12]}"
+    return f"{__version__}+{digest.hexdigest()[:12]}"

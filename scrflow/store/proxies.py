@@ -38,8 +38,7 @@ class NamedProxy:
             pieces.append(pd.DataFrame(columns))
         terms = {name: [dict(term).get(k, 0) for term in proxy.terms] for k, name in enumerate(self.factors)}
         coefficients = {
-            COMPONENT + name: column
-            for name, column in zip(self.components, proxy.coefficients.T, strict=True)
+            COMPONENT + name: column for name, column in zip(self.components, proxy.coefficients.T, strict=True)
         }
         return {
             "terms": pd.DataFrame({**terms, **coefficients}),
@@ -64,9 +63,7 @@ def ranges_of(table: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
 
 def components_of(table: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
     columns = [name for name in table.columns if name.startswith(COMPONENT)]
-    return tuple(name.removeprefix(COMPONENT) for name in columns), np.ascontiguousarray(
-        table[columns].to_numpy()
-    )
+    return tuple(name.removeprefix(COMPONENT) for name in columns), np.ascontiguousarray(table[columns].to_numpy())
 
 
 def load_proxy(run: Tables, name: str) -> NamedProxy:
@@ -77,14 +74,10 @@ def load_proxy(run: Tables, name: str) -> NamedProxy:
         pieces = rows.drop_duplicates("start")
         coefficients = rows["coefficient"].to_numpy().reshape(len(pieces), rows["function"].nunique(), -1)
         marginals.append(Marginal(pieces["start"].to_numpy()[1:], pieces["origin"].to_numpy(), coefficients))
-    products = tuple(
-        tuple((k, j) for k, j in enumerate(row) if j) for row in terms[list(factors)].to_numpy().tolist()
-    )
+    products = tuple(tuple((k, j) for k, j in enumerate(row) if j) for row in terms[list(factors)].to_numpy().tolist())
     components, coefficients = components_of(terms)
     statistics = lookup(run.read(f"fit_{name}/statistics"), "statistic")
-    return NamedProxy(
-        Proxy(Basis(tuple(marginals)), products, coefficients, statistics), factors, ranges, components
-    )
+    return NamedProxy(Proxy(Basis(tuple(marginals)), products, coefficients, statistics), factors, ranges, components)
 
 
 def load_proxies(run: Tables) -> dict[str, NamedProxy]:

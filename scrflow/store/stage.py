@@ -107,9 +107,7 @@ class Job:
         save(self.folder)
 
     def join_chunks(self) -> None:
-        self.record.digests[self.recipe.name] = sha256(
-            to_parquet(self.folder.join(sorted(self.record.files)))
-        )
+        self.record.digests[self.recipe.name] = sha256(to_parquet(self.folder.join(sorted(self.record.files))))
 
     def check(self, name: str, passed: bool, detail: str) -> None:
         self._checks.append((name, bool(passed), detail))

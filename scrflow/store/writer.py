@@ -135,9 +135,7 @@ def mend(path: Path) -> RunFolder:
     except DamagedRunError:
         folder = _rebuilt(path)
     manifest = folder.manifest
-    for file, problem in folder.damaged(
-        {file: entry.sha256 for file, entry in manifest.inputs.items()}
-    ).items():
+    for file, problem in folder.damaged({file: entry.sha256 for file, entry in manifest.inputs.items()}).items():
         origin = Path(manifest.inputs[file].origin)
         if file_hash(origin) != manifest.inputs[file].sha256:
             raise InputError(

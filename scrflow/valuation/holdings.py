@@ -97,7 +97,7 @@ class Holdings:
         payments = np.where(dated, np.maximum(np.ceil(end), 1), 1).astype(np.int64)
         bond = np.repeat(np.arange(len(bonds)), payments)
         years_before_end = np.arange(len(bond)) - np.repeat(np.cumsum(payments) - payments, payments)
-        time = end[bond] - years_before_end
+        time = np.asarray(end[bond] - years_before_end, np.float64)
         amount = (np.nan_to_num(self.coupon[bonds]) * dated)[bond] + (years_before_end == 0)
         worth = amount * curve.discount(time)
         share = worth / np.bincount(bond, worth)[bond]

@@ -29,9 +29,7 @@ def _simulate(
 ) -> tuple[Paths, Years]:
     n = len(pairs)
     long_factor = market.rates.long_factor * np.asarray(move.long_rate)
-    simulated = simulate(
-        market.risk_neutral(long_factor, move.equity_volatility), pairs, years, factor, variance
-    )
+    simulated = simulate(market.risk_neutral(long_factor, move.equity_volatility), pairs, years, factor, variance)
     interest = simulated.factor_integral + np.diff(market.extension(start + np.arange(years + 1)))[:, None]
     drift = market.equity.drift
     cash, surprise = np.exp(interest), np.exp(simulated.excess_return)
@@ -65,9 +63,7 @@ def first_year_cash(market: Market, closing_factor: Floats) -> Floats:
     rates = market.rates
     speed, level = rates.neutral_speed, rates.neutral_level(rates.long_factor)
     expected = level + (rates.factor - level) * math.exp(-speed)
-    return np.asarray(
-        np.exp(math.tanh(speed / 2) / speed * (closing_factor - expected)) / market.discount(1.0)
-    )
+    return np.asarray(np.exp(math.tanh(speed / 2) / speed * (closing_factor - expected)) / market.discount(1.0))
 
 
 def shocked_paths(model: Model, move: MarketMove, pairs: Pairs) -> Paths:

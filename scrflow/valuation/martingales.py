@@ -27,9 +27,7 @@ class Repricing:
         return np.asarray(np.abs(self.simulated - self.expected) / np.hypot(self.standard_error, allowance))
 
 
-def reprice(
-    market: Market, years: int, pairs: int, stream: Stream, threads: int | None = None
-) -> dict[str, Repricing]:
+def reprice(market: Market, years: int, pairs: int, stream: Stream, threads: int | None = None) -> dict[str, Repricing]:
     """Zero-coupon bonds of each maturity, and discounted equity at each horizon."""
     batches = -(-pairs // BATCH)
 

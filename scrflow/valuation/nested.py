@@ -107,9 +107,7 @@ def value_scenarios(
     book = average_pairs(pair_values, shocks, pairs, stream, scenarios, threads, progress)
     others = []
     if model.holdings:
-        others.append(
-            np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)])
-        )
+        others.append(np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)]))
     if CLAIMS in model.factors:
         others.append(-shocks[:, model.factors.index(CLAIMS)])
     return Values(np.column_stack([book.components, *others]), book.standard_error, book.pairs)

@@ -8,9 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from scrflow._records import Floats
+from scrflow._records import Floats, ScalarOrEach
 from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
@@ -25,13 +24,13 @@ class MarketMove:
     ``equity`` and ``property`` are what 1 has become at the shock date; None is the risk-free return.
     """
 
-    long_rate: ArrayLike = 1.0
-    short_rate: ArrayLike = 1.0
-    equity_drift: ArrayLike = 1.0
-    equity_volatility: ArrayLike = 1.0
-    equity: ArrayLike | None = None
-    property: ArrayLike | None = None
-    spread: ArrayLike = 0.0
+    long_rate: ScalarOrEach = 1.0
+    short_rate: ScalarOrEach = 1.0
+    equity_drift: ScalarOrEach = 1.0
+    equity_volatility: ScalarOrEach = 1.0
+    equity: ScalarOrEach | None = None
+    property: ScalarOrEach | None = None
+    spread: ScalarOrEach = 0.0
 
 
 @dataclass(frozen=True)
@@ -83,9 +82,7 @@ def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Mode
     return lambda model: None if condition(model) else reason
 
 
-_NO_ANNUITIES = _unless(
-    lambda m: any(p.product.pays_on_survival for p in m.portfolios), "the book has no annuities"
-)
+_NO_ANNUITIES = _unless(lambda m: any(p.product.pays_on_survival for p in m.portfolios), "the book has no annuities")
 _ONLY_ANNUITIES = _unless(
     lambda m: any(not p.product.pays_on_survival for p in m.portfolios), "the book has only annuities"
 )
@@ -103,9 +100,7 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         lowest=-math.inf,
         idle=_unless(lambda m: m.market.equity.drift, "market.equity.drift is not set"),
     ),
-    "equity": RiskFactor(
-        lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1
-    ),
+    "equity": RiskFactor(lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1),
     "equity_volatility": RiskFactor(lambda s: {"equity_volatility": 1 + s}),
     "property": RiskFactor(
         lambda s: {"property": 1 + s},
@@ -119,9 +114,7 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         idle=_unless(lambda m: m.holdings and m.holdings.total(*CREDIT_BONDS), "the holdings have no credit"),
         combine=added,
     ),
-    "lapse": RiskFactor(
-        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES
-    ),
+    "lapse": RiskFactor(lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES),
     "mass_lapse": RiskFactor(
         lambda s: {"mass_lapse": s}, lowest=0.0, highest=1.0, idle=_ONLY_ANNUITIES, combine=_of_the_rest
     ),

@@ -67,9 +67,7 @@ def average_pairs(
         rows, firsts, sizes = batch.T
         starts, each = np.cumsum(sizes) - sizes, np.repeat(rows, sizes)
         pair = np.arange(len(each)) + np.repeat(firsts - starts, sizes)
-        spans = [
-            slice(start, start + size) for start, size in zip(starts.tolist(), sizes.tolist(), strict=True)
-        ]
+        spans = [slice(start, start + size) for start, size in zip(starts.tolist(), sizes.tolist(), strict=True)]
         values = pair_values(shocks[each], Pairs(stream, numbers[each], pair), spans)
         means = np.add.reduceat(values, starts, axis=1) / sizes
         deviations = np.zeros(len(each))

@@ -1,0 +1,91 @@
+import contextlib
+import io
+import json
+import os
+import shutil
+import sys
+import tempfile
+from dataclasses import dataclass
+from unittest import mock
+
+import pytest
+from hypothesis import settings
+
+# Before anything imports Prefect: the tests get a home of their own, and never the user's server.
+HOME = tempfile.mkdtemp(prefix="scrflow-prefect-")
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+os.environ |= {"PREFECT_HOME": HOME, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+
+import scrflow.flows  # noqa: E402
+from support import CASES, QUICK  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(HOME, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def server():
+    """A real Prefect server on 127.0.0.1; flows called in this process report to it."""
+    from scrflow.flows.server import local_server
+
+    with local_server(temporary=False) as address:
+        yield address
+
+
+@dataclass
+class Answer:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refuses(self, *words):
+        assert self.status == 2, self.out + self.err
+        for word in words:
+            assert word in self.err
+        return True
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """The command line, in this process."""
+    from scrflow.cli import main
+
+    def call(*arguments):
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            mock.patch.object(sys, "argv", ["scrflow", *map(str, arguments)]),
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            pytest.raises(SystemExit) as stop,
+        ):
+            main()
+        return Answer(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+    return call
+
+
+@pytest.fixture
+def case(tmp_path):
+    """A copy of a shipped case to edit."""
+    return lambda name="published": shutil.copytree(CASES / name, tmp_path / name) / "run.toml"
+
+
+@pytest.fixture(scope="session")
+def quick_run(server, tmp_path_factory):
+    """The published case at small sizes. Tests that change it take a copy."""
+    return scrflow.run(CASES / "published", out=tmp_path_factory.mktemp("runs"), settings=QUICK)
+
+
+@pytest.fixture
+def run_copy(quick_run, tmp_path):
+    return shutil.copytree(quick_run.path, tmp_path / "runs" / quick_run.path.name)

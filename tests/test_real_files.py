@@ -1,0 +1,105 @@
+"""Files as their publishers ship them."""
+
+import itertools
+
+import pytest
+
+from scrflow import InputError
+from scrflow.inputs.curve import CurveFile, read_curve
+from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
+from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.model_points import read_model_points
+from scrflow.inputs.mortality import MortalityTable, read_mortality
+from scrflow.inputs.records import RecordSource
+from scrflow.products.term import TermInsurance
+from scrflow.products.unit_linked import UnitLinked
+from support import shared
+
+LIFELIB = {"id": "policy_id", "count": "policy_count", "entry_age": "age_at_entry", "term": "policy_term"}
+LIFELIB |= {"elapsed": {"column": "duration_mth", "unit": "months"}}
+
+
+def path(name):
+    return str(shared(f"data/{name}"))
+
+
+def rates(name, column=None):
+    return read_rates(RateHistory(file=path(f"rates/{name}"), column=column, unit="percent")).table.set_index("date")["rate"]
+
+
+def test_the_same_euribor_days_agree_across_the_layouts():
+    series = [
+        rates("euribor_historical_data.csv", "euribor_3m"),
+        rates("euribor_3m_2010_2026.csv"),
+        rates("hilpisch_EURIBOR_current.xlsx", "3m"),
+        rates("hist_EURIBOR_1999.xls", "3 Month"),
+        rates("hist_EURIBOR_1999.csv", "3 month"),
+    ]
+    assert [len(s) for s in series] == [5776, 4244, 4035, 260, 260]
+    for a, b in itertools.combinations(series, 2):
+        gaps = (a - b).dropna().abs()
+        # The publishers' copies themselves differ on two days.
+        assert {str(day.date()) for day in gaps.index[gaps >= 1e-12]} <= {"2020-03-24", "2021-03-23"}
+
+
+def test_monthly_files_agree_and_take_their_step_from_the_dates():
+    ecb, fred = (rates(name).to_period("M") for name in ("ecb_portal_euribor3m_monthly.csv", "fred_IR3TIB01EZM156N.csv"))
+    assert (ecb - fred).dropna().abs().max() < 1e-4 and len((ecb - fred).dropna()) == 376
+    assert read_rates(RateHistory(file=path("rates/fred_IR3TIB01EZM156N.csv"), unit="percent")).table["step"].max() == 1 / 12
+
+
+def test_zeros_for_a_missing_tenor_are_dropped():
+    assert str(rates("hilpisch_EURIBOR_current.xlsx", "2w").index[0].date()) == "2001-10-15"
+
+
+def test_the_damaged_file_is_refused_naming_both_causes():
+    with pytest.raises(InputError, match=r"(?s)mixes date formats.*'2 488' has a space where a decimal mark"):
+        rates("hist_EURIBOR_2005.csv", "3 MONTH")
+
+
+def test_equity_files():
+    stoxx = read_returns(EquityHistory(file=path("equity/stoxx_hbrbcpe.txt"), column="SX5E"))
+    assert "dropped 2 prices of zero" in " ".join(map(str, stoxx.doubts))
+    yahoo = read_returns(EquityHistory(file=path("equity/yahoo_STOXX50E_1986_2019.csv"))).table
+    assert yahoo["log_return"][:250].tolist() == pytest.approx(stoxx.table["log_return"][:250].tolist(), abs=1e-6)
+    last = read_returns(EquityHistory(file=path("equity/investing_2022_2025.csv"))).table.iloc[-1]
+    assert (str(last["date"].date()), last["log_return"]) == ("2025-04-09", pytest.approx(-0.045777, abs=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "age", "rate"),
+    [
+        ("demoIta_new.csv", {"column": "SIM92", "age_column": "X"}, 0, 0.00888),
+        ("xtbml_t2526_SIM91.xml", {}, 107, 0.66955),
+        ("xtbml_t2704_IPS55M.xml", {}, 0, 1 - 0.9968206),
+        ("hmd_USA_mltper_1x1.txt", {"where": {"Year": 2021}}, 110, 1.0),
+        ("istat_2024_EXCERPT.csv", {}, 40, 0.00089643),
+    ],
+)
+def test_mortality_files(name, options, age, rate):
+    table = read_mortality(MortalityTable(file=path(f"mortality/{name}"), **options)).table
+    assert table.set_index("age")["qx"][age] == pytest.approx(rate, abs=1e-6)
+
+
+def test_eiopa_sheet_saved_as_csv_and_the_vectors_that_are_no_curve():
+    table = read_curve(CurveFile(file=path("eiopa/Curves_no_VA.csv"), country="Czech Republic")).table
+    assert (len(table), table["rate"][0]) == (150, 0.06925)
+    with pytest.raises(InputError, match="Term_Structures"):
+        read_curve(CurveFile(file=path("eiopa/EIOPA_RFR_20251231_Qb_SW.xlsx")))
+
+
+def test_lifelib_workbooks_load_without_a_script():
+    term = read_model_points(RecordSource(file=path("model_points/BasicTerm_ME.xlsx"), columns=LIFELIB), {"t": TermInsurance()})
+    assert term.table.loc[1, ["count", "age", "elapsed", "term", "sum_assured"]].tolist() == [56, 47, 18, 20, 752_000]
+    assert "1,730 model points that have not started" in " ".join(map(str, term.doubts))
+    columns = LIFELIB | {"product": "spec_id", "fund": "av_pp_init", "premium": "premium_pp"}
+    source = RecordSource(file=path("model_points/CashValue_ME_model_point_10000.xlsx"), columns=columns)
+    savings = read_model_points(source, dict.fromkeys("ABCD", UnitLinked())).table
+    assert len(savings) > 9800 and savings["term"][savings["product"] == "C"].isna().all()
+
+
+def test_a_funds_holdings():
+    kinds = {"Fixed Income": "corporate_bond", "Money Market": "cash", "Cash Collateral and Margins": "cash"}
+    columns = {"value": "Market Value", "issuer": "Name", "kind": {"column": "Asset Class", "values": kinds}, "coupon": {"unit": "percent"}}
+    table = read_holdings(RecordSource(file=path("assets/ishares_LQD_holdings.csv"), columns=columns), "USD").table
+    assert (len(table), table["value"][0], table["coupon"][1]) == (3004, 293_190_000.23, pytest.approx(0.049))

@@ -1,0 +1,135 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from scrflow.market import kernel
+from scrflow.market.cir import Cir
+from scrflow.market.curve import Curve
+from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.scenarios import Market, daily_coefficients, simulate
+from scrflow.market.streams import Pairs, Stream
+from scrflow.valuation.inner_paths import opening_paths
+from scrflow.valuation.martingales import reprice
+from scrflow.valuation.sampling import pair_means
+from support import MARKET, ROOT, mean_of, plain_years, within
+
+
+def normals(pairs, steps):
+    out = np.empty((steps, 2, len(pairs)), np.float32)
+    kernel.draw_normals(pairs.stream.key(), pairs.scenario, pairs.pair, out)
+    return out
+
+
+@pytest.fixture(scope="module")
+def draws():
+    return normals(Pairs.first(Stream(1), 4096), 2048).astype(float)
+
+
+def test_normals_have_the_right_moments(draws):
+    z = draws.ravel()
+    square = z * z
+    for values, expected in ((z, 0), (square, 1), (square * z, 0), (square**2, 3), (square**2 * square, 15)):
+        assert within(*mean_of(values), expected)
+
+
+def test_normals_have_the_right_tails_and_shape(draws):
+    z = draws.ravel()
+    for edge in (2, 3, 4, 4.5):
+        expected = len(z) * stats.norm.sf(edge)
+        assert within(np.array([(z > edge).sum(), (z < -edge).sum()]), np.sqrt(expected), expected)
+    assert stats.chisquare(np.bincount((stats.norm.cdf(z[:4_000_000]) * 1000).astype(int))).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("transform", [np.positive, np.square])
+def test_draws_are_independent_over_time_lanes_scenarios_and_streams(draws, transform):
+    by_scenario = normals(Pairs(Stream(1), np.arange(4096), np.zeros(4096, np.int64)), 256)
+    neighbours = [(draws[:512, 0], draws[:512, 1]), (by_scenario[..., :-1], by_scenario[..., 1:])]
+    neighbours += [(draws[:256], draws[lag : 256 + lag]) for lag in (1, 2, 252)]
+    neighbours += [(draws[:256, :, :-lag], draws[:256, :, lag:]) for lag in (1, 16, 128)]
+    neighbours += [(draws[:256], normals(Pairs.first(other, 4096), 256)) for other in (Stream(2), Stream(1, "other"))]
+    for a, b in neighbours:
+        assert within(np.corrcoef(transform(a).ravel(), transform(b).ravel())[0, 1], a.size**-0.5, 0)
+
+
+def test_first_draws_and_long_sums_are_normal_across_lanes(draws):
+    assert stats.kstest(normals(Pairs.first(Stream(5), 200_000), 1).ravel(), "norm").pvalue > 1e-3
+    assert stats.kstest(draws.sum(axis=0).ravel() / np.sqrt(len(draws)), "norm").pvalue > 1e-3
+
+
+def test_single_precision_follows_the_plain_double_precision_kernel():
+    pairs, dynamics, years = Pairs.first(Stream(3), 150), MARKET.risk_neutral(), 30
+    fast = np.array(list(vars(simulate(dynamics, pairs, years, 0.02, 1e-4)).values()))
+    days = iter(normals(pairs, 252 * years).astype(float))
+    plain = plain_years(daily_coefficients(dynamics, 150), 0.02, 1e-4, years, lambda: next(days))
+    for total in (kernel.FACTOR_SUM, kernel.EXCESS_SUM):
+        gap = fast[total].sum(axis=0) - plain[total].sum(axis=0)
+        # Below the standard error of a hundred million paths.
+        assert np.abs(gap).mean() < plain[total].sum(axis=0).std() / 1e4
+
+
+def test_a_path_does_not_depend_on_its_neighbours():
+    many = simulate(MARKET.risk_neutral(), Pairs.first(Stream(1), 300), 2, 0.02, 1e-4)
+    one = simulate(MARKET.risk_neutral(), Pairs(Stream(1), np.array([0]), np.array([217])), 2, 0.02, 1e-4)
+    assert np.array_equal(one.excess_return, many.excess_return[:, [217, 517]])
+
+
+def test_portable_machine_code_gives_the_same_bits(tmp_path):
+    script = (
+        "import hashlib; from support import MARKET; from scrflow.market.scenarios import simulate;"
+        "from scrflow.market.streams import Pairs, Stream;"
+        "years = simulate(MARKET.risk_neutral(), Pairs.first(Stream(1), 200), 2, 0.02, 1e-4);"
+        "print(hashlib.sha256(years.excess_return.tobytes() + years.factor_integral.tobytes()).hexdigest())"
+    )
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    here, portable = (
+        subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests", env=os.environ | extra)
+        for extra in ({}, generic)
+    )
+    assert here == portable
+
+
+@pytest.mark.parametrize(("strike", "call", "put"), [(100, 8.992100, 4.115042), (90, 15.854473, 1.465121)])
+def test_heston_nandi_option_prices(strike, call, put):
+    """The example of the R package fOptions."""
+    market = Market(Cir(1, 0.05, 0, 0.05), HestonNandi(2.3e-6, 2.9e-6, 0.85, 184.25, -0.5))
+    paths = opening_paths(market, Pairs.first(Stream(1), 400_000), 1)
+    for sign, price in ((1, call), (-1, put)):
+        assert within(
+            *mean_of(pair_means(np.maximum(sign * (100 * paths.equity[0] - strike), 0) / paths.cash[0])), price
+        )
+
+
+def test_cir_bonds_with_fellers_condition_violated():
+    """The tests of FinanceModels.jl."""
+    market, prices = replace(MARKET, rates=Cir(0.1, 0.10, 0.5, 0.05)), [0.950729464416, 0.821656416270, 0.723687625316]
+    assert market.discount([1, 5, 10]) == pytest.approx(prices, abs=1e-11)
+    discount = opening_paths(market, Pairs.first(Stream(1), 100_000), 10).discount()
+    assert within(*mean_of(pair_means(discount[[1, 5, 10]])), prices)
+
+
+def test_bond_formula_is_continuous_at_zero_volatility():
+    exact = np.exp(-(0.03 * 10 + (0.05 - 0.03) * -np.expm1(-0.4 * 10) / 0.4))
+    assert [Cir(0.4, 0.03, sigma, 0.05).bond_price(10) for sigma in (0, 1e-7)] == pytest.approx([exact] * 2, rel=1e-10)
+
+
+def test_shifted_model_reprices_a_negative_curve_and_its_own_bonds():
+    curve = Curve(np.array([1.0, 5, 20, 60]), np.array([-0.006, -0.005, 0.001, 0.02]))
+    market = replace(MARKET, rates=Cir(0.1, 0.01, 0.05, -0.005, 0.05, 0.02), curve=curve)
+    assert market.discount([0.5, 5, 33]) == pytest.approx(curve.discount([0.5, 5, 33]), rel=1e-12)
+    for result in reprice(market, 30, 8192, Stream(2)).values():
+        assert result.distances().max() < 4
+    paths = opening_paths(market, Pairs.first(Stream(4), 8192), 10)
+    assert within(*mean_of(pair_means(np.prod(paths.bond_growth(7.5) / paths.cash, axis=0))), 1)
+
+
+def test_correlation_and_implied_volatility_reach_the_paths():
+    market = Market(Cir(0.01, 0.03, 0.02, 0.03), HestonNandi(1e-4, 0, 0, 0), 0.6, implied_volatility=0.3)
+    year = simulate(market.risk_neutral(), Pairs.first(Stream(1), 20_000), 1, 0.03, 0.3**2 / 252)
+    assert within(np.corrcoef(year.factor[0], year.excess_return[0])[0, 1], (1 - 0.36) / np.sqrt(20_000), 0.6)
+    assert within(year.excess_return.std(), 0.3 / np.sqrt(40_000), 0.3)
+    assert replace(MARKET, implied_volatility=0.25).neutral_equity.long_run_volatility == pytest.approx(0.25)
