@@ -101,12 +101,13 @@ def _sniff(sample: str) -> str:
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"))
         except csv.Error:
             continue
-        header = next((i for i, row in enumerate(rows) if len(row) > 1 and re.search(r"[^\W\d]", "".join(row))), None)
-        # Only what lies below the first row with words counts, or a footer would pass for the header.
-        below = rows[header:] if header is not None else []
-        widths = Counter(len(row) for row in below if len(row) > 1 and any(c.isdigit() for c in "".join(row)))
-        if widths:
-            agreement[delimiter] = widths.most_common(1)[0][1] + sum(widths.values())
+        widths = Counter(len(row) for row in rows if len(row) > 1 and any(c.isdigit() for c in "".join(row)))
+        worded = Counter(len(row) for row in rows if len(row) > 1 and re.search(r"[^\W\d]", "".join(row)))
+        if widths and worded:
+            width, count = widths.most_common(1)[0]
+            # A header of the same width settles it in a short file, where one footer weighs as much as the data.
+            headed = any(len(row) == width and not any(c.isdigit() for c in "".join(row)) for row in rows)
+            agreement[delimiter] = count + sum(widths.values()) + 3 * headed
     body = sum(any(c.isdigit() for c in line) for line in lines)
     best = max(agreement.values(), default=0)
     if best >= max(body / 2, 2):

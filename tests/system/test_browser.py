@@ -1,0 +1,74 @@
+"""The Prefect UI and the report, in Chromium. Screenshots are left in the test's temporary folder."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from processes import environment, finished, free_port, manifest_in, running
+from support import CASES, QUICK, flags
+
+pytestmark = pytest.mark.system
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 1400, "height": 1600})
+        page.set_default_timeout(90_000)
+        page.elsewhere = []
+
+        def keep_local(route):
+            if route.request.url.startswith(("http://127.0.0.1:", "file:")):
+                return route.continue_()
+            page.elsewhere.append(route.request.url)
+            return route.abort()
+
+        page.route("**/*", keep_local)
+        yield page
+
+
+def test_a_run_made_with_no_server_shows_in_the_ui(page, tmp_path):
+    env, port = environment(PREFECT_HOME=tmp_path / "home"), free_port()
+    done = finished("scrflow", "run", CASES / "published", *flags(QUICK), "--out", tmp_path / "out", env=env)
+    assert done.returncode == 0 and "Run folder" in done.stdout
+    assert not [word for word in ("Traceback", "| INFO", "| ERROR") if word in done.stderr]
+    record = manifest_in(tmp_path / "out")
+    flow_run, address = record["attempts"][0]["flow_run_id"], f"http://127.0.0.1:{port}"
+    with running("scrflow", "ui", "--port", port, env=env, stdout=subprocess.PIPE) as ui:
+        assert address in ui.stdout.readline()
+        tasks = page.request.post(f"{address}/api/task_runs/filter").json()
+        assert {task["name"]: task["state_name"] for task in tasks} == dict.fromkeys(record["stages"], "Completed")
+        artifacts = page.request.post(f"{address}/api/artifacts/filter").json()
+        assert {artifact["task_run_id"] for artifact in artifacts} == {task["id"] for task in tasks}
+
+        page.goto(f"{address}/runs/flow-run/{flow_run}")
+        page.get_by_text("Task Runs", exact=True).first.click()
+        for stage in reversed(record["stages"]):
+            link = page.get_by_role("link", name=stage, exact=True).first
+            if not link.count() and (more := page.get_by_label("Go to next page")).count():
+                more.first.click()
+            link.scroll_into_view_if_needed()
+        page.screenshot(path=tmp_path / "tasks.png")
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("published-scr", exact=True).first.wait_for()
+        page.screenshot(path=tmp_path / "artifacts.png")
+        for key, shown in (("published-loss-distribution", "img[src^='data:image/png']"), ("published-scr", "table")):
+            artifact = next(artifact for artifact in artifacts if artifact["key"] == key)
+            page.goto(f"{address}/artifacts/artifact/{artifact['id']}")
+            page.locator(shown).first.wait_for()
+            page.screenshot(path=tmp_path / f"{key}.png")
+
+
+def test_the_report_is_one_page_with_failed_checks_first(page, quick_run, tmp_path):
+    page.goto(Path(shutil.copy(quick_run.path / "report.html", tmp_path)).as_uri())
+    text = page.inner_text("body")
+    failed = next(check for check in quick_run.summary["checks"] if not check["passed"])
+    assert max(text.index(f"{quick_run.summary['scr']:,.0f}"), text.index(failed["detail"])) < text.index("Loss distribution", 2000)
+    assert page.evaluate("document.images.length >= 6 && [...document.images].every(i => i.naturalWidth && i.alt)")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth") and not page.elsewhere
+    page.screenshot(path=tmp_path / "report.png")

@@ -1,0 +1,109 @@
+"""Capital from another system's values, and the answers that follow the SCR."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from scipy.stats import norm
+
+import scrflow
+from support import CASES, QUICK, flags, within
+
+pytestmark = pytest.mark.usefixtures("server")
+SMALL = {"simulation.real_world_scenarios": 64_000}
+Z = norm.ppf(0.995)
+
+
+def linear_case(folder, factors, **external):
+    """Value = 500 + slopes·shocks, with normal shocks that are all correlated 0.3."""
+    random, names = np.random.default_rng(factors), [f"risk {k}" for k in range(factors)]
+    sd, slopes = random.uniform(0.05, 0.3, factors), random.uniform(-50, 200, factors)
+    correlation = 0.3 + 0.7 * np.eye(factors)
+    pd.DataFrame(correlation, names, names).to_csv(folder / "matrix.csv")
+    shocks = random.uniform(-4.5, 4.5, (20 * factors + 100, factors)) * sd
+    pd.DataFrame(shocks, columns=names).assign(value=500 + shocks @ slopes).to_csv(folder / "values.csv", index=False)
+    config = {
+        "name": "linear",
+        "valuation_date": "2025-12-31",
+        "external": {"values": "values.csv", **external},
+        "risks": {name: {"distribution": "normal", "sd": x} for name, x in zip(names, sd.tolist(), strict=True)},
+        "capital": {"correlation_matrix": "matrix.csv"},
+    }
+    (folder / "run.toml").write_text(tomli_w.dumps(config))
+    return slopes, correlation * np.outer(sd, sd)
+
+
+@pytest.mark.parametrize("factors", [3, 30])
+def test_a_linear_loss_has_its_closed_forms(tmp_path, cli, factors):
+    slopes, covariance = linear_case(tmp_path, factors)
+    run = scrflow.run(tmp_path, out=tmp_path / "out", settings=SMALL)
+    summary, sd = run.summary, np.sqrt(slopes @ covariance @ slopes)
+    assert summary["available_capital"] == pytest.approx(500) and all(check["passed"] for check in summary["checks"])
+    assert within(summary["scr"], summary["standard_errors"]["scr"], Z * sd)
+    assert summary["expected_shortfall"] == pytest.approx(sd * norm.pdf(Z) / 0.005, rel=0.02)
+    table = run.table("allocation/factors")
+    assert within(table["euler"], table["euler_error"], Z * slopes * (covariance @ slopes) / sd, 5)
+    assert sum(summary["allocation"].values()) == pytest.approx(summary["scr"])
+    alone = Z * np.abs(slopes) * np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose(list(summary["stand_alone"].values()), alone, rtol=0.01)
+
+    # A move in a linear model changes own funds by its slope, and the SCR not at all.
+    moved = cli("what-if", run.path, "--shock", "risk 1=0.02", "--json").json
+    assert moved["own_funds"] == pytest.approx(500 + 0.02 * slopes[1]) and moved["scr"] == pytest.approx(summary["scr"])
+    assert "outside the fitted range" in cli("what-if", run.path, "--shock", "risk 1=9").err
+    assert cli("what-if", run.path, "--shock", "risk=1").refuses("no factor 'risk'")
+
+
+def test_the_reverse_stress_of_a_linear_loss_lies_along_the_covariance(tmp_path):
+    slopes, covariance = linear_case(tmp_path, 3)
+    values = pd.read_csv(tmp_path / "values.csv")
+    funds = 3 * np.sqrt(slopes @ covariance @ slopes)
+    values.assign(value=values["value"] - 500 + funds).to_csv(tmp_path / "values.csv", index=False)
+    stresses = scrflow.run(tmp_path, out=tmp_path / "out", settings=SMALL).summary["reverse_stress"]
+    shocks = next(stress["shocks"] for stress in stresses if stress["ratio"] == 0)
+    expected = -funds * covariance @ slopes / (slopes @ covariance @ slopes)
+    np.testing.assert_allclose(list(shocks.values()), expected, atol=2e-3)
+
+
+def test_a_matrix_that_is_no_correlation_is_refused_with_the_nearest(tmp_path, cli):
+    linear_case(tmp_path, 3)
+    matrix = pd.read_csv(tmp_path / "matrix.csv", index_col=0)
+    matrix.replace(0.3, -0.9).to_csv(tmp_path / "matrix.csv")
+    assert cli("check", tmp_path).refuses("semi-definite", "-0.4")
+
+
+def test_the_sample_gives_the_same_scr_from_its_file_and_from_its_function(case, tmp_path):
+    config = case("external")
+    from_file = scrflow.run(config, out=tmp_path, settings=SMALL).summary
+    config.write_text(config.read_text().replace('values = "results.csv"', 'function = "model.py:value"'))
+    sizes = {"simulation.fitting_scenarios": 1024}
+    from_function = scrflow.run(config, out=tmp_path, settings=SMALL | sizes).summary
+    assert from_file["proxy"] == "loss_function" and all(check["passed"] for check in from_file["checks"])
+    assert from_file["scr_interval"][0] <= from_function["scr"] <= from_file["scr_interval"][1]
+    assert list(from_file["allocation_by_product"]) == ["assets", "technical_provisions"]
+
+
+def test_a_design_valued_by_the_engine_and_imported_gives_the_same_scr(case, cli, tmp_path):
+    config = case()
+    text = config.read_text().replace("shock_opening_value = true", 'horizon = "instant"')
+    text = text.replace('distribution = "model"', 'distribution = "truncated_normal"\nsd = 0.1')
+    config.write_text(text.replace("starts_in_one_year = true", ""))
+    built_in = scrflow.run(config, out=tmp_path / "out", settings=QUICK).summary
+
+    design, results = tmp_path / "design.csv", config.parent / "results.csv"
+    assert cli("design", config, "--out", design, *flags(QUICK)).status == 0
+    assert cli("value", config, "--points", design, "--pairs", 128, "--out", results).status == 0
+    risks = text[text.index("[risks.long_rate]") :]
+    head = f'name = "imported"\nvaluation_date = 2006-12-29\nseed = 2015\n[external]\nvalues = "{results.name}"\n'
+    config.write_text(f"{head}base_value = {built_in['available_capital']}\n{risks}")
+    imported = scrflow.run(config, out=tmp_path / "out", settings=SMALL).summary
+    errors = [summary["standard_errors"]["scr"] for summary in (built_in, imported)]
+    assert within(imported["scr"], np.hypot(*errors), built_in["scr"], 3)
+
+
+def test_the_stress_design_has_ladders_quadrants_and_simultaneous_shocks(cli, tmp_path):
+    assert cli("design", CASES / "external", "--kind", "stress", "--out", tmp_path / "design.csv").status == 0
+    signs = np.sign(pd.read_csv(tmp_path / "design.csv")[["rates", "equity", "lapse"]].to_numpy())
+    moved = np.abs(signs).sum(axis=1)
+    assert len(np.unique(signs[moved == 1], axis=0)) == 6 and len(np.unique(signs[moved == 2], axis=0)) == 12
+    assert (moved == 3).any()
