@@ -61,7 +61,9 @@ def precision(job: Job) -> None:
         return replace(now, opening=total_of(rows("batches")))
 
     def scenarios_cost() -> int | None:
-        return 0 if 2 * (len(start.shocks) + sum(map(len, tables["scenarios"]))) <= limits.SCENARIOS else None
+        # Drawing and predicting ten scenarios takes about as long as one inner pair.
+        drawn = len(start.shocks) + sum(map(len, tables["scenarios"]))
+        return drawn // 10 if 2 * drawn <= limits.SCENARIOS else None
 
     doublings = {
         "real_world_sampling": Doubling(scenarios_cost, more_scenarios),

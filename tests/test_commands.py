@@ -28,7 +28,10 @@ from support import CASES
         ("risks.lapse.low=-2", ["risks.lapse", "from -1"]),
         ("risks.lapse.low=1", ["must be below high"]),
         ("capital.correlations=[['lapse','equity',0.5]]", ["'equity' is not under [risks]"]),
-        ("capital.correlations=[['lapse','long_rate',0.9],['lapse','short_rate',0.9],['long_rate','short_rate',-0.9]]", ["semi-definite", "correlations = [["]),
+        (
+            "capital.correlations=[['lapse','long_rate',0.9],['lapse','short_rate',0.9],['long_rate','short_rate',-0.9]]",
+            ["semi-definite", "correlations = [["],
+        ),
         ("simulation.real_world_scenarios=1000000000000", ["real_world_scenarios", "20000000"]),
         ("standard_formula.exposures=['disability']", ["life.disability", "given"]),
         ("nonsense", ["KEY=VALUE"]),
@@ -42,7 +45,9 @@ def test_bad_input_stops_with_status_2_and_writes_nothing(cli, tmp_path, setting
 def test_ages_beyond_the_table_are_refused(cli, case):
     config = case()
     config.with_name("q.csv").write_text("age,qx\n" + "".join(f"{age},0.002\n" for age in range(30, 55)))
-    assert cli("check", config, "--set", "book.mortality=q.csv").refuses("model_points.csv", "row 2", "ages 40 to 59", "30 to 54")
+    assert cli("check", config, "--set", "book.mortality=q.csv").refuses(
+        "model_points.csv", "row 2", "ages 40 to 59", "30 to 54"
+    )
 
 
 def test_broken_toml_names_the_line_and_the_likely_cause(cli, case):
@@ -60,7 +65,9 @@ def test_a_configuration_saved_on_windows_reads_the_same(case, encoding):
 
 
 def test_paths_take_the_valuation_date(case):
-    file = load_config(case(), ["valuation_date=2025-09-30", "book.model_points={year}Q{quarter}/{date}_{date:%d%m}.csv"]).files()[0]
+    file = load_config(
+        case(), ["valuation_date=2025-09-30", "book.model_points={year}Q{quarter}/{date}_{date:%d%m}.csv"]
+    ).files()[0]
     assert file.endswith("published/2025Q3/2025-09-30_3009.csv")
 
 
@@ -96,6 +103,8 @@ def test_the_shipped_files_are_what_their_generator_writes(tmp_path):
     ],
 )
 def test_commands_import_only_what_they_need(arguments, absent):
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "scrflow", *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "scrflow", *arguments], capture_output=True, text=True
+    )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & set(absent) and "Traceback" not in done.stderr

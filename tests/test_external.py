@@ -45,7 +45,8 @@ def test_a_linear_loss_has_its_closed_forms(tmp_path, cli, factors):
     assert within(table["euler"], table["euler_error"], Z * slopes * (covariance @ slopes) / sd, 5)
     assert sum(summary["allocation"].values()) == pytest.approx(summary["scr"])
     alone = Z * np.abs(slopes) * np.sqrt(np.diag(covariance))
-    np.testing.assert_allclose(list(summary["stand_alone"].values()), alone, rtol=0.01)
+    table = run.table("capital/stand_alone")
+    assert within(table["scr"], table["standard_error"], alone, 5)
 
     # A move in a linear model changes own funds by its slope, and the SCR not at all.
     moved = cli("what-if", run.path, "--shock", "risk 1=0.02", "--json").json

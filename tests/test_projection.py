@@ -162,7 +162,12 @@ def test_the_lectures_study(server, cli, tmp_path):
 def test_the_default_sample_with_new_business_and_inflation(server, cli, case, tmp_path):
     config = case("sample")
     (config.parent / "new.csv").write_text("product,count,age,term,sum_assured,sex\nterm,500,35,10,100000,F\n")
-    settings = {"project.paths": 250, "project.comparison_paths": 100, "project.years": 8, "project.inflation.mean": 0.02}
+    settings = {
+        "project.paths": 250,
+        "project.comparison_paths": 100,
+        "project.years": 8,
+        "project.inflation.mean": 0.02,
+    }
     results = [
         cli("project", config, "--out", tmp_path / "out", "--json", *flags(settings | more)).json
         for more in ({}, {"project.new_business.model_points": "new.csv"})

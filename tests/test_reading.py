@@ -72,7 +72,9 @@ def number(value, places, dialect):
 
 def in_dialect(header, rows, dialect):
     text = io.StringIO()
-    writer = csv.writer(text, delimiter=dialect["delimiter"], lineterminator=dialect["newline"], quoting=dialect["quoting"])
+    writer = csv.writer(
+        text, delimiter=dialect["delimiter"], lineterminator=dialect["newline"], quoting=dialect["quoting"]
+    )
     body = [line for row in rows for line in [row, []][: 1 + dialect["blank_rows"]]]
     writer.writerows([*dialect["above"], map(dialect["case"], header), *body, *dialect["below"]])
     return text.getvalue().encode(dialect["encoding"])
@@ -82,7 +84,10 @@ def in_dialect(header, rows, dialect):
 @given(dialects(), st.lists(st.integers(1, 10**10), min_size=1, max_size=12))
 def test_model_points_in_any_dialect_read_back_equal(tmp_path_factory, dialect, cents):
     file = tmp_path_factory.getbasetemp() / "dialect.csv"
-    rows = [[f"P{k}", "épargne", k + 1, 40, 10, dialect["currency"].format(number(x / 100, 2, dialect)), 0] for k, x in enumerate(cents)]
+    rows = [
+        [f"P{k}", "épargne", k + 1, 40, 10, dialect["currency"].format(number(x / 100, 2, dialect)), 0]
+        for k, x in enumerate(cents)
+    ]
     file.write_bytes(in_dialect(["id", "product", "count", "age", "term", "fund", "sum_assured"], rows, dialect))
     table = book(str(file)).table
     assert table["fund"].tolist() == [x / 100 for x in cents]
@@ -92,7 +97,19 @@ def test_model_points_in_any_dialect_read_back_equal(tmp_path_factory, dialect, 
 @settings(max_examples=150)
 @given(
     dialects(),
-    st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%Y-%m-%d 17:30:00", "serial"]),
+    st.sampled_from(
+        [
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%y",
+            "%d-%b-%y",
+            "%B %d, %Y",
+            "%Y%m%d",
+            "%Y-%m-%d 17:30:00",
+            "serial",
+        ]
+    ),
     st.lists(st.integers(1000, 1900), min_size=40, max_size=40),
     st.booleans(),
     st.sampled_from(["", "%"]),
@@ -154,7 +171,9 @@ def test_a_setting_settles_an_ambiguous_number(write):
 
 
 def test_errors_come_together_up_to_a_cap(write):
-    with pytest.raises(InputError, match=r"(?s)has 200 errors.*row 2, column 'age'.*row 2, column 'fund'.*and 190 more"):
+    with pytest.raises(
+        InputError, match=r"(?s)has 200 errors.*row 2, column 'age'.*row 2, column 'fund'.*and 190 more"
+    ):
         book(write(HEADER + "".join(f"{k},1,x,10,y\n" for k in range(100))))
 
 
@@ -165,14 +184,25 @@ def test_totals_and_repeated_headers_are_skipped_and_counted(write):
 
 
 def test_last_rows_with_an_empty_column_are_data_not_a_footer(write):
-    reading = read_holdings(RecordSource(file=write("id,kind,duration,value\na,corporate_bond,5,1\nb,corporate_bond,5,1\nc,cash,,7\n")), "EUR")
+    reading = read_holdings(
+        RecordSource(file=write("id,kind,duration,value\na,corporate_bond,5,1\nb,corporate_bond,5,1\nc,cash,,7\n")),
+        "EUR",
+    )
     assert reading.table["value"].sum() == 9
 
 
 def test_columns_are_mapped_either_way_with_units_and_a_look_alike_is_reported(write):
     file = write("Pol,Issue Age,Term M,Value (000),policy_count,Code\n7,40,120,2.5,30,A\n")
-    columns = {"Pol": "id", "entry_age": "Issue Age", "term": {"column": "Term M", "unit": "months"}, "elapsed": {"value": 3}}
-    columns |= {"fund": {"column": "Value (000)", "unit": "thousands"}, "product": {"column": "Code", "values": {"A": "épargne"}}}
+    columns = {
+        "Pol": "id",
+        "entry_age": "Issue Age",
+        "term": {"column": "Term M", "unit": "months"},
+        "elapsed": {"value": 3},
+    }
+    columns |= {
+        "fund": {"column": "Value (000)", "unit": "thousands"},
+        "product": {"column": "Code", "values": {"A": "épargne"}},
+    }
     reading = book(file, columns=columns)
     assert reading.table.loc[0, ["id", "age", "term", "fund", "count"]].tolist() == ["7", 43, 10, 2500, 1]
     assert "'policy_count' is not used, but looks like 'count'" in doubts(reading)
@@ -187,7 +217,9 @@ def test_long_format_needs_and_takes_a_filter(write):
 
 def test_repeats_missing_marks_and_gaps_are_counted(write):
     days = [DAYS[0], *DAYS[:15], *DAYS[30:]]
-    reading = read_rates(RateHistory(file=write(series([0.02, 0.02, "#N/A", ".", *np.linspace(0.02, 0.021, 30)], days))))
+    reading = read_rates(
+        RateHistory(file=write(series([0.02, 0.02, "#N/A", ".", *np.linspace(0.02, 0.021, 30)], days)))
+    )
     assert len(reading.table) == 23 and reading.table["step"].isna().sum() == 2
     for count in ("1 repeated date", "2 rows without a value", "1 gap"):
         assert count in doubts(reading)
@@ -198,14 +230,24 @@ def test_repeats_missing_marks_and_gaps_are_counted(write):
     [
         (read_rates, series([3.2] * 40), {}, 'unit = "percent"'),
         (read_rates, series([3.2] * 20 + [0.032] * 20), {"unit": "percent"}, "row 22.*change of unit"),
-        (read_rates, series([0.02] * 40, [f"01/{m:02}/{y}" for y in (2019, 2020) for m in range(1, 13)]), {}, "date_order"),
+        (
+            read_rates,
+            series([0.02] * 40, [f"01/{m:02}/{y}" for y in (2019, 2020) for m in range(1, 13)]),
+            {},
+            "date_order",
+        ),
         (read_rates, series([0.02] * 4, ["13/01/2020", "14/01/2020", "01/15/2020"]), {}, "row 4.*mixes date orders"),
         (read_rates, series([0.02] * 4, ["2020-02-27", "2020-02-28", "2020-02-30"]), {}, "row 4.*not a date"),
         (read_rates, series([0.02] * 40), {"start": "2021-01-01"}, "has nothing from 2021-01-01"),
         (read_rates, series([0.02] * 40), {"column": "valeu"}, "Did you mean 'value'"),
         (read_returns, series([100] * 20 + [-100] * 20), {}, "row 22.*price cannot be -100"),
         (read_returns, series([100] * 20 + [10_000] * 20), {}, "row 22.*factor of 100"),
-        (read_returns, series(range(100, 140), pd.date_range("2010-01-31", periods=40, freq="ME").date), {}, "monthly.*daily"),
+        (
+            read_returns,
+            series(range(100, 140), pd.date_range("2010-01-31", periods=40, freq="ME").date),
+            {},
+            "monthly.*daily",
+        ),
         (read_mortality, "age,qx\n0,100000\n1,99000\n2,98900\n", {}, 'kind = "lx"'),
         (read_mortality, "age,men\n40,0.9\n41,0.95\n42,1.1\n", {}, "per_thousand"),
         (read_mortality, "age,lx\n40,1000\n41,990\n42,995\n", {}, "row 4.*survivors rise"),
@@ -215,7 +257,12 @@ def test_repeats_missing_marks_and_gaps_are_counted(write):
     ],
 )
 def test_sense_checks_name_the_row_and_the_setting(write, read, content, options, cause):
-    source = {read_rates: RateHistory, read_returns: EquityHistory, read_mortality: MortalityTable, read_curve: CurveFile}[read]
+    source = {
+        read_rates: RateHistory,
+        read_returns: EquityHistory,
+        read_mortality: MortalityTable,
+        read_curve: CurveFile,
+    }[read]
     with pytest.raises(InputError, match=f"(?s){cause}"):
         read(source(file=write(content), **options))
 
@@ -232,7 +279,9 @@ def test_survivors_rates_and_rates_per_thousand_agree(write):
 
 
 def test_tenors_are_maturities(write):
-    assert read_curve(CurveFile(file=write("tenor,rate\n6M,2%\n1Y,2.1%\n10 years,2.5%\n"))).table["maturity"].tolist() == [0.5, 1, 10]
+    assert read_curve(CurveFile(file=write("tenor,rate\n6M,2%\n1Y,2.1%\n10 years,2.5%\n"))).table[
+        "maturity"
+    ].tolist() == [0.5, 1, 10]
 
 
 def workbook(cells):

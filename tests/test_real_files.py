@@ -24,7 +24,9 @@ def path(name):
 
 
 def rates(name, column=None):
-    return read_rates(RateHistory(file=path(f"rates/{name}"), column=column, unit="percent")).table.set_index("date")["rate"]
+    return read_rates(RateHistory(file=path(f"rates/{name}"), column=column, unit="percent")).table.set_index("date")[
+        "rate"
+    ]
 
 
 def test_the_same_euribor_days_agree_across_the_layouts():
@@ -43,9 +45,14 @@ def test_the_same_euribor_days_agree_across_the_layouts():
 
 
 def test_monthly_files_agree_and_take_their_step_from_the_dates():
-    ecb, fred = (rates(name).to_period("M") for name in ("ecb_portal_euribor3m_monthly.csv", "fred_IR3TIB01EZM156N.csv"))
+    ecb, fred = (
+        rates(name).to_period("M") for name in ("ecb_portal_euribor3m_monthly.csv", "fred_IR3TIB01EZM156N.csv")
+    )
     assert (ecb - fred).dropna().abs().max() < 1e-4 and len((ecb - fred).dropna()) == 376
-    assert read_rates(RateHistory(file=path("rates/fred_IR3TIB01EZM156N.csv"), unit="percent")).table["step"].max() == 1 / 12
+    assert (
+        read_rates(RateHistory(file=path("rates/fred_IR3TIB01EZM156N.csv"), unit="percent")).table["step"].max()
+        == 1 / 12
+    )
 
 
 def test_zeros_for_a_missing_tenor_are_dropped():
@@ -89,7 +96,9 @@ def test_eiopa_sheet_saved_as_csv_and_the_vectors_that_are_no_curve():
 
 
 def test_lifelib_workbooks_load_without_a_script():
-    term = read_model_points(RecordSource(file=path("model_points/BasicTerm_ME.xlsx"), columns=LIFELIB), {"t": TermInsurance()})
+    term = read_model_points(
+        RecordSource(file=path("model_points/BasicTerm_ME.xlsx"), columns=LIFELIB), {"t": TermInsurance()}
+    )
     assert term.table.loc[1, ["count", "age", "elapsed", "term", "sum_assured"]].tolist() == [56, 47, 18, 20, 752_000]
     assert "1,730 model points that have not started" in " ".join(map(str, term.doubts))
     columns = LIFELIB | {"product": "spec_id", "fund": "av_pp_init", "premium": "premium_pp"}
@@ -100,6 +109,11 @@ def test_lifelib_workbooks_load_without_a_script():
 
 def test_a_funds_holdings():
     kinds = {"Fixed Income": "corporate_bond", "Money Market": "cash", "Cash Collateral and Margins": "cash"}
-    columns = {"value": "Market Value", "issuer": "Name", "kind": {"column": "Asset Class", "values": kinds}, "coupon": {"unit": "percent"}}
+    columns = {
+        "value": "Market Value",
+        "issuer": "Name",
+        "kind": {"column": "Asset Class", "values": kinds},
+        "coupon": {"unit": "percent"},
+    }
     table = read_holdings(RecordSource(file=path("assets/ishares_LQD_holdings.csv"), columns=columns), "USD").table
     assert (len(table), table["value"][0], table["coupon"][1]) == (3004, 293_190_000.23, pytest.approx(0.049))

@@ -88,7 +88,7 @@ def test_mass_beyond_the_grid_is_reported_and_not_wrapped():
 def test_the_approximations_close_in_on_a_gamma():
     gamma, skewness = stats.gamma(16), 0.5
     errors = [abs(16 + 4 * f(0.995, skewness) - gamma.ppf(0.995)) for f, _ in APPROXIMATIONS.values()]
-    assert errors[0] > 1 > 0.1 > errors[1] > errors[2]
+    assert errors[0] > 1 and max(errors[1:]) < 0.03
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -162,7 +162,10 @@ def test_layers_ceded_in_turn_leave_what_plain_arithmetic_leaves(layers, claim):
 
 def test_a_shared_structure_and_a_stop_loss_match_plain_simulation():
     surplus = Treaties(surplus={"retention": 5, "sums_insured": [5, 20], "probabilities": [0.5, 0.5]})
-    lines = (Line("a", Count(6), SIZES, 0.1, Treaties(), True), Line("b", Count(4), exponential(3.0), 0.1, surplus, True))
+    lines = (
+        Line("a", Count(6), SIZES, 0.1, Treaties(), True),
+        Line("b", Count(4), exponential(3.0), 0.1, surplus, True),
+    )
     result = ClaimsBook(lines, Count(1, 0.2), Layer(retention=30, limit=15)).result(0.995)
     random, years = np.random.default_rng(6), 60_000
     level, total = random.gamma(5, 0.2, years), np.zeros(years)
@@ -221,9 +224,9 @@ def test_the_smallest_configuration(server, cli, tmp_path):
 def test_the_net_loss_joins_the_main_run_as_one_more_risk(quick_run, run_copy):
     line = {"count": {"distribution": "poisson", "mean": 10}, "severity": {"values": [1e6], "probabilities": [1]}}
     settings = QUICK | {"claims.lines.motor": line, "risks.claims.distribution": "claims"}
-    summary = scrflow.run(CASES / "published", out=run_copy.parent, settings=settings).summary
-    alone = 1e6 * (stats.poisson.ppf(0.995, 10) - 11)
-    assert summary["stand_alone"]["claims"] == pytest.approx(alone, rel=0.05)
+    run = scrflow.run(CASES / "published", out=run_copy.parent, settings=settings)
+    summary, alone = run.summary, 1e6 * (stats.poisson.ppf(0.995, 10) - 11)
+    assert run.table("capital/stand_alone").set_index("factor")["shock"]["claims"] == alone
     assert quick_run.summary["scr"] < summary["scr"] < quick_run.summary["scr"] + alone
 
 

@@ -37,7 +37,9 @@ def test_a_run_folder_stands_alone(quick_run):
     assert sum(summary["allocation"].values()) == pytest.approx(summary["scr"])
     assert sum(summary["allocation_shapley"].values()) == pytest.approx(summary["scr"])
     assert (record["format_version"], record["seed"], record["status"]) == (1, 2015, "complete")
-    assert (quick_run.path / "input_files/model_points.csv").read_bytes() == (PUBLISHED / "model_points.csv").read_bytes()
+    assert (quick_run.path / "input_files/model_points.csv").read_bytes() == (
+        PUBLISHED / "model_points.csv"
+    ).read_bytes()
     for name, stage in record["stages"].items():
         assert name == "report" or any(file.endswith(".parquet") for file in stage["files"])
     suffixes = {path.suffix for path in quick_run.path.rglob("*") if path.is_file()}
@@ -109,7 +111,8 @@ def test_a_moved_run_is_reproduced_from_its_own_copies(run_copy, cli):
 
 
 @pytest.mark.parametrize(
-    ("error", "tries"), [(OSError(errno.EIO, "I/O error"), 2), (OSError(errno.ENOSPC, "No space"), 1), (ValueError(), 1)]
+    ("error", "tries"),
+    [(OSError(errno.EIO, "I/O error"), 2), (OSError(errno.ENOSPC, "No space"), 1), (ValueError(), 1)],
 )
 def test_only_a_passing_fault_is_retried(run_copy, cli, monkeypatch, error, tries):
     calls, write = [], stages.write_atomically
@@ -142,21 +145,21 @@ def test_predict_passes_other_columns_through(quick_run, cli, tmp_path):
 
 
 def test_users_text_stays_text(case, cli, tmp_path):
-    name, product = "<script>alert(1)</script> | [x](http://a.b)", '=HYPERLINK("x")<b>'
+    name, product = "<script>alert(1)</script> | [x](http://a.b)", '=HYPERLINK("x")<marquee>'
     config = case()
     config.write_text(config.read_text().replace("[products.savings]", f"[products.{json.dumps(product)}]"))
     points = pd.read_csv(config.parent / "model_points.csv")
     points.assign(product=product).to_csv(config.parent / "model_points.csv", index=False)
     run = scrflow.run(config, out=tmp_path / "out", settings=QUICK | {"name": name})
     page = (run.path / "report.html").read_text()
-    assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
+    assert "<script" not in page and "<marquee>" not in page and "&lt;script&gt;alert(1)" in page
     cells = [cell for sheet in openpyxl.load_workbook(run.path / "results.xlsx") for row in sheet for cell in row]
     assert product in [cell.value for cell in cells]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
     with get_client(sync_client=True) as client:
         texts = [str(a.data) + str(a.description) for a in client.read_artifacts() if "alert" in (a.key or "")]
     assert any("HYPERLINK" in text for text in texts)
-    assert not [text for text in texts if "<script" in text or "<b>" in text or "[x](" in text]
+    assert not [text for text in texts if "<script" in text or "<marquee>" in text or "[x](" in text]
 
 
 def test_a_tolerance_narrows_the_interval_and_nested_simulation_agrees(quick_run, run_copy):
@@ -172,7 +175,7 @@ def test_a_tolerance_narrows_the_interval_and_nested_simulation_agrees(quick_run
 def test_a_spent_budget_is_a_failed_check(run_copy):
     settings = QUICK | {"simulation.tolerance": 1e-4, "simulation.budget": 20_000}
     checks = scrflow.run(PUBLISHED, out=run_copy.parent, settings=settings).summary["checks"]
-    assert [check["passed"] for check in checks if "tolerance" in check["name"]] == [False]
+    assert [check["passed"] for check in checks if check["detail"].endswith("The budget is spent.")] == [False]
 
 
 @pytest.mark.parametrize(
@@ -192,5 +195,5 @@ def test_a_quarter_needs_its_own_files_and_fresh_history(case, cli, tmp_path):
     shutil.move(config.parent / "model_points.csv", config.parent / "book_2026-03-31.csv")
     dated = ["--out", tmp_path / "out", "--set", 'book.model_points="book_{date}.csv"']
     assert cli("run", config, "--date", "2026-06-30", *dated).refuses("book_2026-06-30.csv")
-    assert cli("run", config, "--date", "2026-03-31", *dated).refuses("market_history.csv", "2025-12-31")
+    assert cli("run", config, "--date", "2026-03-31", *dated).refuses("stale", "2025-12-31")
     assert not (tmp_path / "out").exists()

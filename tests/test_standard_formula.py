@@ -62,21 +62,41 @@ def settings_for(inputs):
     if "equity" in inputs:
         given["market"]["equity"] = inputs["equity"]
     modules = inputs.get("net_modules") or inputs.get("gross_modules", {})
-    by_module = {name: {"gross": inputs.get("gross_modules", modules)[name], "net": net} for name, net in modules.items()}
+    by_module = {
+        name: {"gross": inputs.get("gross_modules", modules)[name], "net": net} for name, net in modules.items()
+    }
     amounts = {name: inputs[name] for name in ("operational", "lac_tp", "lac_dt") if name in inputs}
     amounts |= {"future_discretionary_benefits": inputs["fdb"]} if "fdb" in inputs else {}
     segments = list(NOW["mcr_non_life"])
-    non_life = {segments[int(k) - 1]: {"reserve": v["tp"], "premium": v["premium"]} for k, v in inputs.get("mcr_non_life", {}).items()}
+    non_life = {
+        segments[int(k) - 1]: {"reserve": v["tp"], "premium": v["premium"]}
+        for k, v in inputs.get("mcr_non_life", {}).items()
+    }
     mcr = inputs.get("mcr_life", {}) | {"floor": inputs.get("amcr", 0), "non_life": non_life}
     return {"given": given}, {"given": by_module | amounts, "mcr": mcr}
 
 
-@pytest.mark.parametrize("name", ["cnp_vita_assicura_2024", "banco_bpm_vita_2025", "cardif_vita_2025", "fideuram_vita_2023", "groupama_assicurazioni_2024"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cnp_vita_assicura_2024",
+        "banco_bpm_vita_2025",
+        "cardif_vita_2025",
+        "fideuram_vita_2023",
+        "groupama_assicurazioni_2024",
+    ],
+)
 def test_insurers_published_trees(formula, name):
     case = reference(name)
     parts, top = (formula(standard_formula=settings).json for settings in settings_for(case["inputs"]))
-    found = top | {module: parts[module]["total"] for module in ("market", "life", "non_life")} | {"equity": parts["market"]["equity"]}
-    assert {key: found[key] for key in case["expected"]} == pytest.approx(case["expected"], abs=case["tolerance"]["abs"])
+    found = (
+        top
+        | {module: parts[module]["total"] for module in ("market", "life", "non_life")}
+        | {"equity": parts["market"]["equity"]}
+    )
+    assert {key: found[key] for key in case["expected"]} == pytest.approx(
+        case["expected"], abs=case["tolerance"]["abs"]
+    )
 
 
 def test_lloyds_template(formula):
@@ -86,26 +106,38 @@ def test_lloyds_template(formula):
     keys = ("earned_life", "prior_life", "earned_unit_linked", "prior_unit_linked", "earned_non_life", "prior_non_life")
     keys += ("life_provisions", "unit_linked_provisions", "non_life_provisions", "unit_linked_expenses")
     operational = dict(zip(keys, inputs["op_inputs"].values(), strict=True))
-    given = {name: inputs["gross_modules"][name] for name in ("default", "health")} | {"non_life": {"catastrophe": inputs["non_life"]["cat"], "lapse": 0}}
+    given = {name: inputs["gross_modules"][name] for name in ("default", "health")} | {
+        "non_life": {"catastrophe": inputs["non_life"]["cat"], "lapse": 0}
+    }
     result = formula(standard_formula={"non_life": volumes, "operational": operational, "given": given}).json
     found = result | {"premium_reserve": result["non_life"]["premium_reserve"], "non_life": result["non_life"]["total"]}
     found["volume"] = premium_and_reserve({name: Volumes(**v) for name, v in volumes.items()}, NOW)[1]
     found["op_premiums"], found["op_provisions"] = adjustments.operational_bases(operational, NOW)
-    assert {key: found[key] for key in case["expected"]} == pytest.approx(case["expected"], abs=case["tolerance"]["abs"])
+    assert {key: found[key] for key in case["expected"]} == pytest.approx(
+        case["expected"], abs=case["tolerance"]["abs"]
+    )
 
 
 def test_counterparty_default(formula):
     case = reference("solvency2sf_default")
     inputs = case["inputs"]
     parties = [{"rating" if key == "cqs" else key: value for key, value in party.items()} for party in inputs["type1"]]
-    settings = {"counterparties": parties, "overdue_receivables": inputs["overdue_intermediaries"], "other_receivables": inputs["other_type2"]}
-    assert formula(standard_formula=settings).json["default"] == pytest.approx(case["expected"], abs=case["tolerance"]["abs"])
+    settings = {
+        "counterparties": parties,
+        "overdue_receivables": inputs["overdue_intermediaries"],
+        "other_receivables": inputs["other_type2"],
+    }
+    assert formula(standard_formula=settings).json["default"] == pytest.approx(
+        case["expected"], abs=case["tolerance"]["abs"]
+    )
 
 
 def test_lifelib_aggregation_and_risk_margin(formula):
     case = reference("lifelib_annuallife_policy_40")
     settings = settings_for(case["inputs"])[0] | {"run_off": case["inputs"]["scr_run_off"]}
-    result = formula({"c.csv": "maturity,rate\n1,0.015\n2,0.015"}, market={"curve": "c.csv"}, standard_formula=settings).json
+    result = formula(
+        {"c.csv": "maturity,rate\n1,0.015\n2,0.015"}, market={"curve": "c.csv"}, standard_formula=settings
+    ).json
     found = {"life": result["life"]["total"], "risk_margin": result["balance_sheet"]["risk_margin"]}
     assert found == pytest.approx(case["expected"], abs=case["tolerance"]["abs"])
 
@@ -113,7 +145,9 @@ def test_lifelib_aggregation_and_risk_margin(formula):
 def test_smith_wilson_gives_eiopas_curve_and_alpha():
     case = reference("eiopa_smith_wilson_eur_2025_12_31")
     inputs, swaps = case["inputs"], curve_of(case["inputs"]["par_swaps"])
-    curve, alpha = smith_wilson(Quotes(swaps.maturities, swaps.rates - inputs["cra"], "swap"), inputs["ufr"], inputs["convergence_point"])
+    curve, alpha = smith_wilson(
+        Quotes(swaps.maturities, swaps.rates - inputs["cra"], "swap"), inputs["ufr"], inputs["convergence_point"]
+    )
     assert alpha == pytest.approx(case["expected"]["alpha"], abs=case["tolerance"]["alpha"])
     assert at(curve, case["expected"]["spot"]) == pytest.approx(case["expected"]["spot"], abs=case["tolerance"]["abs"])
 
@@ -131,21 +165,33 @@ def test_2027_extrapolation_and_shocks(cli, tmp_path):
     inputs, expected, tolerance = case["inputs"], case["expected"], case["tolerance"]
     quoted, weights = curve_of(inputs["rates"]), {float(k): w for k, w in inputs["llfr_weights"].items()}
     swaps, zeros = (
-        Extrapolation(Quotes(quoted.maturities, quoted.rates - inputs["cra"], kind).bootstrap(), inputs["fsp"], inputs["ufr"], inputs["alpha"], weights)
+        Extrapolation(
+            Quotes(quoted.maturities, quoted.rates - inputs["cra"], kind).bootstrap(),
+            inputs["fsp"],
+            inputs["ufr"],
+            inputs["alpha"],
+            weights,
+        )
         for kind in ("swap", "zero")
     )
     assert swaps.forward == pytest.approx(expected["as_swaps"]["llfr"], abs=tolerance["llfr"])
     for side in ("up", "down"):
-        assert shocked_extrapolation(zeros, side, LATER).forward == pytest.approx(expected["as_zero_rates"][f"llfr_{side}"], abs=tolerance[f"llfr_{side}"])
+        assert shocked_extrapolation(zeros, side, LATER).forward == pytest.approx(
+            expected["as_zero_rates"][f"llfr_{side}"], abs=tolerance[f"llfr_{side}"]
+        )
     up = shocked(Curves(zeros.curve(), zeros.curve(), zeros), "up", LATER).basic
-    assert at(up, expected["as_zero_rates"]["up"]) == pytest.approx(expected["as_zero_rates"]["up"], abs=tolerance["abs"])
+    assert at(up, expected["as_zero_rates"]["up"]) == pytest.approx(
+        expected["as_zero_rates"]["up"], abs=tolerance["abs"]
+    )
 
     (tmp_path / "swaps.csv").write_text("maturity,rate\n" + "\n".join(f"{t},{r}" for t, r in inputs["rates"].items()))
     curve = "file = 'swaps.csv'\ninstrument = 'swap'\nufr = 0.033\ncredit_adjustment = 0.001\n[market.curve.forward_weights]\n"
     curve += "\n".join(f"{k} = {w}" for k, w in inputs["llfr_weights"].items())
     (tmp_path / "run.toml").write_text(f"name = 't'\nvaluation_date = 2027-03-31\n[market.curve]\n{curve}")
     spot = cli("curve", tmp_path, "--json").json["spot"]
-    assert {t: spot[t] for t in expected["as_swaps"]["spot"]} == pytest.approx(expected["as_swaps"]["spot"], abs=tolerance["abs"])
+    assert {t: spot[t] for t in expected["as_swaps"]["spot"]} == pytest.approx(
+        expected["as_swaps"]["spot"], abs=tolerance["abs"]
+    )
 
 
 @pytest.mark.parametrize("number", "1234567")
@@ -153,19 +199,37 @@ def test_the_lectures_portfolios_from_holdings_files(formula, number):
     case = reference("lecture_seven_portfolios")
     held, inputs = case["inputs"]["portfolios"][number], case["inputs"]
     rows = [f"government_bond,State,,{held['duration']},{held['government']}"]
-    rows += [f"corporate_bond,N{k},{held['cqs']},{held['duration']},{held['corporate'] / held['corporate_names']}" for k in range(held["corporate_names"])]
+    rows += [
+        f"corporate_bond,N{k},{held['cqs']},{held['duration']},{held['corporate'] / held['corporate_names']}"
+        for k in range(held["corporate_names"])
+    ]
     rows += [f"equity_type1,E,{held['cqs']},,{held['equity']}", f"property,P,,,{held['property']}"]
-    files = {"h.csv": "\n".join(["kind,issuer,rating,duration,value", *rows]), "c.csv": "maturity,rate\n" + "\n".join(f"{t},{r}" for t, r in inputs["spot"].items())}
-    result = formula(files, market={"curve": "c.csv"}, assets={"holdings": "h.csv"}, standard_formula={"symmetric_adjustment": inputs["symmetric_adjustment"]}).json["market"]
-    assert {key: result.get(key, result["total"]) for key in case["expected"][number]} == pytest.approx(case["expected"][number], abs=case["tolerance"]["abs"])
+    files = {
+        "h.csv": "\n".join(["kind,issuer,rating,duration,value", *rows]),
+        "c.csv": "maturity,rate\n" + "\n".join(f"{t},{r}" for t, r in inputs["spot"].items()),
+    }
+    result = formula(
+        files,
+        market={"curve": "c.csv"},
+        assets={"holdings": "h.csv"},
+        standard_formula={"symmetric_adjustment": inputs["symmetric_adjustment"]},
+    ).json["market"]
+    assert {key: result.get(key, result["total"]) for key in case["expected"][number]} == pytest.approx(
+        case["expected"][number], abs=case["tolerance"]["abs"]
+    )
 
 
 def eiopa(year):
     import openpyxl
 
     file = shared(f"data/eiopa/EIOPA_RFR_{year}1231_Term_Structures.xlsx")
-    table, book = read_curve(CurveFile(file=str(file), volatility_adjustment=True)).table, openpyxl.load_workbook(file, read_only=True, data_only=True)
-    curves = Curves(*(Curve(table["maturity"].to_numpy(), table[column].to_numpy()) for column in ("basic_rate", "rate")))
+    table, book = (
+        read_curve(CurveFile(file=str(file), volatility_adjustment=True)).table,
+        openpyxl.load_workbook(file, read_only=True, data_only=True),
+    )
+    curves = Curves(
+        *(Curve(table["maturity"].to_numpy(), table[column].to_numpy()) for column in ("basic_rate", "rate"))
+    )
     return curves, lambda sheet: np.array([row[0] for row in book[sheet].iter_rows(11, 160, 3, 3, values_only=True)])
 
 
@@ -217,11 +281,18 @@ def test_losses_given_default():
         (Counterparty(kind="derivative", value=100, risk_mitigation=40, collateral=20), 108),
     ):
         assert counterparty.loss_given_default(party, NOW) == pytest.approx(loss)
-    assert counterparty.probability_of_default(Counterparty(kind="reinsurance", value=1, solvency_ratio=1.625), NOW) == pytest.approx(0.00075)
-    assert counterparty.type1([Counterparty(kind="cash", value=100, rating="A")], NOW) == pytest.approx(300 * np.sqrt(0.0005 * 0.9995))
+    assert counterparty.probability_of_default(
+        Counterparty(kind="reinsurance", value=1, solvency_ratio=1.625), NOW
+    ) == pytest.approx(0.00075)
+    assert counterparty.type1([Counterparty(kind="cash", value=100, rating="A")], NOW) == pytest.approx(
+        300 * np.sqrt(0.0005 * 0.9995)
+    )
 
 
-FLAT = {"rates": {"speed": 1, "long_rate": 0.0, "volatility": 0, "short_rate": 0.0}, "equity": {"omega": 0, "alpha": 0, "beta": 0, "gamma": 0}}
+FLAT = {
+    "rates": {"speed": 1, "long_rate": 0.0, "volatility": 0, "short_rate": 0.0},
+    "equity": {"omega": 0, "alpha": 0, "beta": 0, "gamma": 0},
+}
 
 
 def on_a_small_book(formula, rows, products, *arguments, files=(), book=(), **settings):
@@ -258,26 +329,68 @@ def test_life_shocks_apply_only_where_they_raise_provisions(formula):
 
 
 def test_funds_are_looked_through(formula):
-    fund = {"f.csv": "kind,issuer,rating,duration,value,currency\nequity_type2,A,,,30,USD\nproperty,B,,,20,EUR\ncorporate_bond,C,BBB,5,50,EUR"}
-    product = {"u": {"kind": "unit_linked", "equity_share": 0.3, "management_fee": 0.02, "death_guarantee": False, "maturity_guarantee": False}}
+    fund = {
+        "f.csv": "kind,issuer,rating,duration,value,currency\nequity_type2,A,,,30,USD\nproperty,B,,,20,EUR\ncorporate_bond,C,BBB,5,50,EUR"
+    }
+    product = {
+        "u": {
+            "kind": "unit_linked",
+            "equity_share": 0.3,
+            "management_fee": 0.02,
+            "death_guarantee": False,
+            "maturity_guarantee": False,
+        }
+    }
     book = {"mortality": 0.0, "lapse_rate": 0.0}
-    result = on_a_small_book(formula, ["u,1,40,1,1000,0,"], product, files=fund, book=book, look_through={"u": "f.csv"}, symmetric_adjustment=0.01)
-    falls = {"equity": 0.3 * 0.5, "property": 0.2 * 0.25, "spread": 0.5 * 0.125, "currency": 0.3 * 0.25, "interest": 0.5 * (1 - 1.01**-5), "concentration": 0}
-    assert {name: result["market"][name] for name in falls} == pytest.approx({name: 20 * fall for name, fall in falls.items()})
+    result = on_a_small_book(
+        formula,
+        ["u,1,40,1,1000,0,"],
+        product,
+        files=fund,
+        book=book,
+        look_through={"u": "f.csv"},
+        symmetric_adjustment=0.01,
+    )
+    falls = {
+        "equity": 0.3 * 0.5,
+        "property": 0.2 * 0.25,
+        "spread": 0.5 * 0.125,
+        "currency": 0.3 * 0.25,
+        "interest": 0.5 * (1 - 1.01**-5),
+        "concentration": 0,
+    }
+    assert {name: result["market"][name] for name in falls} == pytest.approx(
+        {name: 20 * fall for name, fall in falls.items()}
+    )
 
 
 def test_discretionary_benefits_absorb_a_fall(formula):
-    product = {"p": {"kind": "participating", "participation_rate": 0.5, "equity_share": 1, "smoothing_years": 10, "last_fund_return": 0.1}}
+    product = {
+        "p": {
+            "kind": "participating",
+            "participation_rate": 0.5,
+            "equity_share": 1,
+            "smoothing_years": 10,
+            "last_fund_return": 0.1,
+        }
+    }
     result = on_a_small_book(formula, ["p,1,40,1,,0,1000"], product, book={"mortality": 0.0}, symmetric_adjustment=0.01)
     before, after = 1000 * 0.5 * 0.09, 1000 * 0.5 * (0.09 - 0.04)
     assert result["future_discretionary_benefits"] == pytest.approx(before)
-    assert (result["market"]["equity"], result["net"]["market"]["equity"]) == pytest.approx((400, 400 - (before - after)))
+    assert (result["market"]["equity"], result["net"]["market"]["equity"]) == pytest.approx(
+        (400, 400 - (before - after))
+    )
     assert -before <= result["lac_tp"] == pytest.approx(result["net_bscr"] - result["bscr"])
 
 
 def test_reinsurance_lowers_the_life_module_and_adds_a_counterparty(formula):
     kept, ceded = (
-        on_a_small_book(formula, ["t,100,40,1,,10,1000"], {"t": {"kind": "term", "reinsurance": {"quota_share": share}}}, reinsurer_rating="A")
+        on_a_small_book(
+            formula,
+            ["t,100,40,1,,10,1000"],
+            {"t": {"kind": "term", "reinsurance": {"quota_share": share}}},
+            reinsurer_rating="A",
+        )
         for share in (0.0, 0.5)
     )
     assert ceded["life"]["total"] == pytest.approx(kept["life"]["total"] / 2)
@@ -320,7 +433,12 @@ def test_securitisations_must_be_given(formula):
     files = {"h.csv": "kind,issuer,duration,value\nsecuritisation,S,0,100", "c.csv": "maturity,rate\n1,0.01"}
     sections = {"market": {"curve": "c.csv"}, "assets": {"holdings": "h.csv"}}
     assert formula(files, **sections).refuses("market.spread.securitisation")
-    assert formula(files, **sections, standard_formula={"given": {"market": {"spread": {"securitisation": 7}}}}).json["market"]["spread"] == 7
+    assert (
+        formula(files, **sections, standard_formula={"given": {"market": {"spread": {"securitisation": 7}}}}).json[
+            "market"
+        ]["spread"]
+        == 7
+    )
 
 
 def test_the_direction_is_chosen_net_and_sets_the_correlation():
@@ -332,7 +450,15 @@ def test_the_direction_is_chosen_net_and_sets_the_correlation():
 
 @pytest.mark.parametrize(
     ("net_liability", "profits", "stressed", "relief"),
-    [(40, 0, 0, 25), (10, 0, 0, 10), (10, 0, 20, 15), (-5, 100, 60, 10), (-5, 100, 10, 0), (-10, 20, 500, 0), (-16, 100, 500, 0)],
+    [
+        (40, 0, 0, 25),
+        (10, 0, 0, 10),
+        (10, 0, 20, 15),
+        (-5, 100, 60, 10),
+        (-5, 100, 10, 0),
+        (-10, 20, 500, 0),
+        (-16, 100, 500, 0),
+    ],
 )
 def test_deferred_taxes_absorb_only_what_can_be_recovered(net_liability, profits, stressed, relief):
     tax = Tax(rate=0.25, future_profits=profits, stressed_future_profits=stressed)
@@ -347,7 +473,12 @@ def test_tier_limits():
 
 def test_the_balance_sheet_and_the_mcr_corridor(formula):
     own = {"other_assets": 500, "other_liabilities": 100, "tier2": 80, "foreseeable_dividends": 10}
-    settings = {"given": {"market": 120, "risk_margin": 20}, "own_funds": own, "tax": {"rate": 0.25, "net_liability": 20}, "mcr": {"floor": 0, "other": 1500}}
+    settings = {
+        "given": {"market": 120, "risk_margin": 20},
+        "own_funds": own,
+        "tax": {"rate": 0.25, "net_liability": 20},
+        "mcr": {"floor": 0, "other": 1500},
+    }
     result = formula(standard_formula=settings).json
     assert (result["scr"], result["mcr"], result["balance_sheet"]["own_funds"]) == pytest.approx((100, 31.5, 350))
     assert result["scr_ratio"] == pytest.approx((270 + 50) / 100)
@@ -356,15 +487,24 @@ def test_the_balance_sheet_and_the_mcr_corridor(formula):
 
 def test_the_2027_risk_margin_tapers_to_a_half():
     zero = Curve(np.array([1.0]), np.array([0.0]))
-    assert adjustments.risk_margin(np.full(20, 100.0), zero, LATER) == pytest.approx(4.75 * ((1 - 0.96**17) / 0.04 + 3 * 0.5))
+    assert adjustments.risk_margin(np.full(20, 100.0), zero, LATER) == pytest.approx(
+        4.75 * ((1 - 0.96**17) / 0.04 + 3 * 0.5)
+    )
 
 
 LEAVES = [path for path, charge in tree_of({}, NOTHING, True, NOW).walk() if not charge.parts]
 
 
-@given(st.lists(st.floats(0, 1e6).map(round), min_size=len(LEAVES), max_size=len(LEAVES)), st.floats(0.01, 100), st.booleans())
+@given(
+    st.lists(st.floats(0, 1e6).map(round), min_size=len(LEAVES), max_size=len(LEAVES)),
+    st.floats(0.01, 100),
+    st.booleans(),
+)
 def test_aggregation_is_subadditive_and_homogeneous_and_allocations_add_up(amounts, scale, rise):
-    tree, scaled = (tree_of({p: Charge.flat(k * x) for p, x in zip(LEAVES, amounts, strict=True)}, NOTHING, rise, NOW) for k in (1, scale))
+    tree, scaled = (
+        tree_of({p: Charge.flat(k * x) for p, x in zip(LEAVES, amounts, strict=True)}, NOTHING, rise, NOW)
+        for k in (1, scale)
+    )
     assert scaled.gross == pytest.approx(scale * tree.gross)
     for method in ("euler", "shapley"):
         shares = allocate(tree, tree.gross, method)
@@ -379,12 +519,20 @@ def test_market_charges_do_not_depend_on_row_order_and_scale_with_the_holdings(s
 
     random, flat = np.random.default_rng(seed), Curve(np.array([1.0]), np.array([0.02]))
     labels = (random.choice(choices, 30).astype(object) for choices in (KINDS, list("abcdef"), ["EUR", "USD", "DKK"]))
-    held = Holdings(*labels, random.integers(-1, 7, 30), random.lognormal(0, 2, 30), random.uniform(0, 30, 30), *np.full((2, 30), np.nan))
+    held = Holdings(
+        *labels,
+        random.integers(-1, 7, 30),
+        random.lognormal(0, 2, 30),
+        random.uniform(0, 30, 30),
+        *np.full((2, 30), np.nan),
+    )
     order = random.permutation(30)
     other = Holdings(*(column[order] for column in vars(replace(held, value=scale * held.value)).values()))
 
     def charges(holdings):
         position = Position("EUR", holdings, Curves(flat, flat))
-        return {name: shock.loss for name, shock in position.asset_shocks(0.02, NOW).items()} | {"names": position.concentration(NOW)[0]}
+        return {name: shock.loss for name, shock in position.asset_shocks(0.02, NOW).items()} | {
+            "names": position.concentration(NOW)[0]
+        }
 
     assert charges(other) == pytest.approx({name: scale * loss for name, loss in charges(held).items()})

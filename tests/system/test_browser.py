@@ -68,7 +68,9 @@ def test_the_report_is_one_page_with_failed_checks_first(page, quick_run, tmp_pa
     page.goto(Path(shutil.copy(quick_run.path / "report.html", tmp_path)).as_uri())
     text = page.inner_text("body")
     failed = next(check for check in quick_run.summary["checks"] if not check["passed"])
-    assert max(text.index(f"{quick_run.summary['scr']:,.0f}"), text.index(failed["detail"])) < text.index("Loss distribution", 2000)
+    assert max(text.index(f"{quick_run.summary['scr']:,.0f}"), text.index(failed["detail"])) < text.index(
+        "Loss distribution", 2000
+    )
     assert page.evaluate("document.images.length >= 6 && [...document.images].every(i => i.naturalWidth && i.alt)")
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth") and not page.elsewhere
     page.screenshot(path=tmp_path / "report.png")

@@ -33,7 +33,9 @@ def test_the_wheel_and_a_git_url_work_outside_the_checkout(tmp_path):
     assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wheel).namelist()} == {"scrflow"}
     pip("install", "--constraint", ROOT / "constraints.txt", wheel)
     sample = json_of(venv / "bin/scrflow", "run", cwd=tmp_path, env=env)
-    assert all(check["passed"] for check in sample["checks"]) and sample["run_dir"].startswith(str(tmp_path / "outputs"))
+    assert all(check["passed"] for check in sample["checks"]) and sample["run_dir"].startswith(
+        str(tmp_path / "outputs")
+    )
 
     pip("install", "--force-reinstall", "--no-deps", f"git+{clone.as_uri()}")
     shutil.rmtree(clone)

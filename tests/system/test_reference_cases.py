@@ -41,7 +41,9 @@ def test_lifelibs_savings_book_on_the_2025_curve(case, tmp_path):
     pd.DataFrame(book).to_csv(config.parent / "model_points.csv", index=False)
     text = config.read_text()
     text = text[: text.index("[products.")] + text[text.index("[market]") :]
-    config.write_text("\n".join(line for line in text.splitlines() if not any(map(line.__contains__, NOT_IN_THIS_BOOK))))
+    config.write_text(
+        "\n".join(line for line in text.splitlines() if not any(map(line.__contains__, NOT_IN_THIS_BOOK)))
+    )
     terms = {"kind": "unit_linked", "equity_share": 0.4, "bond_duration": 5, "premium_loading": 0.03}
     terms |= {"management_fee": 0.012, "expense_per_policy": 500, "surrender_penalty": [0.05, 0.03, 0.01, 0]}
     settings = {

@@ -1,0 +1,152 @@
+"""Speed against NumPy and against other packages."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, stats
+
+from benchmarks.measure import Figures, seconds
+from scrflow._threads import ordered_map
+from scrflow.market.scenarios import daily_coefficients, simulate
+from scrflow.market.streams import Pairs, Stream
+from scrflow.products.accounts import Economy
+from scrflow.products.decrements import Experience
+from scrflow.products.portfolio import Portfolio
+from scrflow.products.unit_linked import UnitLinked
+from scrflow.risk_theory.aggregate import Compound, Grid, by_fft
+from scrflow.risk_theory.claims import Claim
+from scrflow.risk_theory.counts import Count
+from scrflow.risk_theory.severity import Parametric
+from support import CASES, MARKET, basis, plain_years, points
+
+
+def kernel() -> Figures:
+    """daily steps of CIR and Heston-Nandi together, normals included"""
+    import pyesg
+    import QuantLib as ql
+
+    dynamics, random, pairs = MARKET.risk_neutral(), np.random.default_rng(0), 4096
+
+    def compiled(threads: int) -> float:
+        def batch(_: int) -> object:
+            return simulate(dynamics, Pairs.first(Stream(0), 1024), 20, 0.02, 1e-4)
+
+        return seconds(lambda: list(ordered_map(batch, range(64), threads)), 7) / (64 * 1024 * 20 * 252)
+
+    coefficients = daily_coefficients(dynamics, pairs)
+    plain = seconds(lambda: plain_years(coefficients, 0.02, 1e-4, 2, lambda: random.standard_normal((2, pairs))))
+    one, two, plain = compiled(1), compiled(2), plain / (pairs * 2 * 252)
+    yield "scrflow, one core, an antithetic pair's step", f"{one * 1e9:.2f} ns"
+    yield "vectorised NumPy", f"{plain * 1e9:.1f} ns, {plain / one:.0f} times as long"
+    yield "scrflow, two cores", f"{two * 1e9:.2f} ns, {one / two:.2f} times as fast"
+
+    cir = pyesg.CoxIngersollRossProcess(mu=0.03, sigma=0.04, theta=0.2)
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.TARGET(), 0.02, ql.Actual365Fixed()))
+    garch = ql.GJRGARCHProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(100)), 1e-4, 2e-6, 0.02, 0.93, 0.06, 0.1, 252)
+    normals = ql.GaussianRandomSequenceGenerator(
+        ql.UniformRandomSequenceGenerator(2 * 5040, ql.UniformRandomGenerator(1))
+    )
+    paths = ql.GaussianMultiPathGenerator(garch, list(ql.TimeGrid(20, 5040)), normals, False)
+    peers = {
+        "pyesg, CIR alone": seconds(lambda: cir.scenarios(0.03, 1 / 252, 4096, 504, random_state=1)) / (4096 * 504),
+        "QuantLib, GJR-GARCH alone": seconds(lambda: [paths.next() for _ in range(100)]) / (100 * 5040),
+    }
+    for name, step in peers.items():
+        yield f"{name}, one path's step", f"{step * 1e9:.0f} ns, {2 * step / one:.0f} times as long"
+
+
+def distinct_policies(count: int, years: int, seed: int = 0) -> Portfolio:
+    """No two share a fund, a premium or a guarantee."""
+    random = np.random.default_rng(seed)
+    fund = random.lognormal(10, 1, count)
+    book = points(
+        age=random.integers(25, 70, count),
+        sex=random.integers(0, 2, count),
+        elapsed=random.integers(0, 10, count),
+        years=years,
+        fund=fund,
+        guarantee=fund * random.uniform(0.7, 1.2, count),
+        premium=random.uniform(0, 3000, count),
+    )
+    product = UnitLinked(equity_share=0.4, guaranteed_rate=0.01, premium_loading=0.03, management_fee=0.01)
+    return Portfolio("savings", product, book, basis(lapse=0.04))
+
+
+def projection() -> Figures:
+    """unit-linked policy-scenario-steps a second on one core; lifelib's steps are months, and ours years"""
+    import lifelib
+    import modelx
+
+    with warnings.catch_warnings(action="ignore"):
+        model = modelx.read_model(Path(lifelib.__file__).parent / "libraries/savings/CashValue_ME_EX4")
+
+        def theirs() -> None:
+            model.Projection.clear_all()
+            model.Projection.result_pv()
+
+        peer = 9 * 1000 * 121 / seconds(theirs, 3)
+    yield "lifelib CashValue_ME_EX4, 9 policies", f"{peer / 1e6:,.1f} million"
+    growth = np.random.default_rng(0).lognormal(0.02, 0.08, (20, 2048))
+    economy = Economy(growth, np.full_like(growth, 1.02), np.ones(2048), np.zeros_like(growth))
+    for count in (9, 1000, 10_000):
+        portfolio = distinct_policies(count, 20)
+        rate = count * growth.size / seconds(lambda book=portfolio: book.cash_flows(economy, Experience()))
+        yield f"scrflow, {count:,} policies", f"{rate / 1e6:,.0f} million, {rate / peer:,.0f} times as many"
+
+
+def claims() -> Figures:
+    """the 99.5% quantile of Poisson claims with gamma sizes, by FFT on the same grid"""
+    from aggregate import Aggregate
+
+    for count, step, log2 in ((10, 1 / 512, 16), (1000, 1 / 32, 16), (100_000, 1 / 8, 20)):
+        n = np.arange(1, 2 * count + 60)
+        chances = stats.poisson.pmf(n, count)
+        exact = optimize.brentq(lambda x, n=n, p=chances: p @ stats.gamma.sf(x, 2 * n, scale=0.5) - 0.005, 1, 9 * count)
+
+        def ours(count: int = count, step: float = step, log2: int = log2) -> float:
+            claim = Claim.whole(Parametric("gamma", {"shape": 2, "scale": 0.5}))
+            return by_fft([Compound(Count(count), claim)], Grid(step, 0, 1 << log2)).quantile(0.995)
+
+        def theirs(count: int = count, step: float = step, log2: int = log2) -> float:
+            model = Aggregate("a", exp_en=count, sev_name="gamma", sev_a=2, sev_scale=0.5, freq_name="poisson")
+            model.update(log2=log2, bs=step)
+            return float(model.q(0.995))
+
+        for name, call in (("scrflow", ours), ("aggregate", theirs)):
+            with warnings.catch_warnings(action="ignore"):
+                figure = f"{seconds(call, 3) * 1e3:,.0f} ms, error {abs(call() / exact - 1):.1e}"
+            yield f"{name}, {count:,} expected claims", figure
+
+
+def default_run() -> Figures:
+    """the published case from the command line, with Prefect's temporary server"""
+    program, trivial = (
+        Path(sys.executable).parent / "scrflow",
+        "import scrflow.flows, prefect; prefect.flow(lambda: 0)()",
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        env |= {"PREFECT_HOME": scratch, "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300"}
+
+        def call(*command: object) -> bytes:
+            return subprocess.run(list(map(str, command)), env=env, capture_output=True, check=True).stdout
+
+        yield "scrflow --help", f"{seconds(lambda: call(program, '--help')):.2f} s"
+        yield "an empty Prefect flow", f"{seconds(lambda: call(sys.executable, '-c', trivial), 2):.1f} s"
+        for attempt in ("first", "second"):
+            started = time.perf_counter()
+            folder = json.loads(call(program, "run", CASES / "published", "--out", Path(scratch, attempt), "--json"))
+            whole = time.perf_counter() - started
+        stages = json.loads(Path(folder["run_dir"], "manifest.json").read_text())["stages"]
+        times = {name: stage["seconds"] for name, stage in stages.items()}
+        yield "scrflow run, the whole command", f"{whole:.1f} s"
+        yield "of which its stages compute", f"{sum(times.values()):.1f} s"
+        for name in sorted(times, key=times.__getitem__, reverse=True)[:8]:
+            yield f"  {name}", f"{times[name]:.1f} s"
