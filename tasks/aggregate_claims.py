@@ -114,7 +114,8 @@ def _three_ways(job: Job, side: str, book: ClaimsBook) -> tuple[Result, list[tup
         job.check(
             f"{side}_simulation_agrees",
             distance <= 4.5,
-            f"Over {years:,} simulated years the largest gap in probability is {distance:.1f} standard errors (limit 4.5).",
+            f"Over {years:,} simulated years the largest gap in probability is "
+            f"{distance:.1f} standard errors (limit 4.5).",
         )
     else:
         job.doubt(
@@ -129,7 +130,8 @@ def _three_ways(job: Job, side: str, book: ClaimsBook) -> tuple[Result, list[tup
         job.doubt(
             [
                 ModelWarning(
-                    f"The {side} claims have no finite skewness, so the normal-power and Wilson-Hilferty approximations do not apply."
+                    f"The {side} claims have no finite skewness, "
+                    "so the normal-power and Wilson-Hilferty approximations do not apply."
                 )
             ]
         )

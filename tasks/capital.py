@@ -148,7 +148,8 @@ def _write_factors(
     limit = 0.5 if job.config.external and not job.has("tail_valuation/scenarios") else 0.01
     detail = (
         f"{anywhere.sum():,} of {len(anywhere):,} real-world scenarios lie outside the fitted range, "
-        f"{anywhere[in_tail].sum():,} of them among the {in_tail.sum():,} beyond the quantile (limit {limit:.0%} of those)."
+        f"{anywhere[in_tail].sum():,} of them among the {in_tail.sum():,} beyond "
+        f"the quantile (limit {limit:.0%} of those)."
     )
     job.check("fitted_range", anywhere[in_tail].sum() <= limit * in_tail.sum(), detail)
 
@@ -167,7 +168,10 @@ def _check(job: Job, run: Gathered, scr: Estimate, accuracy: pd.DataFrame) -> No
         )
     error, resolution = (discount * accuracy[column] / scale for column in ("error", "resolution"))
     where = "near the quantile" if accuracy["region"].iloc[0] == "quantile" else "out of sample"
-    detail = f"The {run.name} proxy's error {where} is {error[run.name]:.2%} of the SCR, net of noise (limit {PROXY_LIMIT:.0%})."
+    detail = (
+        f"The {run.name} proxy's error {where} is {error[run.name]:.2%} of the SCR, "
+        f"net of noise (limit {PROXY_LIMIT:.0%})."
+    )
     if blurred := resolution[run.name] > PROXY_LIMIT:
         detail += (
             f" The validation points are too noisy to show less than {resolution[run.name]:.1%}; give them more pairs."

@@ -58,7 +58,8 @@ def retentions(job: Job) -> None:
         job.doubt(
             [
                 ModelWarning(
-                    "de Finetti's and Borch's retentions need finite variances and a reinsurer's loading, so they are left out."
+                    "de Finetti's and Borch's retentions need finite variances and a reinsurer's loading, "
+                    "so they are left out."
                 )
             ]
         )
@@ -70,7 +71,8 @@ def retentions(job: Job) -> None:
         job.doubt(
             [
                 DataNote(
-                    f"Borch's retentions use example risk aversions: {cedant:.3g} for the cedant and {reinsurer:.3g} for the reinsurer."
+                    "Borch's retentions use example risk aversions: "
+                    f"{cedant:.3g} for the cedant and {reinsurer:.3g} for the reinsurer."
                 )
             ]
         )

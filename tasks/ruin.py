@@ -64,7 +64,8 @@ def ruin(job: Job) -> None:
         job.doubt(
             [
                 ModelWarning(
-                    "The classical ruin figures take the counts as Poisson and leave out any stop-loss. The risk reserve has both."
+                    "The classical ruin figures take the counts as Poisson and leave out any stop-loss. "
+                    "The risk reserve has both."
                 )
             ]
         )
@@ -100,7 +101,8 @@ def ruin(job: Job) -> None:
             job.doubt(
                 [
                     ModelWarning(
-                        f"The {side} claims have a heavy tail, so there is no adjustment coefficient and no Lundberg bound."
+                        f"The {side} claims have a heavy tail, "
+                        "so there is no adjustment coefficient and no Lundberg bound."
                     )
                 ]
             )
@@ -113,7 +115,8 @@ def ruin(job: Job) -> None:
             job.doubt(
                 [
                     DataNote(
-                        "There are too many claims to follow one by one, so finite horizons are judged at year ends only."
+                        "There are too many claims to follow one by one, "
+                        "so finite horizons are judged at year ends only."
                     )
                 ]
             )

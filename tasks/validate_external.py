@@ -61,7 +61,10 @@ def _shape_tests(job: Job, proxies: dict[str, NamedProxy], fitted: pd.DataFrame,
     if len(together) and len(factors) > 1:
         worst = together.loc[[together["value"].idxmin()]].iloc[0]
         loss, gap = base - worst["value"], abs(worst[PROXY + LOSS_FUNCTION] - worst["value"])
-        detail = f"At the worst simultaneous shock the loss is {loss:,.6g} and the loss function is {gap:,.4g} off (limit 1%)."
+        detail = (
+            f"At the worst simultaneous shock the loss is {loss:,.6g} and the "
+            f"loss function is {gap:,.4g} off (limit 1%)."
+        )
         rows.append(("simultaneous_shock", bool(gap <= 0.01 * abs(loss) + 3 * worst["standard_error"]), detail))
 
     wavy, shocks = [], shocks_of(fitted, factors)

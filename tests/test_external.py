@@ -33,7 +33,7 @@ def linear_case(folder, factors, **external):
     return slopes, correlation * np.outer(sd, sd)
 
 
-@pytest.mark.parametrize("factors", [3, 30])
+@pytest.mark.parametrize("factors", [3, pytest.param(30, marks=pytest.mark.system)])
 def test_a_linear_loss_has_its_closed_forms(tmp_path, cli, factors):
     slopes, covariance = linear_case(tmp_path, factors)
     run = scrflow.run(tmp_path, out=tmp_path / "out", settings=SMALL)
@@ -73,6 +73,7 @@ def test_a_matrix_that_is_no_correlation_is_refused_with_the_nearest(tmp_path, c
     assert cli("check", tmp_path).refuses("semi-definite", "-0.4")
 
 
+@pytest.mark.system
 def test_the_sample_gives_the_same_scr_from_its_file_and_from_its_function(case, tmp_path):
     config = case("external")
     from_file = scrflow.run(config, out=tmp_path, settings=SMALL).summary
@@ -84,6 +85,7 @@ def test_the_sample_gives_the_same_scr_from_its_file_and_from_its_function(case,
     assert list(from_file["allocation_by_product"]) == ["assets", "technical_provisions"]
 
 
+@pytest.mark.system
 def test_a_design_valued_by_the_engine_and_imported_gives_the_same_scr(case, cli, tmp_path):
     config = case()
     text = config.read_text().replace("shock_opening_value = true", 'horizon = "instant"')

@@ -146,6 +146,7 @@ def test_the_historical_margins_on_round_volumes():
     assert formula_margins(replace(volumes, retained_at_risk=8000), Coefficients())["solvency_1"] == pytest.approx(69)
 
 
+@pytest.mark.system
 def test_the_lectures_study(server, cli, tmp_path):
     sizes = flags({"project.paths": 4000, "project.comparison_paths": 4000})
     result = cli("project", CASES / "lecture", "--out", tmp_path, "--json", *sizes).json
@@ -159,6 +160,7 @@ def test_the_lectures_study(server, cli, tmp_path):
     assert again["stages"]["projection"] == "reused" and again["ruin_probability"] == pytest.approx(0.005, abs=3e-4)
 
 
+@pytest.mark.system
 def test_the_default_sample_with_new_business_and_inflation(server, cli, case, tmp_path):
     config = case("sample")
     (config.parent / "new.csv").write_text("product,count,age,term,sum_assured,sex\nterm,500,35,10,100000,F\n")

@@ -1,4 +1,4 @@
-"""The reading layer on tables that the tests write: an ordinary file reads as a clean one, a doubtful one is refused."""
+"""The reading layer on tables written here: an ordinary file reads as a clean one, a doubtful one is refused."""
 
 import csv
 import datetime as dt
@@ -211,7 +211,7 @@ def test_columns_are_mapped_either_way_with_units_and_a_look_alike_is_reported(w
 def test_long_format_needs_and_takes_a_filter(write):
     file = write("date,tenor,rate\n" + "".join(f"{day},3M,0.02\n{day},6M,0.03\n" for day in DAYS))
     assert read_rates(RateHistory(file=file, where={"tenor": "6m"})).table["rate"].unique().tolist() == [0.03]
-    with pytest.raises(InputError, match="is also in row 2.*where"):
+    with pytest.raises(InputError, match=r"is also in row 2.*where"):
         read_rates(RateHistory(file=file, column="rate"))
 
 

@@ -38,10 +38,12 @@ def test_the_same_euribor_days_agree_across_the_layouts():
         rates("hist_EURIBOR_1999.csv", "3 month"),
     ]
     assert [len(s) for s in series] == [5776, 4244, 4035, 260, 260]
+    # The files themselves differ on seven days. The workbook has two decimals on five of them.
+    rounded = {"2005-01-03", "2005-01-04", "2005-01-06", "2005-01-07", "2007-03-12"}
+    misprinted = {"2020-03-24", "2021-03-23"}
     for a, b in itertools.combinations(series, 2):
         gaps = (a - b).dropna().abs()
-        # The publishers' copies themselves differ on two days.
-        assert {str(day.date()) for day in gaps.index[gaps >= 1e-12]} <= {"2020-03-24", "2021-03-23"}
+        assert {str(day.date()) for day in gaps.index[gaps >= 1e-12]} <= rounded | misprinted
 
 
 def test_monthly_files_agree_and_take_their_step_from_the_dates():

@@ -66,7 +66,7 @@ def test_fft_panjer_and_simulation_agree(count):
 @pytest.mark.parametrize("claims", [3, 100_000])
 def test_compound_exponential_claims_have_their_exact_tail(claims):
     compounds = [Compound(Count(claims), Claim.whole(exponential(1.0)))]
-    total, grid = aggregate.distribution(compounds, 0.995)
+    total, _ = aggregate.distribution(compounds, 0.995)
     n = np.arange(1, 2 * claims + 60)
     exact = optimize.brentq(lambda x: stats.poisson.pmf(n, claims) @ stats.gamma.sf(x, n) - 0.005, claims, 9 * claims)
     assert total.lost < 1e-8 and total.quantile(0.995) - claims == pytest.approx(exact - claims, rel=5e-4)
@@ -221,6 +221,7 @@ def test_the_smallest_configuration(server, cli, tmp_path):
     assert all(check["passed"] for check in result["checks"])
 
 
+@pytest.mark.system
 def test_the_net_loss_joins_the_main_run_as_one_more_risk(quick_run, run_copy):
     line = {"count": {"distribution": "poisson", "mean": 10}, "severity": {"values": [1e6], "probabilities": [1]}}
     settings = QUICK | {"claims.lines.motor": line, "risks.claims.distribution": "claims"}

@@ -11,6 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter
 
 import scrflow
 from scrflow.flows.quarterly import last_quarter_end
@@ -93,11 +94,13 @@ def test_resume_redoes_only_what_is_damaged(quick_run, run_copy, cli):
     assert len(manifest(run_copy)["repairs"]) == 2 and cli("verify", run_copy, "--json").json["intact"]
 
 
+@pytest.mark.system
 def test_from_forces_a_stage_and_those_after_it(run_copy, cli):
     assert computed(cli("resume", run_copy, "--from", "allocation", "--json").json) == ["allocation", "report"]
     assert cli("resume", run_copy, "--from", "alocation").refuses("allocation")
 
 
+@pytest.mark.system
 def test_an_edited_manifest_is_caught_and_rebuilt(quick_run, run_copy, cli):
     path = run_copy / "manifest.json"
     path.write_text(path.read_text().replace('"seed": 2015', '"seed": 2016'))
@@ -105,6 +108,7 @@ def test_an_edited_manifest_is_caught_and_rebuilt(quick_run, run_copy, cli):
     assert cli("resume", run_copy, "--json").json["scr"] == quick_run.summary["scr"]
 
 
+@pytest.mark.system
 def test_a_moved_run_is_reproduced_from_its_own_copies(run_copy, cli):
     verdict = cli("verify", run_copy, "--recompute", "--json").json
     assert verdict["reproduced"] and verdict["tables_that_differ"] == []
@@ -114,6 +118,7 @@ def test_a_moved_run_is_reproduced_from_its_own_copies(run_copy, cli):
     ("error", "tries"),
     [(OSError(errno.EIO, "I/O error"), 2), (OSError(errno.ENOSPC, "No space"), 1), (ValueError(), 1)],
 )
+@pytest.mark.system
 def test_only_a_passing_fault_is_retried(run_copy, cli, monkeypatch, error, tries):
     calls, write = [], stages.write_atomically
 
@@ -157,11 +162,13 @@ def test_users_text_stays_text(case, cli, tmp_path):
     assert product in [cell.value for cell in cells]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
     with get_client(sync_client=True) as client:
-        texts = [str(a.data) + str(a.description) for a in client.read_artifacts() if "alert" in (a.key or "")]
+        artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(key={"like_": "alert"}))
+    texts = [str(a.data) + str(a.description) for a in artifacts]
     assert any("HYPERLINK" in text for text in texts)
     assert not [text for text in texts if "<script" in text or "<marquee>" in text or "[x](" in text]
 
 
+@pytest.mark.system
 def test_a_tolerance_narrows_the_interval_and_nested_simulation_agrees(quick_run, run_copy):
     low, high = quick_run.summary["scr_interval"]
     tolerance = 0.6 * (high - low) / 2 / quick_run.summary["scr"]
@@ -172,6 +179,7 @@ def test_a_tolerance_narrows_the_interval_and_nested_simulation_agrees(quick_run
     assert abs(nested["scr"] - narrow["scr"]) < 4 * np.hypot(*(s["standard_errors"]["scr"] for s in (nested, narrow)))
 
 
+@pytest.mark.system
 def test_a_spent_budget_is_a_failed_check(run_copy):
     settings = QUICK | {"simulation.tolerance": 1e-4, "simulation.budget": 20_000}
     checks = scrflow.run(PUBLISHED, out=run_copy.parent, settings=settings).summary["checks"]

@@ -185,7 +185,10 @@ def test_2027_extrapolation_and_shocks(cli, tmp_path):
     )
 
     (tmp_path / "swaps.csv").write_text("maturity,rate\n" + "\n".join(f"{t},{r}" for t, r in inputs["rates"].items()))
-    curve = "file = 'swaps.csv'\ninstrument = 'swap'\nufr = 0.033\ncredit_adjustment = 0.001\n[market.curve.forward_weights]\n"
+    curve = (
+        "file = 'swaps.csv'\ninstrument = 'swap'\nufr = 0.033\ncredit_adjustment "
+        "= 0.001\n[market.curve.forward_weights]\n"
+    )
     curve += "\n".join(f"{k} = {w}" for k, w in inputs["llfr_weights"].items())
     (tmp_path / "run.toml").write_text(f"name = 't'\nvaluation_date = 2027-03-31\n[market.curve]\n{curve}")
     spot = cli("curve", tmp_path, "--json").json["spot"]
@@ -330,7 +333,8 @@ def test_life_shocks_apply_only_where_they_raise_provisions(formula):
 
 def test_funds_are_looked_through(formula):
     fund = {
-        "f.csv": "kind,issuer,rating,duration,value,currency\nequity_type2,A,,,30,USD\nproperty,B,,,20,EUR\ncorporate_bond,C,BBB,5,50,EUR"
+        "f.csv": "kind,issuer,rating,duration,value,currency\n"
+        "equity_type2,A,,,30,USD\nproperty,B,,,20,EUR\ncorporate_bond,C,BBB,5,50,EUR"
     }
     product = {
         "u": {

@@ -67,7 +67,9 @@ class Revalued:
         residuals = self.errors[near] - intercept - slope * distance[near]
         freedom = max(len(residuals) - 2, 1)
         error = math.sqrt(np.sum((weights[0] * residuals) ** 2) * len(residuals) / freedom)
-        return Estimate(float(intercept), error, freedom) + _misranking(residuals, self.noise[near], shape.density_decay)
+        return Estimate(float(intercept), error, freedom) + _misranking(
+            residuals, self.noise[near], shape.density_decay
+        )
 
     def shortfall_correction(self, level: float, shape: "Shape") -> Estimate:
         order = np.argsort(self.scores, kind="stable")

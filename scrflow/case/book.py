@@ -58,7 +58,10 @@ def with_years_to_run(points: pd.DataFrame, mortality: pd.DataFrame, file: str) 
             rows["row"][beyond],
             str,
         )
-        cause = f"the policy needs mortality at ages {{}}, and the table has {len(given)} ages from {given.min()} to {given.max()}."
+        cause = (
+            f"the policy needs mortality at ages {{}}, "
+            f"and the table has {len(given)} ages from {given.min()} to {given.max()}."
+        )
         findings.errors_at(spans, "age", cause)
         if (age + years - 1 > given.max()).any():
             doubts.append(

@@ -60,7 +60,8 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
         if shift:
             doubts.append(
                 ModelWarning(
-                    f"Rates fall to {min(rates.min(), *levels, 1):.3%}, so CIR is shifted by {shift:g}; set shift to choose another."
+                    f"Rates fall to {min(rates.min(), *levels, 1):.3%}, so CIR is shifted by {shift:g}; "
+                    "set shift to choose another."
                 )
             )
     if history is None:

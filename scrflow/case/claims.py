@@ -64,7 +64,8 @@ def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
             if fits and min(fits, key=lambda fit: fit.aic) not in usable:
                 doubts.append(
                     ModelWarning(
-                        f"The best fit to '{name}' has no mean, so it is passed over; the tail may be heavier than modelled."
+                        f"The best fit to '{name}' has no mean, so it is passed over; "
+                        "the tail may be heavier than modelled."
                     )
                 )
             parts["severity"] = fits, usable, line.severity.distribution if line.severity else None
@@ -74,7 +75,8 @@ def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
             )
             if not counts.sum():
                 raise InputError(
-                    f"claims.lines.{name}: a count can be fitted only to dated claims of at least one whole year; give count."
+                    f"claims.lines.{name}: a count can be fitted only to dated claims of at least one whole year; "
+                    "give count."
                 )
             doubts += [
                 DataWarning(f"The claims of '{name}' cover only part of {year}, which is left out of the counts.")
@@ -105,12 +107,14 @@ def _choose(place: str, usable: list[Candidate], wanted: str | None, doubts: lis
         return None
     if not (allowed := [fit for fit in usable if wanted in (None, fit.family)]):
         raise InputError(
-            f"{place}: the data allow no {wanted or 'distribution'} with a finite mean. They allow: {', '.join(fit.family for fit in usable) or 'empirical'}."
+            f"{place}: the data allow no {wanted or 'distribution'} with a finite mean. "
+            f"They allow: {', '.join(fit.family for fit in usable) or 'empirical'}."
         )
     chosen = min(allowed, key=lambda fit: fit.aic)
     doubts.append(
         DataNote(
-            f"{place} is {chosen.family}, {'as the settings require' if wanted else 'by AIC'}. The figures leave out the error of its parameters."
+            f"{place} is {chosen.family}, {'as the settings require' if wanted else 'by AIC'}. "
+            "The figures leave out the error of its parameters."
         )
     )
     if not chosen.settled:
@@ -187,7 +191,8 @@ def claims_book(case: Tables) -> ClaimsBook:
     for line in lines if settings.structure else ():
         if line.shares_structure and not line.count.is_poisson:
             raise InputError(
-                f"claims.lines.{line.name}: only a Poisson count can share the structure variable; set shares_structure = false."
+                f"claims.lines.{line.name}: only a Poisson count can share the structure variable; "
+                "set shares_structure = false."
             )
     loading = (
         max(line.reinsurer_loading for line in lines)

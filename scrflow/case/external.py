@@ -46,7 +46,8 @@ def check_external(case: Tables, external: External) -> list[DataWarning]:
             if high - low > 20 * usual > 0:
                 doubts.append(
                     DataWarning(
-                        f"The {risk.name} shocks in the file span {low:g} to {high:g}, far beyond its distribution. Are they in percent?"
+                        f"The {risk.name} shocks in the file span {low:g} to {high:g}, far beyond its distribution. "
+                        "Are they in percent?"
                     )
                 )
     return doubts

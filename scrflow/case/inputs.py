@@ -179,7 +179,10 @@ def _staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
         if name in tables and (dates := tables[name]["date"].dropna()).size > 1:
             age = (pd.Timestamp(date) - dates.max()).days
             if age > dates.diff().dt.days.median() + _STALE_DAYS:
-                message = f"The {name.replace('_', ' ')} is stale: it ends on {dates.max():%Y-%m-%d}, {age} days before {date}."
+                message = (
+                    f"The {name.replace('_', ' ')} is stale: it ends on {dates.max():%Y-%m-%d}, "
+                    f"{age} days before {date}."
+                )
                 doubts.append(StaleInputWarning(message))
     if "curve" in tables and "reference_date" in tables["curve"]:
         day = tables["curve"]["reference_date"].iloc[0]

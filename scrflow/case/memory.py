@@ -30,7 +30,8 @@ def check_memory(case: Tables) -> int:
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else None
     if installed and estimate > installed:
         raise InputError(
-            f"This run needs about {estimate / 1024**3:.0f} GB of memory, and the machine has {installed / 1024**3:.0f} GB. "
+            f"This run needs about {estimate / 1024**3:.0f} GB of memory, "
+            f"and the machine has {installed / 1024**3:.0f} GB. "
             "Lower simulation.real_world_scenarios or simulation.threads."
         )
     return estimate

@@ -78,7 +78,8 @@ def model_doubts(model: Model) -> list[Doubt]:
     if curve is not None and model.portfolios and curve.maturities[-1] < model.years:
         doubts.append(
             ModelWarning(
-                f"The curve ends at {curve.maturities[-1]:g} years and the book runs for {model.years}; its last forward rate continues."
+                f"The curve ends at {curve.maturities[-1]:g} years and the book runs for {model.years}; "
+                "its last forward rate continues."
             )
         )
     return doubts
@@ -172,6 +173,7 @@ def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Float
         offer = ", ".join(f'["{names[i]}", "{names[j]}", {nearest[i, j]:g}]' for i, j in pairs)
         raise InputError(
             "The correlations are not positive semi-definite, so no factors can have them (smallest eigenvalue "
-            f"{np.linalg.eigvalsh(matrix)[0]:.3g}). The nearest valid ones, for [capital], are:\ncorrelations = [{offer}]"
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}). "
+            f"The nearest valid ones, for [capital], are:\ncorrelations = [{offer}]"
         )
     return matrix

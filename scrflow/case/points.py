@@ -51,7 +51,8 @@ def read_points(file: Path, factors: Sequence[str]) -> Points:
         text = column.as_text()
         if (runs := text.str.contains(_FORMULA)).any() and id(column) not in numbers:
             table.findings.note(
-                f"put an apostrophe before {runs.sum():,} cells of '{column.name}' that a spreadsheet would run as formulas"
+                f"put an apostrophe before {runs.sum():,} cells of '{column.name}' "
+                "that a spreadsheet would run as formulas"
             )
         name = "'" * (column.name[:1] in "=@+") + column.name
         columns.append(numbers.get(id(column), text.where(~runs, "'" + text)).rename(name))

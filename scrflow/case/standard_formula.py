@@ -68,7 +68,8 @@ def _curves(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
         if basic.maturities[-1] > 20:
             doubts.append(
                 ModelWarning(
-                    "The curve has no ufr, so the 2027 shocks move its long end directly instead of extrapolating it again."
+                    "The curve has no ufr, "
+                    "so the 2027 shocks move its long end directly instead of extrapolating it again."
                 )
             )
         return curves
@@ -86,7 +87,8 @@ def _curves(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
     if not section.forward_weights:
         doubts.append(
             ModelWarning(
-                f"Without market.curve.forward_weights, the 2027 extrapolation starts from the forward rate at {point:g} years alone."
+                "Without market.curve.forward_weights, "
+                f"the 2027 extrapolation starts from the forward rate at {point:g} years alone."
             )
         )
     if not built and (regime_at(case.config.valuation_date) == "2026" or section.instrument):
@@ -136,13 +138,15 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, Mapping[str, float],
     if foreign := sorted(set(held.currency[held.of_kind(*BONDS)]) - {config.currency}):
         doubts.append(
             ModelWarning(
-                f"Bonds in {', '.join(foreign)} are shocked on the {config.currency} curve, the only one that the run has."
+                f"Bonds in {', '.join(foreign)} are shocked on the {config.currency} curve, "
+                "the only one that the run has."
             )
         )
     if unseen := [name for name, fund in position.funds.items() if fund.value and not fund.looked_through]:
         doubts.append(
             DataNote(
-                f"The standard formula takes the funds of {', '.join(unseen)} as type 1 equity and exempt government bonds; look_through says otherwise."
+                f"The standard formula takes the funds of {', '.join(unseen)} as type 1 equity and "
+                "exempt government bonds; look_through says otherwise."
             )
         )
     if config.currency != "EUR" and settings.mcr.floor is None:
@@ -181,7 +185,8 @@ def standard_formula(
         if outcomes[0].sheet is None:
             doubts.append(
                 ModelWarning(
-                    "There is no risk margin, and so no balance sheet or ratio. Give standard_formula.run_off and a curve, or given.risk_margin."
+                    "There is no risk margin, and so no balance sheet or ratio. "
+                    "Give standard_formula.run_off and a curve, or given.risk_margin."
                 )
             )
         if outcomes[0].figures["net_bscr"] < outcomes[0].figures["bscr"] and not outcomes[0].figures["lac_tp"]:
@@ -192,7 +197,8 @@ def standard_formula(
             )
         doubts += [
             ModelWarning(
-                f"The {regime} rule {name} (article {rule.article}) is not confirmed against the law itself: {rule.one_source}."
+                f"The {regime} rule {name} (article {rule.article}) is not confirmed against the law itself: "
+                f"{rule.one_source}."
             )
             for name, rule in formula.rules.used.items()
             if rule.one_source

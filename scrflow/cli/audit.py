@@ -59,7 +59,8 @@ def verify(
             say(f"{name}: stored {pair['a']}, recomputed {pair['b']}", "red", stderr=as_json)
         verdict = "Reproduced" if result["reproduced"] else "NOT reproduced"
         say(
-            f"{verdict} by scrflow {result['recomputed_by']}; {len(result['tables_that_differ'])} tables differ in some bit.",
+            f"{verdict} by scrflow {result['recomputed_by']}; "
+            f"{len(result['tables_that_differ'])} tables differ in some bit.",
             stderr=as_json,
         )
     if problems or not result.get("reproduced", True):
@@ -165,6 +166,7 @@ def compare(
     elif scr := changes.get("scr"):
         change, error = (show(scr[name], "money") for name in ("change", "standard_error"))
         say(
-            f"\nThe SCR changed by {change}. Simulation error alone would move it by about {error}, or less on one seed.",
+            f"\nThe SCR changed by {change}. "
+            f"Simulation error alone would move it by about {error}, or less on one seed.",
             stderr=False,
         )

@@ -60,6 +60,7 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
         ]
     )
     say(
-        f"\n{loaded.name} at {loaded.valuation_date} can be read. A run needs about {memory / 1024**3:.1f} GB of memory.",
+        f"\n{loaded.name} at {loaded.valuation_date} can be read. "
+        f"A run needs about {memory / 1024**3:.1f} GB of memory.",
         stderr=False,
     )

@@ -105,7 +105,10 @@ def value(
             ("Value", values.value[0]),
             ("Standard error", error),
         ]
-        note = f"{values.pairs[0]:,} antithetic pairs. Shocks: {', '.join(f'{n} {x:g}' for n, x in given.items()) or 'none'}."
+        note = (
+            f"{values.pairs[0]:,} antithetic pairs. "
+            f"Shocks: {', '.join(f'{n} {x:g}' for n, x in given.items()) or 'none'}."
+        )
         print_sheets([Sheet("value", title, rows, {"Item": "text", "Amount": "money"}, note, [-2])])
 
 
@@ -162,7 +165,8 @@ def predict(
             *table.doubts,
             *[
                 DataWarning(
-                    f"{rows:,} rows lie outside the fitted range of {', '.join(names)}, where the proxy only extrapolates."
+                    f"{rows:,} rows lie outside the fitted range of {', '.join(names)}, "
+                    "where the proxy only extrapolates."
                 )
             ]
             * bool(rows),
@@ -178,7 +182,8 @@ def what_if(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Today's configuration, to test whether the book still fits the proxy. Default: the run's own files, where they are now.",
+            help="Today's configuration, to test whether the book still fits the proxy. "
+            "Default: the run's own files, where they are now.",
         ),
     ] = None,
     as_json: o.Json = False,

@@ -65,7 +65,10 @@ def read_claims(source: ClaimsFile, until: dt.date) -> Reading:
     least, median = claims["amount"].min(), claims["amount"].median()
     if not source.threshold and least > median / 3 and claims["amount"].quantile(0.1) < 1.2 * least:
         findings.warn(f"the claims crowd just above {least:g}; if smaller ones were not reported, set threshold")
-    summary = f"{counted(len(claims), 'claim')} in '{column.name}', from {least:,.6g} to {claims['amount'].max():,.6g}, total {claims['amount'].sum():,.6g}"
+    summary = (
+        f"{counted(len(claims), 'claim')} in '{column.name}', from {least:,.6g} to {claims['amount'].max():,.6g}, "
+        f"total {claims['amount'].sum():,.6g}"
+    )
     if when is not None:
         summary += f", {claims['date'].min():%Y-%m-%d} to {claims['date'].max():%Y-%m-%d}"
     return Reading(claims.reset_index(drop=True), summary, tuple(findings.doubts), table.sha256)

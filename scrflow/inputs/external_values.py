@@ -68,10 +68,12 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
     exact = fitted[fitted["standard_error"].fillna(0) == 0]
     if (clash := exact.drop_duplicates([*factors, "component", "value"]).duplicated([*factors, "component"])).any():
         findings.warn(
-            f"{counted(int(clash.sum()), 'row')} give another value for the same shocks, the first at row {clash.idxmax()}; is a component column missing?"
+            f"{counted(int(clash.sum()), 'row')} give another value for the same shocks, "
+            f"the first at row {clash.idxmax()}; is a component column missing?"
         )
     summary = (
-        f"{len(fitted):,} values to fit and {len(table) - len(fitted):,} to validate, of {', '.join(component.unique())}; "
+        f"{len(fitted):,} values to fit and {len(table) - len(fitted):,} to validate, "
+        f"of {', '.join(component.unique())}; "
         f"from {table['value'].min():,.6g} to {table['value'].max():,.6g}"
     )
     return Reading(pd.DataFrame(table).reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256)

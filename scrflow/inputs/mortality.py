@@ -113,7 +113,10 @@ def _from_table(table: Table, source: MortalityTable) -> tuple[str, pd.DataFrame
         keys = [c for c in table.columns if c.as_text()[rows].nunique() > 1]
         keys.sort(key=lambda c: c.as_text().nunique() - 2 * c.as_text()[rows].nunique())
         hint = f' = {{ "{keys[0].name}" = "{keys[0].as_text()[rows[-1]]}" }}' if keys else ""
-        cause = f"age {values['age'][rows[0]]:g} is also in row {rows[0]}, with another value. Pick one table with where{hint}."
+        cause = (
+            f"age {values['age'][rows[0]]:g} is also in row {rows[0]}, with another value. "
+            f"Pick one table with where{hint}."
+        )
         raise findings.refuse(cause, int(rows[1]), ages.name)
     return column.name, values.astype({"age": int}), source
 

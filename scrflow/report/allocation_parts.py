@@ -38,8 +38,10 @@ def by_factor(run: Tables) -> Sheet:
     figures = ("stand_alone", "own_effect", "cross_terms", "euler", "euler_error", "shapley", "shapley_error")
     headers = ("Alone", "Own effect", "Share of cross terms", "Euler", "± Euler", "Shapley", "± Shapley")
     note = (
-        "Own effect and cross terms are mean losses over the scenarios around the quantile; a cross term is split equally "
-        "between its factors. Euler and Shapley add up to the SCR: the loss without any shock is shared in proportion to size."
+        "Own effect and cross terms are mean losses over the scenarios around the quantile; "
+        "a cross term is split equally "
+        "between its factors. "
+        "Euler and Shapley add up to the SCR: the loss without any shock is shared in proportion to size."
     )
     columns: dict[str, Format] = {"Factor": "text", **dict.fromkeys(headers, "money")}
     return Sheet(
@@ -109,7 +111,10 @@ def scenarios(run: Tables) -> Sheet:
         ("± on the chance", "standard_error", "percent"),
     ):
         rows.append((label, None, None, *(Cell(value, format) for value in targets[column])))  # type: ignore[arg-type]
-    note = "The critical scenario is the mean shock around the quantile. A reverse stress is the most likely set of shocks with that loss, before tax and against today's SCR."
+    note = (
+        "The critical scenario is the mean shock around the quantile. "
+        "A reverse stress is the most likely set of shocks with that loss, before tax and against today's SCR."
+    )
     if not targets["within_range"].all():
         note += " A column without shocks has no such loss within the fitted range."
     if (targets["probability"] == 0).any():

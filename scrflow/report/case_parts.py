@@ -145,7 +145,8 @@ def report_frame(
     every = [*sections, Section("Checks", checks_and_doubts(run)), Section("Inputs", audit)]
     return Report(
         f"{config.name}: {subject}",
-        f"Valuation date {config.valuation_date}. Amounts in {config.currency}. A loss is positive; ± is one standard error unless it says otherwise.",
+        f"Valuation date {config.valuation_date}. Amounts in {config.currency}. A loss is positive; "
+        "± is one standard error unless it says otherwise.",
         headlines,
         len(summary["checks"]),
         [(check["name"], check["detail"]) for check in summary["checks"] if not check["passed"]],

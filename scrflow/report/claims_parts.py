@@ -264,7 +264,10 @@ def ruin(run: Tables) -> list[Part]:
     ]
     headers = [name for side in table["side"].unique() for name in (words(side), f"± {side}")]
     columns: dict[str, Format] = {"Figure": "text", **dict.fromkeys(headers, "number")}
-    note = "At any moment, with no growth or interest. The numerical value lies within its ± for certain; the finite horizons are simulated."
+    note = (
+        "At any moment, with no growth or interest. The numerical value lies within its ± for certain; "
+        "the finite horizons are simulated."
+    )
     return [Sheet("classical_ruin", "Ruin in the classical model", rows, columns, note)]
 
 
@@ -325,6 +328,9 @@ def retentions(run: Tables) -> list[Part]:
             **dict.fromkeys(("de Finetti", "Borch, cedant", "Borch, reinsurer"), "percent"),
         }
         columns |= dict.fromkeys(("Most the cedant pays", "Least the reinsurer takes", "Premium asked"), "money")
-        note = "Both take the claims as normal. de Finetti's shares are for the same target; the premiums are at the cedant's share by Borch."
+        note = (
+            "Both take the claims as normal. de Finetti's shares are for the same target; "
+            "the premiums are at the cedant's share by Borch."
+        )
         parts.append(Sheet("retentions", "Shares to keep of each line", rows_of(table, *table.columns), columns, note))
     return parts

@@ -15,7 +15,10 @@ def _parameters(run: Tables, stage: str, title: str) -> list[Sheet]:
     note = ""
     if run.has(f"{stage}/fit"):
         fit = run.read(f"{stage}/fit").iloc[0]
-        note = f"Log-likelihood {fit['log_likelihood']:,.3f} on {fit['observations']:,} observations; {'converged' if fit['converged'] else 'NOT converged'}."
+        note = (
+            f"Log-likelihood {fit['log_likelihood']:,.3f} on {fit['observations']:,} observations; "
+            f"{'converged' if fit['converged'] else 'NOT converged'}."
+        )
     rows = rows_of(run.read(f"{stage}/parameters"), "parameter", "value", "standard_error", "origin")
     return [
         Sheet(

@@ -118,17 +118,17 @@ class Chart:
 
     def png(self) -> bytes:
         from matplotlib import rc_context
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         picture = io.BytesIO()
         with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
             # A name in a script that the font lacks is no fault of the run.
             warnings.filterwarnings("ignore", "Glyph|constrained_layout not applied")
-            figure = Figure((9.6, self.height), layout="constrained")
+            figure = Figure((9.6, self.height), dpi=125, layout="constrained")
             self.draw(figure)
-            figure.savefig(
-                picture, format="png", dpi=125, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-            )
+            # savefig would draw the figure twice.
+            FigureCanvasAgg(figure).print_png(picture, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
         return picture.getvalue()
 
 

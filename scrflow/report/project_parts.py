@@ -54,7 +54,10 @@ def results(run: Tables) -> Sheet:
         for name, values in zip(table.index, table.to_numpy().tolist(), strict=True)
     ]
     years = run.read("net_asset_value/by_year")["year"].max()
-    note = f"Over {years} years. Ruin is a negative net asset value at a year's end; the target is {run.config.project.target_ruin_probability:.2%}."
+    note = (
+        f"Over {years} years. Ruin is a negative net asset value at a year's end; "
+        f"the target is {run.config.project.target_ruin_probability:.2%}."
+    )
     return Sheet(
         "ruin",
         "Ruin and capital",
@@ -238,9 +241,12 @@ def longevity(run: Tables) -> list[Part]:
         "± margin": "money",
     }
     note = (
-        f"Present values at the technical rate, against a reserve of {show(table['reserve'].iloc[0], 'money')}. The surplus treaty keeps "
-        f"{show(table['retention'].iloc[0], 'money')} of each payment, and excess of duration the first {terms.duration} years. The stop-losses start "
-        f"{terms.excess:.1%} above the expected reserve in year {terms.reserve_date}, and above each year's expected payments."
+        f"Present values at the technical rate, against a reserve of {show(table['reserve'].iloc[0], 'money')}. "
+        "The surplus treaty keeps "
+        f"{show(table['retention'].iloc[0], 'money')} of each payment, "
+        f"and excess of duration the first {terms.duration} years. The stop-losses start "
+        f"{terms.excess:.1%} above the expected reserve in year {terms.reserve_date}, "
+        "and above each year's expected payments."
     )
     if not run.config.project.mortality_scenarios:
         note += " Without mortality_scenarios this is process risk only, which understates longevity risk."

@@ -45,7 +45,10 @@ def validation(run: Tables) -> list[Sheet]:
     ]
     columns: dict[str, Format] = {"Proxy": "text", "Region": "text", "Points": "count", "Mean gap": "money"}
     columns |= {"RMS gap": "money", "Noise of the points": "money", "Error net of noise": "money"}
-    note = f"Proxy less true value, on points not used for fitting. {words(table['proxy'][table['best']].iloc[0])} validates best."
+    note = (
+        "Proxy less true value, on points not used for fitting. "
+        f"{words(table['proxy'][table['best']].iloc[0])} validates best."
+    )
     return [Sheet("validation", "Validation", rows, columns, note)]
 
 

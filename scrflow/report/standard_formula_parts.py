@@ -127,7 +127,10 @@ def modules(run: Tables) -> list[Sheet]:
         "Source": "text",
     }
     columns |= {f"Gross under {other[0][0]} rules": "money"} if other else {}
-    note = "Net is after the fall in future discretionary benefits. Euler and Shapley allocate the diversified gross charge."
+    note = (
+        "Net is after the fall in future discretionary benefits. "
+        "Euler and Shapley allocate the diversified gross charge."
+    )
     tree = Sheet(
         "standard_formula_modules",
         f"Modules under the {year} rules",
@@ -158,7 +161,10 @@ def solvency(run: Tables) -> list[Sheet]:
         return []
     key = "solvency" if run.has("solvency/internal_model") else "standard_formula_brief"
     sheet = _steps(run, key, "Solvency", ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"])
-    note = "The internal model stands in for the modules that it covers; the other modules, operational risk and tax are the formula's."
+    note = (
+        "The internal model stands in for the modules that it covers; "
+        "the other modules, operational risk and tax are the formula's."
+    )
     return [replace(sheet, note=note * (key == "solvency"))]
 
 
@@ -230,7 +236,10 @@ def comparison(run: Tables) -> list[Part]:
         "Internal model": "money",
         "± sampling": "money",
     }
-    note = "Like with like: both are net of discretionary benefits and before tax, and the internal model's loss without any shock is taken out."
+    note = (
+        "Like with like: both are net of discretionary benefits and before tax, "
+        "and the internal model's loss without any shock is taken out."
+    )
     if run.config.capital.level != 0.995:
         note += f" The internal model is at {run.config.capital.level:.2%}, and the formula at 99.5%."
     return [

@@ -72,7 +72,10 @@ class WhatIf:
         if self.solvency_ratio[0] is not None:
             rows.append(("Solvency ratio", *(Cell(ratio, "percent") for ratio in self.solvency_ratio), None))
         title = f"After {', '.join(f'{name} {shock:+g}' for name, shock in self.shocks.items()) or 'no move'}"
-        note = "From the stored proxy, before tax; the risk margin stays as it was. Only the solvency ratio has the other modules, tax and tier limits."
+        note = (
+            "From the stored proxy, before tax; the risk margin stays as it was. "
+            "Only the solvency ratio has the other modules, tax and tier limits."
+        )
         return Sheet(
             "what_if",
             title,
@@ -110,13 +113,15 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         low, high = named.ranges[k]
         doubts.append(
             ModelWarning(
-                f"The move in {named.factors[k]} is outside the fitted range, {low:g} to {high:g}; the proxy only extrapolates."
+                f"The move in {named.factors[k]} is outside the fitted range, {low:g} to {high:g}; "
+                "the proxy only extrapolates."
             )
         )
     if (share := outside(moved.shocks[moved.in_tail], named.ranges).any(axis=1).mean()) > 0.1 and move.any():
         doubts.append(
             ModelWarning(
-                f"After the move, {share:.0%} of the scenarios beyond the quantile are outside the fitted range; the SCR is extrapolated."
+                f"After the move, {share:.0%} of the scenarios beyond the quantile are outside the fitted range; "
+                "the SCR is extrapolated."
             )
         )
     doubts += _changes(folder, today)

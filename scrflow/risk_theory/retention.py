@@ -43,7 +43,7 @@ class Lines:
         )
 
     def for_ruin_probability(self, target: float, reserve_and_profit: float) -> Floats | None:
-        """The most that can be kept with a normal one-year ruin probability of ``target``; None if no shares will do."""
+        """The most to keep for a normal one-year ruin probability of ``target``; None if no shares will do."""
 
         def slack(price: float) -> float:
             kept = self.de_finetti(price)

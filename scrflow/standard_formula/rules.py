@@ -117,7 +117,9 @@ _RULES_2026 = {
     "concentration_thresholds": Rule([0.03, 0.03, 0.03, 0.015, 0.015, 0.015, 0.015], "185"),
     "concentration_factors": Rule([0.12, 0.12, 0.21, 0.27, 0.73, 0.73, 0.73], "186"),
     "concentration_sovereign_factors": Rule([0, 0, 0.12, 0.21, 0.27, 0.73, 0.73], "187(4)"),
-    "concentration_special": Rule({"covered_threshold": 0.15, "property_threshold": 0.10, "property_factor": 0.12}, "187"),
+    "concentration_special": Rule(
+        {"covered_threshold": 0.15, "property_threshold": 0.10, "property_factor": 0.12}, "187"
+    ),
     "default_probabilities": Rule([0.00002, 0.0001, 0.0005, 0.0024, 0.012, 0.042, 0.042], "199(2)"),
     "default_by_solvency_ratio": Rule([
         [0.75, 0.042], [0.95, 0.012], [1.0, 0.005], [1.22, 0.0024],
@@ -143,7 +145,9 @@ _RULES_2026 = {
     "non_life_module_correlation": Rule([[1, 0.25, 0], [0.25, 1, 0], [0, 0, 1]], "114"),
     "non_life_deviations": Rule(NON_LIFE_SEGMENTS, "Annex II"),
     "non_life_correlation": Rule(tables.NON_LIFE_CORRELATION, "Annex IV"),
-    "non_proportional_factor": Rule({"motor_liability": 0.8, "fire_and_property": 0.8, "general_liability": 0.8}, "117(3)"),
+    "non_proportional_factor": Rule(
+        {"motor_liability": 0.8, "fire_and_property": 0.8, "general_liability": 0.8}, "117(3)"
+    ),
     "one_region_segments": Rule([*_ONE_REGION, "non_proportional_property"], "Annex III"),
     "health_module_correlation": Rule([[1, 0.5, 0.25], [0.5, 1, 0.25], [0.25, 0.25, 1]], "144"),
     "health_deviations": Rule(HEALTH_SEGMENTS, "Annex XIV"),

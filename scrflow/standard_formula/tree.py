@@ -107,7 +107,8 @@ class Given:
         )
         if direction not in ("up", "down") and (direction is not None or needed):
             raise InputError(
-                'standard_formula.given.market: interest_direction must be "up" or "down"; the correlations depend on it.'
+                'standard_formula.given.market: interest_direction must be "up" or "down"; '
+                "the correlations depend on it."
             )
         # The two adjustments are reported as negative amounts, and may be given with either sign.
         amounts = {name: number(name, given[name], name.startswith("lac_")) for name in AMOUNTS if name in given}
