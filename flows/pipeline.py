@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from scrflow._errors import InputError, suggest
 from scrflow.config.loading import load_config
 from scrflow.config.schema import Config
-from scrflow.flows.server import close_dead_runs
+from scrflow.flows.server import close_dead_runs, name_flow_run
 from scrflow.store import writer
 from scrflow.store.folder import DamagedRunError, RunFolder, find_runs
 from scrflow.store.stage import EVERYTHING
@@ -95,6 +95,7 @@ def _carry_out(plan: Plan, path: Path, execution: Execution) -> str:
     runtime().listener.opened(path)
     get_run_logger().info("The run folder is %s.", path)
     with writer.attempt(path, flow_run.get_id()) as folder, _execution(folder.config, execution):
+        name_flow_run(str(flow_run.get_id()), path.name)
         close_dead_runs([a.flow_run_id for a in folder.manifest.attempts if a.flow_run_id != flow_run.get_id()])
         others = [other for other in find_runs(folder.path.parent)[0] if other.path != folder.path]
         stages, done = plan.stages(folder.config), list[Done]()

@@ -130,6 +130,11 @@ def _is_over(run: TaskRun) -> bool:
     return run.state is not None and run.state.is_final()
 
 
+def name_flow_run(flow_run_id: str, name: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(UUID(flow_run_id), name=name)
+
+
 def close_dead_runs(flow_run_ids: Sequence[str | None]) -> None:
     """Mark as crashed what a killed process left running. The caller holds the folder, so none is alive."""
     message = "Its process ended without a word; the run folder has been resumed."

@@ -62,7 +62,7 @@ class DaskExecutor:
             client.submit(_value_chunk, shared, chunk, stream, _versions(), pure=False): chunk for chunk in chunks
         }
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=client.loop):
                 yield futures[future], future.result()
         finally:
             client.cancel(list(futures))

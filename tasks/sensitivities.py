@@ -35,7 +35,9 @@ def _compare(job: Job, base: Study, first: str, others: Mapping[str, Study]) -> 
     with progress(job.folder, job.recipe.name, paths * len(others)) as advance:
         for name, study in others.items():
             result = study.simulate(paths, runtime().threads, advance)
-            surpluses.append((name, Surplus(result.profit, result.growth, paid_away(settings), strain(base, study))))
+            # Through the first year's result, so that a released reserve is taxed and paid out like any gain.
+            result.profit[0] -= strain(base, study) * result.growth[0]
+            surpluses.append((name, Surplus(result.profit, result.growth, paid_away(settings))))
     rows, finals = [], list[pd.DataFrame]()
     for name, surplus in surpluses:
         value = surplus.net_asset_value(capital)

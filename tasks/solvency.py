@@ -1,6 +1,5 @@
 import math
 
-import numpy as np
 import pandas as pd
 
 from scrflow.capital.measures import Estimate, quantile
@@ -74,7 +73,12 @@ def solvency(job: Job) -> None:
     central, higher = (
         total_with_internal_model(job, x, run.named.factors) for x in (scr.value, scr.value + scr.standard_error)
     )
-    errors = np.abs(np.subtract(list(higher.values()), list(central.values())))
+    # Operational risk and own funds come from the formula, and bring its errors with them.
+    theirs = lookup(job.read("standard_formula/figures"), "item", "standard_error")
+    errors = [
+        math.hypot(higher[item] - central[item], theirs[item] if item in ("operational", "eligible_for_scr") else 0)
+        for item in central
+    ]
     job.write(
         "internal_model",
         pd.DataFrame({"item": list(central), "value": list(central.values()), "standard_error": errors}),

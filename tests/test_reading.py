@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scrflow import InputError
+from scrflow.config.loading import load_config
+from scrflow.config.schema import Config
 from scrflow.inputs import limits
 from scrflow.inputs.curve import CurveFile, read_curve
+from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
 from scrflow.inputs.holdings import read_holdings
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.records import RecordSource
+from scrflow.inputs.scenarios import read_correlations
+from scrflow.inputs.source import Source
 from scrflow.products.unit_linked import UnitLinked
 
 PRODUCTS = {"épargne": UnitLinked()}
@@ -316,3 +322,40 @@ def test_files_beyond_the_limits_are_refused_before_they_are_read(write, tmp_pat
         book(str(tmp_path / "huge.csv"))
     with pytest.raises(InputError, match="10,000,000 rows"):
         book(write(HEADER + "\n" * limits.ROWS))
+
+
+def test_full_width_digits_are_read_and_those_of_other_scripts_refused(write):
+    assert book(write(HEADER + "a,５３,40,10,１０００．５")).table.loc[0, ["count", "fund"]].tolist() == [53, 1000.5]
+    for digits in ("٥٣", "10²"):
+        with pytest.raises(InputError, match="is not a number"):
+            book(write(f"{HEADER}a,{digits},40,10,1000"))
+
+
+def test_one_stray_byte_does_not_spoil_the_other_names(write):
+    reading = book(write(f"{HEADER}Müller-Lüdenscheid é,1,40,10,9\n".encode() + b"b\xe9,1,40,10,9"))
+    assert reading.table["id"][0] == "Müller-Lüdenscheid é" and "1 stray byte" in doubts(reading)
+
+
+def test_spellings_of_one_name_are_one_group(write):
+    rows = [f"{x},{name},1" for name in ("Caisse é", "CAISSE  e\u0301.") for x in (0, 0.1, 0.2)]
+    values = read_external_values(RecordSource(file=write("\n".join(["x,component,value", *rows]))), ["x"])
+    held = read_holdings(RecordSource(file=write("kind,issuer,value\nproperty,Acme,1\nproperty,ACME,2")), "EUR")
+    assert set(values.table["component"]) == {"Caisse é"} and set(held.table["issuer"]) == {"Acme"}
+    assert "'ACME' for 'Acme'" in doubts(held)
+
+
+def test_the_runs_own_currency_is_never_taken_for_a_foreign_one(write):
+    assert Config(name="a", valuation_date=DAYS[0], currency="eur").currency == "EUR"
+    with pytest.raises(InputError, match="would count as foreign"):
+        read_holdings(RecordSource(file=write("kind,value,currency\ncash,1,EUR")), "Euro")
+
+
+def test_a_correlation_matrix_may_have_its_names_in_any_column(write):
+    file = write("lapse,equity,factor\n-0.25,1,equity\n1,-0.25,lapse")
+    assert read_correlations(Source(file=file), ["equity", "lapse"]).table["correlation"].tolist() == [-0.25]
+
+
+def test_a_configuration_in_a_code_page_says_so(write):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        config = load_config(Path(write("name = 'Società'\nvaluation_date = 2025-12-31".encode("cp1252"))))
+    assert config.name == "Società"

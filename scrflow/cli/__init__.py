@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from scrflow._errors import InputError
 from scrflow._version import __version__
 from scrflow.cli import audit, cases, flows, market, standard_formula, valuation
 from scrflow.cli.output import complain
+from scrflow.report.parts import printable
 
 app = typer.Typer(
     help="Solvency II capital of a life book, with its error. Start with `scrflow run`, which runs the sample.",
@@ -63,6 +65,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(message)}\n"
     try:
         app(prog_name="scrflow")
     except InputError as error:

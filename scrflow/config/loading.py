@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,6 +33,9 @@ def load_config(path: Path, settings: Sequence[str] = ()) -> Config:
     for setting in settings:
         apply_setting(document, setting)
     config = checked(Config, document, findings)
+    # A run keeps the resolved configuration and not this file, so the doubt cannot travel with it.
+    for doubt in findings.doubts if not str(document).isascii() else ():
+        warnings.warn(doubt, stacklevel=1)
     return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date))
 
 

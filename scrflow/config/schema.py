@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from scrflow._errors import InputError
 from scrflow._records import Record, Whole
@@ -21,10 +21,14 @@ from scrflow.inputs.source import Source
 T = TypeVar("T")
 
 
+def _as_code(currency: str) -> str:
+    return currency.upper() if len(currency) == 3 else currency
+
+
 class Config(Record):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     valuation_date: Date
-    currency: Annotated[str, Field(min_length=1, max_length=20)] = "EUR"
+    currency: Annotated[str, Field(min_length=1, max_length=20), AfterValidator(_as_code)] = "EUR"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     book: Book | None = None
     products: dict[str, ProductSection] = {}

@@ -36,7 +36,7 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
         records.reject("weight", ~(weight > 0), "the weight is {}; it must be given and above zero.")
     use = records.get("set", "").astype(str).str.lower().map(_SETS)
     records.reject("set", use.isna(), "'{}' is neither fit nor validate.")
-    component = records.get("component", TOTAL).astype(str)
+    component = records.names("component", TOTAL)
     records.reject("component", component == "", "the component is missing.")
     findings.stop_on_errors()
 

@@ -1,5 +1,7 @@
 """The shareholders' own assets."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -41,6 +43,9 @@ def read_holdings(source: RecordSource, currency: str) -> Reading:
     records.reject("rating", step.isna(), "'{}' is no rating; write AAA to D, a step from 0 to 6, or leave it empty.")
     money = records.get("currency", "").astype(str).str.upper().replace("", currency)
     records.reject("currency", ~money.str.fullmatch("[A-Z]{3}") & (money != currency), "'{}' is no currency code.")
+    if not re.fullmatch("[A-Z]{3}", currency):
+        cause = f"'{{}}' would count as foreign, since the run's currency, '{currency}', is no three-letter code."
+        records.reject("currency", money != currency, cause)
     _check_bonds(records, kind.isin(BONDS))
     ids = records.get("id", "").astype(str)
     named = ~ids.str.lower().isin(MISSING)
@@ -48,7 +53,7 @@ def read_holdings(source: RecordSource, currency: str) -> Reading:
     findings.stop_on_errors()
 
     ids = ids.where(named, "row " + records.values.index.to_series().astype(str))
-    issuer = records.get("issuer", "").astype(str)
+    issuer = records.names("issuer")
     if count := int(((issuer == "") & ~kind.isin(["government_bond", "cash"])).sum()):
         findings.warn(f"{counted(count, 'holding')} without an issuer; each counts as a name of its own")
     if count := int((kind.isin(BONDS[1:]) & (step == UNRATED)).sum()):
@@ -79,3 +84,6 @@ def _check_bonds(records: Records, bond: "pd.Series[bool]") -> None:
         )
     cause = 'a coupon of {} is not a decimal. If it is in percent, set unit = "percent" under columns.'
     records.reject("coupon", (coupon < 0) | (coupon > 0.3), cause)
+    if (bare := bond & maturity.notna() & coupon.isna()).any():
+        where = f"{counted(int(bare.sum()), 'bond')} without a coupon, the first at row {bare.idxmax()}"
+        records.table.findings.warn(f"{where}; each counts as a zero-coupon bond")

@@ -10,6 +10,7 @@ from scrflow.inputs.table import Column, Table
 
 _CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK|JPY)\b|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -17,7 +18,8 @@ def _pattern(decimal: str, grouped: bool) -> str:
     mark, other = ("\\.", ",") if decimal == "." else (",", "\\.")
     groups = "|".join(rf"[1-9]\d{{0,2}}(?:{between}\d{{3}})+" for between in (other, " ", "'", "_"))
     whole = rf"(?:\d+|{groups}|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}})" if grouped else r"\d+"
-    return rf"[-+]?(?:{whole}(?:{mark}\d*)?|{mark}\d+){_EXPONENT}"
+    # \d alone would let the digits of other scripts through.
+    return rf"[-+]?(?:{whole}(?:{mark}\d*)?|{mark}\d+){_EXPONENT}".replace(r"\d", "[0-9]")
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class Numbers:
 
 
 def _tidy(text: "pd.Series[str]") -> "pd.Series[str]":
-    odd = ~text.str.fullmatch(r"[-+]?[\d.,]*")
+    odd = ~text.str.fullmatch(r"[-+]?[0-9.,]*")
     if not odd.any():
         return text
-    cells = text[odd].str.replace(r'^=?"(.*)"$|^\'(.*)$', r"\1\2", regex=True)
+    cells = text[odd].str.translate(_FULL_WIDTH).str.replace(r'^=?"(.*)"$|^\'(.*)$', r"\1\2", regex=True)
     for pattern, replacement in (
         (_CURRENCY + "|%", ""),
         ("[\u00a0\u202f\u2009]", " "),

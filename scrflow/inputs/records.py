@@ -1,6 +1,7 @@
 """Tables with one record a row, whose headers and units the user may map to ours."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -13,7 +14,7 @@ from pydantic import model_validator
 from scrflow._errors import InputError, suggest
 from scrflow._records import Record
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
-from scrflow.inputs.source import Source
+from scrflow.inputs.source import Source, counted
 from scrflow.inputs.table import Column, Table, label_of, plain, read_table
 
 Kind = Literal["text", "amount", "years", "rate"]
@@ -69,6 +70,18 @@ class Records:
 
     def get(self, name: str, default: Any = np.nan) -> "pd.Series[Any]":
         return self.values[name] if name in self.values else pd.Series(default, self.values.index)
+
+    def names(self, name: str, default: str = "") -> "pd.Series[str]":
+        """Text that groups rows. Spellings that differ only in case, spaces or a final stop become the first."""
+        written, first = self.get(name, default).astype(str), dict[str, str]()
+        spellings = {
+            text: first.setdefault(label_of(unicodedata.normalize("NFKC", text)).casefold().rstrip("."), text)
+            for text in written.unique()
+        }
+        if others := [text for text, taken in spellings.items() if text != taken]:
+            example = f"such as '{others[0]}' for '{spellings[others[0]]}'"
+            self.table.findings.note(f"merged {counted(len(others), 'other spelling')} in '{name}', {example}")
+        return written.map(spellings)
 
     def require(self, name: str, reason: str = "") -> None:
         if name not in self.values:

@@ -56,8 +56,9 @@ def read_observations(source: Observations) -> Reading:
 def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     """A square table with the factors' names along the top and down the left. One triangle is enough."""
     table = read_table(source, factors)
-    findings, (left, *_) = table.findings, table.columns
-    labelled = plain(left.name) not in map(plain, factors) or left.text.str.contains(r"^[^\W\d]{2}").all()
+    findings, wanted = table.findings, set(map(plain, factors))
+    left = next((c for c in table.columns if wanted & set(c.text.iloc[:100].map(plain))), table.columns[0])
+    labelled = plain(left.name) not in wanted or left.text.str.contains(r"^[^\W\d]{2}").all()
     names = (
         left.as_text() if labelled else pd.Series(table.names()[: len(table.rows)], table.rows[: len(table.columns)])
     )
@@ -66,7 +67,7 @@ def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     for name in factors:
         if plain(name) not in rows:
             raise findings.refuse(f"there is no row for '{name}'. {suggest(name, names)}")
-    if unused := [name for name in names if plain(name) not in map(plain, factors)]:
+    if unused := [name for name in names if plain(name) not in wanted]:
         findings.warn(f"did not use {', '.join(unused)}, which [risks] does not have")
     order = [rows[plain(name)] for name in factors]
     columns = [read_numbers(table, table.get(name), large=False).values[order] for name in factors]

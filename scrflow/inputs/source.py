@@ -69,6 +69,7 @@ class Findings:
         # A few of each kind, so that one spoilt column does not hide the others.
         for row, value in shown.iloc[:5].items():
             text = f"{value:.12g}" if isinstance(value, float) else shorten(str(value))
+            text = "missing" if pd.isna(value) else text
             self.error(cause.replace("{}", text), int(str(row)), column)
         self.error_count += max(len(shown) - 5, 0)
 

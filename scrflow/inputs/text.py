@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from scrflow.inputs import limits
-from scrflow.inputs.source import Findings
+from scrflow.inputs.source import Findings, counted
 
 Row = tuple[int, list[str]]
 ALIGNED = " "
@@ -44,13 +44,23 @@ def decode(data: bytes, encoding: str | None, findings: Findings) -> str:
     except UnicodeError as error:
         if marked or encoding:
             raise findings.refuse(f"the file is not valid {marked or encoding}: {error}.") from None
-        # Digits and separators are the same in every Windows code page; only labels can differ.
-        text = data.decode("cp1252", errors="replace")
-        findings.note("not UTF-8, so read as Windows-1252; set encoding if accented letters look wrong")
+        text = _guess(data, findings)
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
-        raise findings.refuse("this is neither text nor a workbook or Parquet file.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise findings.refuse("a null byte shows that this is neither text nor a workbook or Parquet file.", line)
     return text
+
+
+def _guess(data: bytes, findings: Findings) -> str:
+    """Digits and separators are the same in UTF-8 and in every Windows code page; only labels can differ."""
+    text = data.decode("utf-8", errors="replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * broken:
+        findings.warn(f"{counted(broken, 'stray byte')} in the UTF-8 text could not be read")
+        return text
+    findings.note("not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8 or set encoding")
+    return data.decode("cp1252", errors="replace")
 
 
 def split_rows(text: str, delimiter: str | None, findings: Findings) -> tuple[Iterator[Row], str]:

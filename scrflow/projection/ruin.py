@@ -14,17 +14,16 @@ from scrflow.capital.measures import Estimate
 @dataclass(frozen=True)
 class Surplus:
     """``profit`` and ``growth`` are (T, n). ``paid_away`` is the share of a year's gain that goes in tax and
-    dividends; a loss earns no relief. ``strain`` is taken from the opening capital at once."""
+    dividends; a loss earns no relief."""
 
     profit: Floats
     growth: Floats
     paid_away: float = 0.0
-    strain: float = 0.0
 
     def net_asset_value(self, opening: ArrayLike) -> Floats:
         """(T + 1, n)"""
         value = np.empty((len(self.profit) + 1, self.profit.shape[1]))
-        value[0] = np.subtract(opening, self.strain)
+        value[0] = opening
         for t, (profit, growth) in enumerate(zip(self.profit, self.growth, strict=True)):
             result = value[t] * (growth - 1) + profit
             value[t + 1] = value[t] + result - self.paid_away * np.maximum(result, 0)
@@ -42,7 +41,7 @@ class Surplus:
             value = self.net_asset_value(opening)
             return np.asarray((value[-1] if at_horizon else value.min(axis=0)) >= -self.rounding)
 
-        low, high = np.zeros(self.profit.shape[1]), np.abs(self.profit).sum(axis=0) + abs(self.strain)
+        low, high = np.zeros(self.profit.shape[1]), np.abs(self.profit).sum(axis=0)
         for _ in range(60):
             if (safe := survives(high)).all():
                 break

@@ -130,7 +130,8 @@ def report_frame(
     config, summary = run.config, summary_frame(run, {})
     trail = [("Seed", str(config.seed)), ("scrflow", code_version())]
     trail.append(("Libraries", ", ".join(f"{name} {version}" for name, version in library_versions().items())))
-    trail += [(f"SHA-256 of {file}", value) for file, value in rows_of(run.read("inputs/files"), "file", "sha256")]
+    files = dict.fromkeys(rows_of(run.read("inputs/files"), "file", "sha256"))
+    trail += [(f"SHA-256 of {file}", value) for file, value in files]
     audit = [
         *inputs(run),
         *book_totals(run),

@@ -87,7 +87,7 @@ def _headlines(run: Tables) -> list[Headline]:
             Headline(
                 "Available capital over SCR",
                 f"{capital / scr:.0%}",
-                f"from {capital / high:.0%} to {capital / low:.0%}",
+                f"from {capital / high:.1%} to {capital / low:.1%}",
             )
         )
     return headlines

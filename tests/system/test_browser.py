@@ -47,14 +47,12 @@ def test_a_run_made_with_no_server_shows_in_the_ui(page, tmp_path):
         assert {artifact["task_run_id"] for artifact in artifacts} == {task["id"] for task in tasks}
 
         page.goto(f"{address}/runs/flow-run/{flow_run}")
+        page.get_by_text(record["run_id"]).first.wait_for()
         page.get_by_text("Task Runs", exact=True).first.click()
         for stage in reversed(record["stages"]):
-            link = page.get_by_role("link", name=stage, exact=True).first
-            if not link.count() and (more := page.get_by_label("Go to next page")).count():
-                more.first.click()
-            link.scroll_into_view_if_needed()
+            page.get_by_role("link", name=stage, exact=True).first.scroll_into_view_if_needed()
         page.screenshot(path=tmp_path / "tasks.png")
-        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("Artifacts", exact=True).last.click()
         page.get_by_text("published-scr", exact=True).first.wait_for()
         page.screenshot(path=tmp_path / "artifacts.png")
         for key, shown in (("published-loss-distribution", "img[src^='data:image/png']"), ("published-scr", "table")):
