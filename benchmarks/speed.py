@@ -102,7 +102,7 @@ def projection() -> Figures:
 
 
 def claims() -> Figures:
-    """the 99.5% quantile of Poisson claims with gamma sizes, by FFT on the same grid"""
+    """the 99.5% quantile of Poisson claims with gamma sizes, by FFT on as many points"""
     from aggregate import Aggregate
 
     for count, step, log2 in ((10, 1 / 512, 16), (1000, 1 / 32, 16), (100_000, 1 / 8, 20)):
@@ -112,7 +112,10 @@ def claims() -> Figures:
 
         def ours(count: int = count, step: float = step, log2: int = log2) -> float:
             claim = Claim.whole(Parametric("gamma", {"shape": 2, "scale": 0.5}))
-            return by_fft([Compound(Count(count), claim)], Grid(step, 0, 1 << log2)).quantile(0.995)
+            # Our grid need not start at zero, so a large book gets a finer step from the same points.
+            low = max(count - 10 * (1.5 * count) ** 0.5, 0)
+            step = step / 16 if count > 10_000 else step
+            return by_fft([Compound(Count(count), claim)], Grid(step, int(low / step), 1 << log2)).quantile(0.995)
 
         def theirs(count: int = count, step: float = step, log2: int = log2) -> float:
             model = Aggregate("a", exp_en=count, sev_name="gamma", sev_a=2, sev_scale=0.5, freq_name="poisson")
@@ -148,5 +151,7 @@ def default_run() -> Figures:
         times = {name: stage["seconds"] for name, stage in stages.items()}
         yield "scrflow run, the whole command", f"{whole:.1f} s"
         yield "of which its stages compute", f"{sum(times.values()):.1f} s"
+        to_scr = list(times.values())[: list(times).index("capital") + 1]
+        yield "of which up to the SCR and its interval", f"{sum(to_scr):.1f} s"
         for name in sorted(times, key=times.__getitem__, reverse=True)[:8]:
             yield f"  {name}", f"{times[name]:.1f} s"

@@ -17,6 +17,7 @@ from scrflow.products.model_points import ModelPoints
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "model_points"
+STORED_RUNS = sorted(ROOT.glob("tests/runs/format_*/*"))
 QUICK = {
     "simulation.fitting_scenarios": 1024,
     "simulation.inner_pairs": 4,

@@ -5,8 +5,8 @@ import shutil
 import signal
 import subprocess
 
-import httpx
 import pytest
+from prefect.client.base import PrefectHttpxSyncClient
 
 import scrflow
 from processes import environment, finished, free_port, is_gone, manifest_in, running, until
@@ -17,7 +17,9 @@ SETTINGS = flags(QUICK)[1::2]
 
 
 def api(address):
-    return httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60, follow_redirects=True)
+    # Prefect's own client, which asks again when SQLite is busy.
+    options = {"trust_env": False, "timeout": 60, "follow_redirects": True, "raise_on_all_errors": False}
+    return PrefectHttpxSyncClient(base_url=f"{address}/api", **options)
 
 
 def final_state(client, flow_run):
@@ -50,7 +52,9 @@ def test_a_worker_runs_the_deployment_and_retry_redoes_only_the_failed_stage_and
         # As the scheduler would have made it, in the first hour of a quarter in Rome.
         scheduled = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2024-03-31T22:30:00Z"}}
         request = {"parameters": {"config": str(config), "settings": SETTINGS}, "state": scheduled}
-        flow_run = client.post(f"/deployments/{quarterly['id']}/create_flow_run", json=request).json()["id"]
+        created = client.post(f"/deployments/{quarterly['id']}/create_flow_run", json=request)
+        assert created.is_success, created.text
+        flow_run = created.json()["id"]
         assert final_state(client, flow_run) == "FAILED"
         assert manifest_in(out)["stages"]["validate"]["status"] == "failed"
 

@@ -55,7 +55,7 @@ def test_lifelibs_savings_book_on_the_2025_curve(case, tmp_path):
     assert len(run.summary["stand_alone"]) >= 8 and len(run.table("inputs/model_points")) > 9800
     assert [check for check in run.summary["checks"] if not check["passed"]] == []
     accuracy = run.table("validate/accuracy").set_index(["proxy", "region"])
-    assert accuracy["gap"][run.summary["proxy"], "tail"] < 0.02 * run.summary["scr"]
+    assert accuracy["gap"][run.summary["proxy"], "quantile"] < 0.02 * run.summary["scr"]
 
 
 NOT_IN_THIS_BOOK = ("property", "spread", "longevity")
