@@ -11,7 +11,7 @@ from scrflow.market.streams import Stream
 from scrflow.proxies.gam import fit_gam
 from scrflow.proxies.noise import Noise, fit_noise
 from scrflow.proxies.proxy import Sample
-from scrflow.valuation.design import over_ranges
+from scrflow.valuation.design import towards_the_edges
 from scrflow.valuation.sampling import Values
 
 REGIONS = ("range", "noisy", "capital", "body")
@@ -48,7 +48,7 @@ def extra_design(
     """``count`` more scenarios with about ``pairs`` each, shared out in proportion to their noise (Neyman).
 
     Two fifths go around the 99.5% loss as a first fit ranks it, one fifth over the rest of the
-    real-world distribution, and two fifths to the noisy parts of the range.
+    real-world distribution, and two fifths to the noisy parts of the range, its edges above all.
     """
     pilot, low, high = fit_gam(first, threads), first.ranges[:, 0], first.ranges[:, 1]
     candidates = world.draw(max(_CANDIDATES, 8 * count), stream.child("world"))
@@ -56,7 +56,7 @@ def extra_design(
     scores = near_the_quantile(capital, stream.child("capital"), width=0.9)
     ranked = scenarios_at(pilot.predict(candidates, threads=threads), scores)
 
-    spread = over_ranges(4 * count, first.ranges, stream.child("range"))
+    spread = towards_the_edges(4 * count, first.ranges, stream.child("range"))
     share = np.cumsum(np.sqrt(noise.variance(spread)))
     noisy = np.searchsorted(share, share[-1] * strata(capital, stream.child("noisy")))
     parts = [spread[noisy], candidates[ranked], candidates[: count - 2 * capital]]

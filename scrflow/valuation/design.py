@@ -19,6 +19,12 @@ def over_ranges(count: int, ranges: Floats, stream: Stream) -> Floats:
     return np.asarray(ranges[:, 0] + sobol(count, len(ranges), stream) * (ranges[:, 1] - ranges[:, 0]))
 
 
+def towards_the_edges(count: int, ranges: Floats, stream: Stream) -> Floats:
+    """As ``over_ranges``, with Chebyshev's density. A fit is least certain where it has neighbours on one side only."""
+    share = (1 - np.cos(np.pi * sobol(count, len(ranges), stream))) / 2
+    return np.asarray(ranges[:, 0] + share * (ranges[:, 1] - ranges[:, 0]))
+
+
 def outside(shocks: Floats, ranges: Floats) -> np.ndarray:
     """(n, factors): whether each shock lies beyond its range."""
     slack = 1e-9 * (ranges[:, 1] - ranges[:, 0])
