@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, stats
 
+import scrflow
 from benchmarks.measure import Figures, seconds
 from scrflow._threads import ordered_map
 from scrflow.market.scenarios import daily_coefficients, simulate
@@ -155,3 +156,6 @@ def default_run() -> Figures:
         yield "of which up to the SCR and its interval", f"{sum(to_scr):.1f} s"
         for name in sorted(times, key=times.__getitem__, reverse=True)[:8]:
             yield f"  {name}", f"{times[name]:.1f} s"
+        run = scrflow.open_run(folder["run_dir"])
+        scenarios = run.table("real_world_scenarios/scenarios")
+        yield f"the GAM at {len(scenarios):,} scenarios", f"{seconds(lambda: run.predict(scenarios, 'gam'), 3):.2f} s"

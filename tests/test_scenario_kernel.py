@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from llvmlite import binding
 from scipy import stats
 
 from scrflow.market import kernel
@@ -78,17 +79,20 @@ def test_a_path_does_not_depend_on_its_neighbours():
     assert np.array_equal(one.excess_return, many.excess_return[:, [217, 517]])
 
 
-def test_portable_machine_code_gives_the_same_bits(tmp_path):
+@pytest.mark.parametrize("processor", ["generic", "haswell"])
+def test_other_machine_code_gives_the_same_bits(tmp_path, processor):
+    if processor == "haswell" and not binding.get_host_cpu_features().get("avx2"):
+        pytest.skip("this machine cannot run AVX2")
     script = (
         "import hashlib; from support import MARKET; from scrflow.market.scenarios import simulate;"
         "from scrflow.market.streams import Pairs, Stream;"
         "years = simulate(MARKET.risk_neutral(), Pairs.first(Stream(1), 200), 2, 0.02, 1e-4);"
         "print(hashlib.sha256(years.excess_return.tobytes() + years.factor_integral.tobytes()).hexdigest())"
     )
-    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    other = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     here, portable = (
         subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests", env=os.environ | extra)
-        for extra in ({}, generic)
+        for extra in ({}, other)
     )
     assert here == portable
 

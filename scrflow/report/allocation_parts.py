@@ -41,7 +41,8 @@ def by_factor(run: Tables) -> Sheet:
         "Own effect and cross terms are mean losses over the scenarios around the quantile; "
         "a cross term is split equally "
         "between its factors. "
-        "Euler and Shapley add up to the SCR: the loss without any shock is shared in proportion to size."
+        "Euler and Shapley add up to the SCR: the loss without any shock is shared in proportion to size. "
+        "± is the sampling error, and leaves out the proxy's own."
     )
     columns: dict[str, Format] = {"Factor": "text", **dict.fromkeys(headers, "money")}
     return Sheet(
