@@ -2,6 +2,7 @@ import math
 
 import pandas as pd
 
+from scrflow._errors import ModelWarning
 from scrflow.capital.measures import Estimate, quantile
 from scrflow.case.position import covered_modules, result_of, total_with_internal_model
 from scrflow.case.standard_formula import regimes_of, section_of
@@ -59,6 +60,9 @@ def solvency(job: Job) -> None:
             factors = ", ".join(run.named.factors[k] for k in sorted(moving))
             rows.append((risk, factors, net.get(risk, math.nan), alone.value, alone.standard_error))
     covered = covered_modules(run.named.factors)
+    if CLAIMS in run.named.factors and not (net["non_life"] or net["health"]):
+        message = "The standard formula has no charge for the claims; give standard_formula.non_life or health."
+        job.doubt([ModelWarning(message)])
     modules = {name: net[name] for name in SHAPE}
     joint = aggregate(
         [charge * (name in covered) for name, charge in modules.items()],

@@ -229,6 +229,7 @@ def test_the_net_loss_joins_the_main_run_as_one_more_risk(quick_run, run_copy):
     summary, alone = run.summary, 1e6 * (stats.poisson.ppf(0.995, 10) - 11)
     assert run.table("capital/stand_alone").set_index("factor")["shock"]["claims"] == alone
     assert quick_run.summary["scr"] < summary["scr"] < quick_run.summary["scr"] + alone
+    assert "The standard formula has no charge for the claims" in " ".join(summary["warnings"])
 
 
 @pytest.mark.system
