@@ -55,6 +55,7 @@ def test_a_linear_loss_has_its_closed_forms(tmp_path, cli, factors):
     assert cli("what-if", run.path, "--shock", "risk=1").refuses("no factor 'risk'")
 
 
+@pytest.mark.system
 def test_the_reverse_stress_of_a_linear_loss_lies_along_the_covariance(tmp_path):
     slopes, covariance = linear_case(tmp_path, 3)
     values = pd.read_csv(tmp_path / "values.csv")

@@ -67,6 +67,7 @@ def test_a_new_level_recomputes_no_paths(run_copy, cli):
     assert [run["status"] for run in cli("runs", "--out", run_copy.parent, "--json").json] == ["complete"] * 2
 
 
+@pytest.mark.system
 def test_an_edit_in_place_is_noticed_and_recalibrates_nothing(run_copy, case, cli):
     config = case()
     points = pd.read_csv(config.parent / "model_points.csv")
@@ -149,6 +150,7 @@ def test_predict_passes_other_columns_through(quick_run, cli, tmp_path):
     np.testing.assert_allclose(table["value"], quick_run.predict(shocks, "ols"))
 
 
+@pytest.mark.system
 def test_users_text_stays_text(case, cli, tmp_path):
     name, product = "<script>alert(1)</script> | [x](http://a.b)", '=HYPERLINK("x")<marquee>'
     config = case()

@@ -45,6 +45,7 @@ def test_a_proxy_can_be_evaluated_from_its_tables_as_the_manual_says():
     assert values.sum() == pytest.approx(point["proxy:gam"][0])
 
 
+@pytest.mark.system
 def test_a_damaged_old_run_is_redone_beside_it_and_left_as_it_was(server, tmp_path, monkeypatch):
     monkeypatch.setattr("scrflow.store.writer.code_version", lambda: "a later release")
     old = shutil.copytree(SCR_RUN, tmp_path / SCR_RUN.name)
