@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 
 from scrflow._records import Floats
+from scrflow.case.model import contract_doubts
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
 from scrflow.products.accounts import PROFIT_SOURCES
 from scrflow.report import project_parts
@@ -22,6 +23,7 @@ def stored_paths(job: Job, *columns: str) -> list[Floats]:
 def projection(job: Job) -> None:
     """Simulate each year's profit in the real world, and split it into its sources."""
     study, paths = study_of(job), job.config.project.paths
+    job.doubt(contract_doubts(vintage.portfolio for vintage in study.vintages))
     with progress(job.folder, "projection", paths) as advance:
         result = study.simulate(paths, runtime().threads, advance)
     years = np.arange(1, study.years + 1, dtype=np.int16)

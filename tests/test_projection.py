@@ -177,3 +177,10 @@ def test_the_default_sample_with_new_business_and_inflation(server, cli, case, t
     assert results[1]["profit"] > results[0]["profit"] and len(results[0]["longevity_margin"]) == 5
     assert {"solvency_1", "finnish", "naic"} <= set(results[0]["margins"])
     assert scrflow.open_run(results[1]["run_dir"]).table("net_asset_value/by_year")["year"].max() == 8
+
+
+@pytest.mark.system
+def test_a_projection_that_creates_money_says_so(server, cli, tmp_path):
+    sizes = flags({"project.paths": 100, "project.comparison_paths": 100})
+    result = cli("project", CASES / "published", "--out", tmp_path, "--json", *sizes).json
+    assert "creates money" in " ".join(result["warnings"])

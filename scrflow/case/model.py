@@ -1,7 +1,7 @@
 """The valuation model and the real world of a case."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from scrflow.case.book import holdings_of, portfolios_of
 from scrflow.case.calibration import market_of
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
+from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.holdings import EQUITIES
 from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
@@ -65,15 +66,23 @@ def check_shocks(shocks: Mapping[str, float], place: str) -> None:
             )
 
 
+def contract_doubts(portfolios: Iterable[Portfolio]) -> list[Doubt]:
+    names = (
+        p.name for p in portfolios if isinstance(p.product, UnitLinked) and p.product.fee_accounting == "published"
+    )
+    return [
+        ModelWarning(f"'{name}' uses fee_accounting = 'published', which creates money.")
+        for name in dict.fromkeys(names)
+    ]
+
+
 def model_doubts(model: Model) -> list[Doubt]:
     doubts: list[Doubt] = [
         ModelWarning(f"The factor {name} has no effect, because {reason}.")
         for name in model.factors
         if (reason := RISK_FACTORS[name].idle(model))
     ]
-    for portfolio in model.portfolios:
-        if isinstance(portfolio.product, UnitLinked) and portfolio.product.fee_accounting == "published":
-            doubts.append(ModelWarning(f"'{portfolio.name}' uses fee_accounting = 'published', which creates money."))
+    doubts += contract_doubts(model.portfolios)
     curve = model.market.curve
     if curve is not None and model.portfolios and curve.maturities[-1] < model.years:
         doubts.append(
