@@ -1,6 +1,5 @@
 """Time and memory as the book and the paths grow."""
 
-import json
 import os
 import shutil
 import tempfile
@@ -16,8 +15,9 @@ from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.records import RecordSource
 from scrflow.market.streams import Stream
 from scrflow.products.unit_linked import UnitLinked
+from scrflow.store.folder import RunFolder
 from scrflow.valuation.nested import value_scenarios
-from support import CASES, MARKET, flags, model_from
+from support import CASES, MARKET, model_from
 
 
 def _value(policies: int, pairs: int) -> float:
@@ -66,8 +66,8 @@ def _project(config: Path, settings: list[str]) -> float:
     from scrflow.flows.server import session
 
     with session():
-        manifest = Path(project(str(config), str(config / "out"), settings), "manifest.json")
-    return float(sum(stage["seconds"] for stage in json.loads(manifest.read_text())["stages"].values()))
+        folder = RunFolder(Path(project(str(config), str(config / "out"), settings)))
+    return sum(stage.seconds for stage in folder.manifest.stages.values())
 
 
 def project() -> Figures:
@@ -75,5 +75,5 @@ def project() -> Figures:
     with tempfile.TemporaryDirectory() as scratch:
         config = shutil.copytree(CASES / "sample", Path(scratch, "case"))
         _policies(1000, 30).to_csv(config / "model_points.csv", index=False)
-        taken, memory = alone(_project, config, flags({"project.paths": 100_000})[1::2])
+        taken, memory = alone(_project, config, ["project.paths=100000"])
         yield "100,000 paths of 1,000 model points over 30 years", f"{taken:.0f} s, {memory:.2f} GB"

@@ -25,6 +25,7 @@ from scrflow.risk_theory.aggregate import Compound, Grid, by_fft
 from scrflow.risk_theory.claims import Claim
 from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.severity import Parametric
+from scrflow.store.folder import RunFolder
 from support import CASES, MARKET, basis, plain_years, points
 
 
@@ -148,8 +149,8 @@ def default_run() -> Figures:
             started = time.perf_counter()
             folder = json.loads(call(program, "run", CASES / "published", "--out", Path(scratch, attempt), "--json"))
             whole = time.perf_counter() - started
-        stages = json.loads(Path(folder["run_dir"], "manifest.json").read_text())["stages"]
-        times = {name: stage["seconds"] for name, stage in stages.items()}
+        stages = RunFolder(Path(folder["run_dir"])).manifest.stages
+        times = {name: stage.seconds for name, stage in stages.items()}
         yield "scrflow run, the whole command", f"{whole:.1f} s"
         yield "of which its stages compute", f"{sum(times.values()):.1f} s"
         to_scr = list(times.values())[: list(times).index("capital") + 1]

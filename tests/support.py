@@ -41,8 +41,12 @@ def shared(name):
     return path
 
 
+def assignments(settings):
+    return [f"{key}={json.dumps(value)}" for key, value in settings.items()]
+
+
 def flags(settings):
-    return [part for key, value in settings.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+    return [part for assignment in assignments(settings) for part in ("--set", assignment)]
 
 
 def model_from(config, *settings):

@@ -39,8 +39,7 @@ def by_factor(run: Tables) -> Sheet:
     headers = ("Alone", "Own effect", "Share of cross terms", "Euler", "± Euler", "Shapley", "± Shapley")
     note = (
         "Own effect and cross terms are mean losses over the scenarios around the quantile; "
-        "a cross term is split equally "
-        "between its factors. "
+        "a cross term is split equally between its factors. "
         "Euler and Shapley add up to the SCR: the loss without any shock is shared in proportion to size. "
         "± is the sampling error, and leaves out the proxy's own."
     )

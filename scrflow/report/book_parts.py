@@ -31,8 +31,7 @@ def opening(run: Tables) -> list[Sheet]:
     columns: dict[str, Format] = {"Product": "text", **dict.fromkeys(map(words, _SHOWN), "money")}
     note = (
         "Assets less the best estimate plus the recoverable equal future profits, within the errors. "
-        "The cost of guarantees "
-        "and the discretionary benefits are parts of the best estimate. "
+        "The cost of guarantees and the discretionary benefits are parts of the best estimate. "
         "Available capital is future profits plus own assets."
     )
     return [Sheet("opening", "Values by product", rows, columns, note, [-2])]

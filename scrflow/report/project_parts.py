@@ -242,10 +242,9 @@ def longevity(run: Tables) -> list[Part]:
     }
     note = (
         f"Present values at the technical rate, against a reserve of {show(table['reserve'].iloc[0], 'money')}. "
-        "The surplus treaty keeps "
-        f"{show(table['retention'].iloc[0], 'money')} of each payment, "
-        f"and excess of duration the first {terms.duration} years. The stop-losses start "
-        f"{terms.excess:.1%} above the expected reserve in year {terms.reserve_date}, "
+        f"The surplus treaty keeps {show(table['retention'].iloc[0], 'money')} of each payment, "
+        f"and excess of duration the first {terms.duration} years. "
+        f"The stop-losses start {terms.excess:.1%} above the expected reserve in year {terms.reserve_date}, "
         "and above each year's expected payments."
     )
     if not run.config.project.mortality_scenarios:

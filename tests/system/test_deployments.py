@@ -10,10 +10,10 @@ from prefect.client.base import PrefectHttpxSyncClient
 
 import scrflow
 from processes import environment, finished, free_port, is_gone, manifest_in, running, until
-from support import CASES, QUICK, ROOT, flags
+from support import CASES, QUICK, ROOT, assignments, flags
 
 pytestmark = pytest.mark.system
-SETTINGS = flags(QUICK)[1::2]
+SETTINGS = assignments(QUICK)
 
 
 def api(address):
