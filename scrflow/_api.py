@@ -1,11 +1,13 @@
 """The public Python interface."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import tomli_w
 
@@ -43,12 +45,17 @@ class Run:
         return self._folder.read(name)
 
     def predict(self, shocks: pd.DataFrame, proxy: str | None = None) -> "pd.Series[float]":
-        """The stored proxy at each row, which needs a column for every risk factor."""
-        named = choose_proxy(self._folder, proxy)
+        """The stored proxy at each row, which needs a column for every risk factor. It warns if it extrapolates."""
+        _, named = choose_proxy(self._folder, proxy)
         for name in named.factors:
             if name not in shocks:
                 raise InputError(f"The shocks have no column '{name}'. {suggest(name, map(str, shocks.columns))}")
-        return pd.Series(named.proxy.predict(shocks[list(named.factors)].to_numpy(float)), shocks.index, name="value")
+        rows = shocks[list(named.factors)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        for row, column in np.argwhere(~np.isfinite(rows))[:1]:
+            raise InputError(f"The shock to {named.factors[column]} in row {shocks.index[row]} is not a finite number.")
+        for doubt in named.range_doubts(rows):
+            warnings.warn(doubt, stacklevel=2)
+        return pd.Series(named.proxy.predict(rows), shocks.index, name="value")
 
 
 def open_run(run_dir: str | PathLike[str]) -> Run:

@@ -9,7 +9,7 @@ import pytest
 from scrflow.config.loading import dump_config, load_config
 from scrflow.config.schema import Config
 from scrflow.model_points.generate import generate
-from support import CASES
+from support import CASES, flags
 
 
 @pytest.mark.parametrize(
@@ -83,6 +83,21 @@ def test_every_shipped_case_is_written_checked_and_survives_a_round_trip(cli, tm
 def test_check_shows_rows_totals_and_dates(cli):
     out = cli("check").out
     assert "500 model points" in out and "1996-01-01 to 2025-12-31" in out and "GB of memory" in out
+
+
+def test_valuing_a_file_of_points_says_what_it_skipped(cli, tmp_path):
+    (tmp_path / "points.csv").write_text("long_rate,short_rate,equity_drift,lapse\n0,0,0,0.1\nPrepared in May\n")
+    answer = cli("value", CASES / "published", "--points", tmp_path / "points.csv", "--pairs", 2)
+    assert len(answer.out.splitlines()) == 2 and "skipped a footer" in answer.err
+
+
+def test_a_file_that_would_not_be_written_is_refused(cli, tmp_path):
+    assert cli("value", CASES / "published", "--out", tmp_path / "value.csv").refuses("--out", "--points")
+
+
+def test_the_standard_formula_alone_repeats_the_doubts_about_the_book(cli):
+    sizes = flags({"standard_formula.pairs": 32, "simulation.opening_pairs": 32})
+    assert "creates money" in " ".join(cli("standard-formula", CASES / "published", "--json", *sizes).json["warnings"])
 
 
 def test_the_shipped_files_are_what_their_generator_writes(tmp_path):

@@ -146,8 +146,18 @@ def test_predict_passes_other_columns_through(quick_run, cli, tmp_path):
     shocks.assign(note=["007", "a, b"]).to_csv(tmp_path / "points.csv", index=False)
     answer = cli("predict", quick_run.path, tmp_path / "points.csv", "--proxy", "ols")
     table = pd.read_csv(io.StringIO(answer.out), dtype={"note": str})
-    assert table["note"].tolist() == ["007", "a, b"] and "outside" in answer.err
-    np.testing.assert_allclose(table["value"], quick_run.predict(shocks, "ols"))
+    assert table["note"].tolist() == ["007", "a, b"] and "1 of 2 rows lie outside" in answer.err
+    with pytest.warns(UserWarning, match="outside the fitted range of lapse"):
+        np.testing.assert_allclose(table["value"], quick_run.predict(shocks, "ols"))
+    near = quick_run.table("validate/points").query("region == 'quantile'")
+    assert f"quantile {np.sqrt(((near['proxy:ols'] - near['value']) ** 2).mean()):,.0f}" in answer.err
+
+
+@pytest.mark.parametrize("shock", [np.nan, np.inf, None, "high"])
+def test_a_shock_that_is_no_number_is_refused(quick_run, shock):
+    shocks = pd.DataFrame({"long_rate": 0.0, "equity_drift": 0.0, "lapse": [0.2, shock], "short_rate": 0.0})
+    with pytest.raises(scrflow.InputError, match="lapse in row 1"):
+        quick_run.predict(shocks)
 
 
 @pytest.mark.system

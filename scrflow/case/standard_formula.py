@@ -11,7 +11,7 @@ from scrflow._records import Floats
 from scrflow.case.book import holdings_from, holdings_of
 from scrflow.case.calibration import rates_of
 from scrflow.case.curve import curve_of, forward_weights
-from scrflow.case.model import model_of
+from scrflow.case.model import model_doubts, model_of
 from scrflow.case.opening import OpeningValues, opening_plan
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
@@ -105,6 +105,7 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, Mapping[str, float],
     curves, model = _curves(case, rules, doubts), model_of(case) if config.book else None
     if model and curves and curves.extrapolation:
         model = replace(model, market=replace(model.market, curve=curves.in_use))
+    doubts += model_doubts(model) if model else []
     funds = {}
     for name in settings.look_through:
         if name not in config.products:

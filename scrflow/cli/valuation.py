@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scrflow._errors import DataWarning, InputError
+from scrflow._errors import InputError
 from scrflow.cli import options as o
 from scrflow.cli.output import print_json, print_sheets, tell, write_table
 from scrflow.report.parts import Sheet
@@ -50,6 +50,8 @@ def value(
         raise InputError(
             "--points takes its shocks from the file and prints CSV; leave out --shock, --trace and --json."
         )
+    if out and (as_json or not (points or trace)):
+        raise InputError("--out writes the table of --points or --trace; leave it out here, or leave out --json.")
     require_model(loaded)
     case, moves = (
         load_case(loaded.model_copy(update={"external": None})),
@@ -64,7 +66,9 @@ def value(
         for extreme in (table.shocks.min(axis=0), table.shocks.max(axis=0)):
             check_shocks(dict(zip(model.factors, extreme, strict=True)), str(points))
         values = value_scenarios(model, table.shocks, pairs or 256, stream, threads=threads)
-        write_table([table.with_columns(value=values.value, standard_error=values.standard_error)], out)
+        result = table.with_columns(value=values.value, standard_error=values.standard_error)
+        tell(table.doubts)
+        write_table([result], out)
     elif trace is not None:
         lines = trace_policy(case, model, row, trace, path, stream)
         if as_json:
@@ -149,29 +153,13 @@ def predict(
     """Add the stored proxy's value to each row of a file. Other columns pass through."""
     from scrflow.case.points import read_points
     from scrflow.store.folder import RunFolder
-    from scrflow.store.proxies import choose_proxy
-    from scrflow.valuation.design import outside
+    from scrflow.store.proxies import accuracy_note, choose_proxy
 
-    named = choose_proxy(RunFolder(run_dir), proxy)
+    run = RunFolder(run_dir)
+    name, named = choose_proxy(run, proxy)
     table = read_points(points, named.factors)
-    beyond = outside(table.shocks, named.ranges)
-    rows, names = (
-        int(beyond.any(axis=1).sum()),
-        [name for name, column in zip(named.factors, beyond.T, strict=True) if column.any()],
-    )
     result = table.with_columns(value=named.proxy.predict(table.shocks))
-    tell(
-        [
-            *table.doubts,
-            *[
-                DataWarning(
-                    f"{rows:,} rows lie outside the fitted range of {', '.join(names)}, "
-                    "where the proxy only extrapolates."
-                )
-            ]
-            * bool(rows),
-        ]
-    )
+    tell([*table.doubts, accuracy_note(run, name), *named.range_doubts(table.shocks)])
     write_table([result], out)
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import InputError, suggest
+from scrflow._errors import DataNote, DataWarning, Doubt, InputError, suggest
 from scrflow._records import Floats
 from scrflow.case.tables import Tables, lookup
 from scrflow.proxies.basis import Basis, Marginal
 from scrflow.proxies.proxy import Proxy
+from scrflow.valuation.design import outside
 
 # Prefixes of column names.
 COMPONENT, PROXY = "value:", "proxy:"
@@ -22,6 +23,14 @@ class NamedProxy:
     factors: tuple[str, ...]
     ranges: Floats
     components: tuple[str, ...]
+
+    def range_doubts(self, shocks: Floats) -> list[Doubt]:
+        beyond = outside(shocks, self.ranges)
+        if not beyond.any():
+            return []
+        names = ", ".join(name for name, column in zip(self.factors, beyond.T, strict=True) if column.any())
+        rows = f"{beyond.any(axis=1).sum():,} of {len(shocks):,} rows"
+        return [DataWarning(f"{rows} lie outside the fitted range of {names}, where the proxy only extrapolates.")]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         proxy, pieces = self.proxy, []
@@ -92,10 +101,17 @@ def headline_proxy(run: Tables) -> tuple[str, NamedProxy]:
     return name, load_proxy(run, name)
 
 
-def choose_proxy(run: Tables, name: str | None) -> NamedProxy:
+def choose_proxy(run: Tables, name: str | None) -> tuple[str, NamedProxy]:
     """By name, or else the one behind the run's headline."""
     if name is None:
-        return headline_proxy(run)[1]
+        return headline_proxy(run)
     if not run.has(f"fit_{name}/terms"):
         raise InputError(f"This run has no proxy '{name}'. {suggest(name, load_proxies(run))}")
-    return load_proxy(run, name)
+    return name, load_proxy(run, name)
+
+
+def accuracy_note(run: Tables, name: str) -> DataNote:
+    accuracy = run.read("validate/accuracy")
+    gaps = lookup(accuracy[accuracy["proxy"] == name], "region", "gap")
+    regions = ", ".join(f"{region} {gap:,.{0 if gap >= 1000 else 4}f}" for region, gap in gaps.items())
+    return DataNote(f"The {name} proxy's root mean square gap to the validation points, by region: {regions}.")
