@@ -8,6 +8,7 @@ from scrflow.case.model import (
     WORLD_TABLES,
     model_doubts,
     model_of,
+    omitted_risks,
     world_of,
 )
 from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan, total_of
@@ -48,7 +49,7 @@ def opening_value(job: Job) -> None:
         model, batches = value_batches(job, range(count), advance)
     table = batches_table(model, batches)
     job.write("batches", table)
-    job.doubt(model_doubts(model))
+    job.doubt([*model_doubts(model), *omitted_risks(model)])
     if not model.portfolios:
         return
 

@@ -3,7 +3,7 @@ import pandas as pd
 
 from scrflow._errors import DataNote, InputError
 from scrflow.capital.measures import capital_scale
-from scrflow.case.external import cross_validated, totals
+from scrflow.case.external import cross_validated, totals, unit_doubts
 from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.proxies.loss_function import turns
 from scrflow.report import proxy_parts
@@ -24,6 +24,7 @@ def validate(job: Job) -> None:
     """Test the proxies on the file's validation rows, or else by cross-validation."""
     proxies, values = load_proxies(job), job.read("inputs/external_values")
     factors, ranges = proxies["gam"].factors, proxies["gam"].ranges
+    job.doubt(unit_doubts(job))
     if len(points := totals(values, factors, "validate")):
         predicted = {name: named.proxy.predict(shocks_of(points, factors)) for name, named in proxies.items()}
     elif len(points := totals(values, factors, "fit")) >= 3:

@@ -85,6 +85,12 @@ def test_check_shows_rows_totals_and_dates(cli):
     assert "500 model points" in out and "1996-01-01 to 2025-12-31" in out and "GB of memory" in out
 
 
+def test_the_sample_leaves_no_risk_out_and_a_smaller_set_is_warned_of(cli):
+    assert "leaves out" not in cli("check").err
+    only_lapse = ["--set", "risks={mass_lapse={distribution='normal', sd=0.1}}", "--set", "capital.correlations=[]"]
+    assert "short_rate, equity, property, spread, longevity, mortality, expense, which" in cli("check", *only_lapse).err
+
+
 def test_valuing_a_file_of_points_says_what_it_skipped(cli, tmp_path):
     (tmp_path / "points.csv").write_text("long_rate,short_rate,equity_drift,lapse\n0,0,0,0.1\nPrepared in May\n")
     answer = cli("value", CASES / "published", "--points", tmp_path / "points.csv", "--pairs", 2)

@@ -67,6 +67,15 @@ def test_the_reverse_stress_of_a_linear_loss_lies_along_the_covariance(tmp_path)
     np.testing.assert_allclose(list(shocks.values()), expected, atol=2e-3)
 
 
+@pytest.mark.system
+def test_shocks_in_percent_are_warned_of_in_the_run(tmp_path):
+    linear_case(tmp_path, 2)
+    values = pd.read_csv(tmp_path / "values.csv")
+    values.assign(**{"risk 1": 100 * values["risk 1"]}).to_csv(tmp_path / "values.csv", index=False)
+    warnings = scrflow.run(tmp_path, out=tmp_path / "out", settings=SMALL).summary["warnings"]
+    assert [text[:10] for text in warnings if "Are they in percent?" in text] == ["The risk 1"]
+
+
 def test_a_matrix_that_is_no_correlation_is_refused_with_the_nearest(tmp_path, cli):
     linear_case(tmp_path, 3)
     matrix = pd.read_csv(tmp_path / "matrix.csv", index_col=0)

@@ -47,6 +47,13 @@ def test_a_run_folder_stands_alone(quick_run):
     assert suffixes <= {"", ".parquet", ".json", ".toml", ".csv", ".html", ".xlsx"}
 
 
+def test_a_run_reports_every_doubt_that_check_shows(quick_run, cli):
+    doubts, summary = cli("check", PUBLISHED, "--json").json["doubts"], quick_run.summary
+    assert "The book is exposed to mortality, expense, which [risks] leaves out of the SCR." in doubts
+    assert set(doubts) <= {*summary["warnings"], *summary["notes"]}
+    assert "leaves out of the SCR" in (quick_run.path / "report.html").read_text()
+
+
 def test_threads_and_chunks_change_no_bit(quick_run, cli, tmp_path):
     other = flags(QUICK | {"simulation.chunk_size": 333})
     result = cli("run", PUBLISHED, "--out", tmp_path, "--threads", 1, "--json", *other).json

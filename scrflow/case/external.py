@@ -19,7 +19,7 @@ Fitter = Callable[[Sample], Proxy]
 _FOLDS = 5
 
 
-def check_external(case: Tables, external: External) -> list[DataWarning]:
+def check_external(case: Tables, external: External) -> None:
     capital, factors = case.config.capital, tuple(case.config.risks)
     if capital.horizon == "one_year" or capital.shock_opening_value:
         raise InputError("capital: with [external] the horizon is 'instant', and the opening value is not shocked.")
@@ -38,18 +38,19 @@ def check_external(case: Tables, external: External) -> list[DataWarning]:
         components = tuple(case.read("inputs/external_values")["component"].unique())
     if isinstance(external.base_value, dict) and set(external.base_value) != set(components):
         raise InputError(f"external.base_value must have one value for each of: {', '.join(components)}.")
-    doubts = []
-    if external.values:
-        ranges = ranges_of_values(case.read("inputs/external_values"), factors)
-        for risk, (low, high) in zip(world_of(case).risks, ranges, strict=True):
-            usual = np.ptp(risk.quantile(np.array([0.005, 0.995]))) if not risk.is_simulated else high - low
-            if high - low > 20 * usual > 0:
-                doubts.append(
-                    DataWarning(
-                        f"The {risk.name} shocks in the file span {low:g} to {high:g}, far beyond its distribution. "
-                        "Are they in percent?"
-                    )
-                )
+
+
+def unit_doubts(case: Tables) -> list[DataWarning]:
+    """Shocks in a file of values that are far larger than their distribution allows."""
+    if not case.has("inputs/external_values"):
+        return []
+    world, doubts = world_of(case), []
+    ranges = ranges_of_values(case.read("inputs/external_values"), world.names)
+    for risk, (low, high) in zip(world.risks, ranges, strict=True):
+        usual = np.ptp(risk.quantile(np.array([0.005, 0.995]))) if not risk.is_simulated else high - low
+        if high - low > 20 * usual > 0:
+            span = f"The {risk.name} shocks in the file span {low:g} to {high:g}"
+            doubts.append(DataWarning(f"{span}, far beyond its distribution. Are they in percent?"))
     return doubts
 
 

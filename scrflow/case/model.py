@@ -16,7 +16,7 @@ from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
-from scrflow.valuation.holdings import EQUITIES
+from scrflow.valuation.holdings import BONDS, EQUITIES
 from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
@@ -96,15 +96,22 @@ def model_doubts(model: Model) -> list[Doubt]:
 
 def omitted_risks(model: Model) -> list[Doubt]:
     """Exposures that the book plainly has and [risks] leaves out."""
-    in_funds = not model.starts_in_one_year and any(p.product.equity_share for p in model.portfolios)
-    exposed = ["equity"] if in_funds or (model.holdings and model.holdings.total(*EQUITIES)) else []
-    exposed += [name for name in ("property", "spread", "longevity") if RISK_FACTORS[name].idle(model) is None]
-    doubts: list[Doubt] = []
-    if missing := [name for name in exposed if name not in model.factors]:
-        doubts.append(
-            ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")
-        )
-    return doubts
+    held, products = model.holdings, [portfolio.product for portfolio in model.portfolios]
+    lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.pays_on_survival]
+    in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
+    # Any one of a risk's factors covers it.
+    exposures = {
+        ("short_rate", "long_rate"): products or (held and held.total(*BONDS)),
+        ("equity",): in_funds or (held and held.total(*EQUITIES)),
+        **{(name,): RISK_FACTORS[name].idle(model) is None for name in ("property", "spread", "longevity")},
+        ("mortality",): any(basis.best_estimate_mortality().any() for basis in lives),
+        ("lapse", "mass_lapse"): any(basis.lapse.any() for basis in lives),
+        ("expense",): any(product.expense_per_policy or product.admin_cost for product in products),
+    }
+    missing = [names[0] for names, exposed in exposures.items() if exposed and set(names).isdisjoint(model.factors)]
+    if not missing:
+        return []
+    return [ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")]
 
 
 def world_of(case: Tables) -> World:

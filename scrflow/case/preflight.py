@@ -8,7 +8,7 @@ from pathlib import Path
 from scrflow._errors import Doubt, InputError
 from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.claims import claims_book, fit_lines, underwriting_loss
-from scrflow.case.external import check_external
+from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
 from scrflow.case.project import needs_market, study_of
@@ -143,7 +143,8 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
         net = with_claims(case).result(required(config.claims, "claims").level)
         case.frames["aggregate_claims/underwriting_loss"] = underwriting_loss(net)
     if config.external:
-        case.doubts += check_external(case, config.external)
+        check_external(case, config.external)
+        case.doubts += unit_doubts(case)
     else:
         model = model_of(case, factors)
         for portfolio in model.portfolios:
