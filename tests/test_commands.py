@@ -42,6 +42,15 @@ def test_bad_input_stops_with_status_2_and_writes_nothing(cli, tmp_path, setting
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("command", "setting"), [("run", "simulation.real_world_scenarios=20000000"), ("project", "project.paths=2000000")]
+)
+def test_a_run_that_would_fill_the_memory_is_refused(cli, monkeypatch, tmp_path, command, setting):
+    monkeypatch.setattr("scrflow.case.memory.installed_memory", lambda: 2 * 1024**3)
+    answer = cli(command, CASES / "published", "--set", setting, "--out", tmp_path / "out")
+    assert answer.refuses("the machine has 2.0 GB", setting.split("=")[0]) and not (tmp_path / "out").exists()
+
+
 def test_ages_beyond_the_table_are_refused(cli, case):
     config = case()
     config.with_name("q.csv").write_text("age,qx\n" + "".join(f"{age},0.002\n" for age in range(30, 55)))

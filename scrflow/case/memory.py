@@ -5,6 +5,7 @@ import os
 from scrflow._errors import InputError
 from scrflow._threads import available_cores
 from scrflow.case.tables import Tables
+from scrflow.projection.simulation import Study
 from scrflow.valuation.sampling import BATCH
 
 _LIBRARIES = 600 * 1024**2
@@ -25,13 +26,25 @@ def estimate_memory(case: Tables) -> int:
     return int(_LIBRARIES + book + max(paths, scenarios) + simulation.fitting_scenarios * 8 * (30 * factors + 40))
 
 
-def check_memory(case: Tables) -> int:
-    estimate = estimate_memory(case)
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else None
-    if installed and estimate > installed:
+def check_scr_memory(case: Tables) -> int:
+    return _within_the_machine(estimate_memory(case), "simulation.real_world_scenarios or simulation.threads")
+
+
+def check_project_memory(study: Study) -> int:
+    """Unlike the main flow, it keeps every path's yearly totals."""
+    settings, points = study.settings, sum(len(vintage.portfolio.points) for vintage in study.vintages)
+    paths = settings.paths + min(settings.comparison_paths, settings.paths)
+    return _within_the_machine(_LIBRARIES + 900 * points + 150 * paths * study.years, "project.paths or project.years")
+
+
+def installed_memory() -> int | None:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else None
+
+
+def _within_the_machine(estimate: int, settings: str) -> int:
+    if (installed := installed_memory()) and estimate > installed:
         raise InputError(
-            f"This run needs about {estimate / 1024**3:.0f} GB of memory, "
-            f"and the machine has {installed / 1024**3:.0f} GB. "
-            "Lower simulation.real_world_scenarios or simulation.threads."
+            f"This run needs about {estimate / 1024**3:.1f} GB of memory, "
+            f"and the machine has {installed / 1024**3:.1f} GB. Lower {settings}."
         )
     return estimate

@@ -10,6 +10,7 @@ from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.claims import claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
+from scrflow.case.memory import check_project_memory, check_scr_memory
 from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
 from scrflow.case.project import needs_market, study_of
 from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
@@ -72,7 +73,10 @@ def inputs_of(config: Config) -> Inputs:
 
 @dataclass
 class Case(MemoryTables):
+    """``memory`` is what its flow will need, in bytes, where that can be large."""
+
     doubts: list[Doubt] = field(default_factory=list)
+    memory: int = 0
 
 
 def load_case(config: Config, fresh: bool = False) -> Case:
@@ -124,6 +128,7 @@ def check_project_case(config: Config) -> Case:
         raise InputError(
             "project.decrements = 'individual' would take hours on this book. 'binomial' has the same distribution."
         )
+    case.memory = check_project_memory(study)
     return case
 
 
@@ -160,4 +165,5 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
     beyond = config.simulation.real_world_scenarios * (1 - config.capital.level)
     if beyond < 2:
         raise InputError(f"simulation.real_world_scenarios: only {beyond:.1f} would lie beyond the level; use more.")
+    case.memory = check_scr_memory(case)
     return case

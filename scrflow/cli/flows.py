@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ from scrflow.cli import options as o
 from scrflow.cli.output import print_json, print_sheets, say, tell_summary
 
 if TYPE_CHECKING:
+    from scrflow.case.preflight import Case
     from scrflow.config.schema import Config
 
 
@@ -44,7 +46,7 @@ def _finish(path: Path, as_json: bool, untouched_since: dt.datetime | None = Non
 
 def start_flow(
     name: str,
-    check: Callable[["Config"], object],
+    check: Callable[["Config"], "Case"],
     config: Path,
     settings: list[str],
     out: Path,
@@ -56,7 +58,8 @@ def start_flow(
     from scrflow.config.loading import load_config
     from scrflow.store.writer import check_writable
 
-    check(load_config(config, settings))
+    if (memory := check(load_config(config, settings)).memory) > 1024**3:
+        say(f"This run needs about {memory / 1024**3:.1f} GB of memory.")
     check_writable(out)
 
     def call() -> str:
@@ -85,14 +88,10 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Compute the SCR. Stages that an earlier run in --out already has are reused."""
-    from scrflow.case.memory import check_memory
     from scrflow.case.preflight import check_scr_case
     from scrflow.model_points import sample_case
 
-    def check(loaded: "Config") -> None:
-        if (estimate := check_memory(check_scr_case(loaded, fresh=date is not None))) > 1024**3:
-            say(f"This run needs about {estimate / 1024**3:.1f} GB of memory.")
-
+    check = partial(check_scr_case, fresh=date is not None)
     execution = {
         "executor": executor.value,
         "dask_address": dask_address,
