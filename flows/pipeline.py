@@ -11,7 +11,7 @@ from prefect.runtime import flow_run
 from threadpoolctl import threadpool_limits
 
 from scrflow._errors import InputError, suggest
-from scrflow.config.loading import load_config
+from scrflow.config.loading import read_config
 from scrflow.config.schema import Config
 from scrflow.flows.server import close_dead_runs, name_flow_run
 from scrflow.store import writer
@@ -43,14 +43,14 @@ class Execution:
 
 def start(plan: Plan, config: Path, settings: Sequence[str], out: Path, execution: Execution) -> str:
     """A new run. A retried flow run goes back to its folder, unless its inputs have changed since."""
-    loaded = load_config(config, settings)
+    loaded, doubts = read_config(config, settings)
     plan.check(loaded)
     _forced(plan.stages(loaded), execution.from_stage)
     for folder in find_runs(out)[0]:
         tried = flow_run.get_id() in (attempt.flow_run_id for attempt in folder.manifest.attempts)
         if tried and writer.holds(folder, loaded) and writer.is_from_this_code(folder):
             return _carry_out(plan, folder.path, execution)
-    return _carry_out(plan, writer.create(out, plan.name, loaded), execution)
+    return _carry_out(plan, writer.create(out, plan.name, loaded, doubts), execution)
 
 
 def carry_on(plan: Plan, path: Path, execution: Execution) -> str:
@@ -70,7 +70,8 @@ def carry_on(plan: Plan, path: Path, execution: Execution) -> str:
     runtime().listener.said(
         f"{path.name} was made by another version of scrflow or its libraries, so the run is redone in a new folder."
     )
-    return _carry_out(plan, writer.create(folder.path.parent, plan.name, folder.config), execution)
+    beside = writer.create(folder.path.parent, plan.name, folder.config, folder.manifest.configuration_notes)
+    return _carry_out(plan, beside, execution)
 
 
 def _forced(stages: Sequence[Stage], first: str | None) -> list[str]:

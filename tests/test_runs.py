@@ -4,6 +4,7 @@ import datetime as dt
 import errno
 import io
 import json
+import re
 import shutil
 
 import numpy as np
@@ -83,6 +84,15 @@ def test_an_edit_in_place_is_noticed_and_recalibrates_nothing(run_copy, case, cl
     assert result["stages"]["calibrate_rates"] == result["stages"]["calibrate_equity"] == "reused"
     assert result["scr"] == pytest.approx(2 * scrflow.open_run(run_copy).summary["scr"], rel=1e-3)
     assert "need a refit" in cli("what-if", run_copy, "--shock", "lapse=0.1", "--config", config).err
+
+
+@pytest.mark.system
+def test_a_guess_at_the_configurations_encoding_is_in_the_manifest(run_copy, case):
+    config = case()
+    config.write_bytes(re.sub(r'(?m)^name = .*', 'name = "Società"', config.read_text()).encode("cp1252", "replace"))
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        run = scrflow.run(config, out=run_copy.parent, settings=QUICK)
+    assert run.summary["name"] == "Società" and "Windows-1252" in manifest(run.path)["configuration_notes"][0]
 
 
 def test_resume_redoes_only_what_is_damaged(quick_run, run_copy, cli):

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from scrflow._errors import InputError
+from scrflow._errors import Doubt, InputError
 from scrflow.config.schema import Config
 from scrflow.inputs import limits
 from scrflow.inputs.source import Findings, shorten
@@ -23,6 +23,14 @@ M = TypeVar("M", bound=BaseModel)
 
 def load_config(path: Path, settings: Sequence[str] = ()) -> Config:
     """``settings`` are KEY=VALUE, with a dotted key and a TOML value. File names come back absolute."""
+    config, doubts = read_config(path, settings)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=1)
+    return config
+
+
+def read_config(path: Path, settings: Sequence[str]) -> tuple[Config, list[Doubt]]:
+    """As ``load_config``, but it returns its doubts about the file."""
     path = path / "run.toml" if path.is_dir() else path
     findings = Findings(str(path))
     text = decode(read_bytes(path, findings, limits.CONFIG_BYTES), None, findings)
@@ -33,10 +41,9 @@ def load_config(path: Path, settings: Sequence[str] = ()) -> Config:
     for setting in settings:
         apply_setting(document, setting)
     config = checked(Config, document, findings)
-    # A run keeps the resolved configuration and not this file, so the doubt cannot travel with it.
-    for doubt in findings.doubts if not str(document).isascii() else ():
-        warnings.warn(doubt, stacklevel=1)
-    return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date))
+    # An encoding matters only if some value is not ASCII.
+    doubts = [] if str(document).isascii() else findings.doubts
+    return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date)), doubts
 
 
 def checked(model: type[M], document: Mapping[str, Any], findings: Findings) -> M:

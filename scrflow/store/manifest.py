@@ -73,6 +73,7 @@ class Manifest(BaseModel):
     code_version: str
     libraries: dict[str, str]
     configuration: str
+    configuration_notes: list[str] = []
     inputs: dict[str, InputFile] = {}
     stages: dict[str, StageRecord] = {}
     attempts: list[Attempt] = []

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -70,7 +70,7 @@ def check_writable(out: Path) -> None:
         raise InputError(f"{out} cannot hold run folders: {error.strerror}.") from None
 
 
-def create(out: Path, flow: str, config: Config) -> Path:
+def create(out: Path, flow: str, config: Config, notes: Iterable[object] = ()) -> Path:
     """A folder with the inputs, the configuration and a manifest. It appears whole or not at all."""
     check_writable(out)
     run_id = f"{slug(config.name)}_{config.valuation_date}_{now():%Y%m%dT%H%M%S}_{secrets.token_hex(2)}"
@@ -83,6 +83,7 @@ def create(out: Path, flow: str, config: Config) -> Path:
             for file, name in names.items()
         }
         manifest = _new_manifest(run_id, flow, config.with_files(names.__getitem__), inputs)
+        manifest.configuration_notes = list(map(str, notes))
         write_atomically(draft / CONFIG, manifest.configuration.encode())
         write_atomically(draft / MANIFEST, manifest.dump())
         return draft.rename(out / run_id)
