@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tomli_w
 
 import scrflow
 from scrflow.market.streams import Stream
@@ -184,3 +185,25 @@ def test_a_projection_that_creates_money_says_so(server, cli, tmp_path):
     sizes = flags({"project.paths": 100, "project.comparison_paths": 100})
     result = cli("project", CASES / "published", "--out", tmp_path, "--json", *sizes).json
     assert "creates money" in " ".join(result["warnings"])
+
+
+@pytest.mark.system
+def test_a_sensitivity_pays_for_its_own_opening_reserve(server, cli, tmp_path):
+    """An annuity's payments do not depend on the technical rate, so neither does what is left after the last."""
+    (tmp_path / "book.csv").write_text("count,age,term,sum_assured\n100,70,10,1000\n")
+    config = {
+        "name": "annuities",
+        "valuation_date": "2025-12-31",
+        "book": {"model_points": "book.csv", "mortality": 0.03},
+        "products": {"pension": {"kind": "annuity", "technical_rate": RATE}},
+        "project": {
+            "paths": 100,
+            "indices": TECHNICAL,
+            "sensitivities": {"lower": {"technical_rate": 0.0}, "higher": {"technical_rate": 0.04}},
+        },
+    }
+    (tmp_path / "run.toml").write_text(tomli_w.dumps(config))
+    run = scrflow.open_run(cli("project", tmp_path, "--out", tmp_path / "out", "--json").json["run_dir"])
+    cases = run.table("sensitivities/cases").set_index("case")
+    np.testing.assert_allclose(cases["change"], 0, atol=1e-6)
+    assert cases["required_capital"]["lower"] > cases["required_capital"]["as configured"]

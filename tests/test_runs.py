@@ -89,7 +89,7 @@ def test_an_edit_in_place_is_noticed_and_recalibrates_nothing(run_copy, case, cl
 @pytest.mark.system
 def test_a_guess_at_the_configurations_encoding_is_in_the_manifest(run_copy, case):
     config = case()
-    config.write_bytes(re.sub(r'(?m)^name = .*', 'name = "Società"', config.read_text()).encode("cp1252", "replace"))
+    config.write_bytes(re.sub(r"(?m)^name = .*", 'name = "Società"', config.read_text()).encode("cp1252", "replace"))
     with pytest.warns(UserWarning, match="Windows-1252"):
         run = scrflow.run(config, out=run_copy.parent, settings=QUICK)
     assert run.summary["name"] == "Società" and "Windows-1252" in manifest(run.path)["configuration_notes"][0]

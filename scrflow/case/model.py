@@ -100,7 +100,7 @@ def omitted_risks(model: Model) -> list[Doubt]:
     lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.pays_on_survival]
     in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
     # Any one of a risk's factors covers it.
-    exposures = {
+    exposures: dict[tuple[str, ...], object] = {
         ("short_rate", "long_rate"): products or (held and held.total(*BONDS)),
         ("equity",): in_funds or (held and held.total(*EQUITIES)),
         **{(name,): RISK_FACTORS[name].idle(model) is None for name in ("property", "spread", "longevity")},
