@@ -17,6 +17,7 @@ from scrflow import InputError
 from scrflow.config.loading import load_config
 from scrflow.config.schema import Config
 from scrflow.inputs import limits
+from scrflow.inputs.claims import ClaimsFile, read_claims
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
@@ -24,7 +25,7 @@ from scrflow.inputs.holdings import read_holdings
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.records import RecordSource
-from scrflow.inputs.scenarios import read_correlations
+from scrflow.inputs.scenarios import Observations, read_correlations, read_observations
 from scrflow.inputs.source import Source
 from scrflow.products.unit_linked import UnitLinked
 
@@ -171,6 +172,75 @@ def test_a_doubtful_book_is_refused_with_its_cause(write, content, cause):
         book(write(content))
 
 
+@pytest.mark.parametrize(
+    "days", [DAYS, pd.DatetimeIndex(DAYS), pd.DatetimeIndex(DAYS, tz="Europe/Rome"), list(map(str, DAYS))]
+)
+@pytest.mark.parametrize("as_index", [False, True])
+def test_parquet_dates_and_categories_read_as_they_were_written(tmp_path, days, as_index):
+    frame = pd.DataFrame({"date": days, "tenor": pd.Categorical(["3M"] * 40), "rate": 0.02})
+    (frame.set_index("date") if as_index else frame).to_parquet(tmp_path / "rates.parquet")
+    table = read_rates(RateHistory(file=str(tmp_path / "rates.parquet"), where={"tenor": "3M"})).table
+    assert table["date"].dt.date.tolist() == DAYS and set(table["rate"]) == {0.02}
+
+
+def test_long_policy_numbers_in_parquet_stay_apart(tmp_path):
+    ids = [2**60, 2**60 + 1]
+    pd.DataFrame({"id": ids, "age": 40, "term": 10, "fund": 5.5}).to_parquet(tmp_path / "book.parquet")
+    assert book(str(tmp_path / "book.parquet")).table["id"].tolist() == list(map(str, ids))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "fund", "doubt"),
+    [
+        ("sep=|\nid|count|age|term|fund\n1|1|40|10|5\n", {}, [5], ""),
+        (HEADER + "1,1,40,10,5\n# checked\n2,1,40,10,6\n", {}, [5, 6], "1 comment"),
+        (HEADER + "1,1,40,10,5\n" + HEADER.upper() + "2,1,40,10,6\n", {}, [5, 6], "1 repeated header"),
+        ("id;count;age;term;fund\n1;1,5;40;10;1.250\n2;2,5;40;10;2.500\n", {}, [1250, 2500], ""),
+        ("id;count;age;term;fund\n1;1.5;40;10;1.250\n2;2.5;40;10;2.500\n", {}, [1.25, 2.5], ""),
+        (HEADER + "1,1,40,10,1.250\n", {}, [1.25], "took the point as the decimal mark"),
+        ("Amounts in thousands\n" + HEADER + "1,1,40,10,5\n", {}, [5], "scaled only by a unit"),
+        ((HEADER + "Łódź,1,40,10,5\n").encode("cp1250"), {"encoding": "windows-1250"}, [5], ""),
+    ],
+)
+def test_an_ordinary_oddity_is_read_and_any_guess_is_told(write, content, options, fund, doubt):
+    reading = book(write(content), **options)
+    assert reading.table["fund"].tolist() == fund and doubt in doubts(reading)
+
+
+def test_conflicting_dates_keep_the_side_asked_for(write):
+    file = write(series([0.021, 0.022, *[0.02] * 20], [DAYS[0], *DAYS]))
+    for side, rate in (("first", 0.021), ("last", 0.022)):
+        reading = read_rates(RateHistory(file=file, conflicts=side))
+        assert reading.table["rate"][0] == rate and f"kept the {side}" in doubts(reading)
+
+
+def test_observations_are_sorted_and_a_short_sample_is_warned_of(write):
+    reading = read_observations(Observations(file=write(series([3, -20, "n/a", 1.5])), unit="percent"))
+    assert reading.table["shock"].tolist() == [-0.2, 0.015, 0.03]
+    assert "1 row without a value" in doubts(reading) and "say little about a 1-in-200" in doubts(reading)
+
+
+def test_claims_that_are_left_out_are_counted(write):
+    file = write(series([0, 0.5, *range(2, 40)], header="date,amount"))
+    reading = read_claims(ClaimsFile(file=file, threshold=1), DAYS[29])
+    assert reading.table["amount"].tolist() == list(range(2, 30))
+    assert "10 claims after the valuation date" in doubts(reading) and "2 claims of zero or below" in doubts(reading)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("x,y,value\n0,0,1\n1,0,2\n2,0,3\n", "column 'y': the factor never moves"),
+        ("x,y,value\n0,0,1\n1,2,2\n2,4,3\n", "only ever move together"),
+        ("x,y,value\n0,0,1\n1,2,2\n", "at least 3"),
+        ("x,y,value,weight\n0,0,1,1\n1,0,2,0\n0,1,3,1\n", "row 3.*above zero"),
+    ],
+)
+def test_values_that_cannot_be_fitted_are_refused(write, content, cause):
+    with pytest.raises(InputError, match=f"(?s){cause}"):
+        read_external_values(RecordSource(file=write(content)), ["x", "y"])
+
+
 def test_a_setting_settles_an_ambiguous_number(write):
     file = write("id;count;age;term;fund\n1;1;40;10;250,000\n")
     assert [book(file, decimal=mark).table["fund"][0] for mark in ".,"] == [250_000, 250]
@@ -258,6 +328,8 @@ def test_repeats_missing_marks_and_gaps_are_counted(write):
         (read_mortality, "age,men\n40,0.9\n41,0.95\n42,1.1\n", {}, "per_thousand"),
         (read_mortality, "age,lx\n40,1000\n41,990\n42,995\n", {}, "row 4.*survivors rise"),
         (read_mortality, '<!DOCTYPE x [<!ENTITY a "aaa">]><XTbML>&a;</XTbML>', {}, "entities"),
+        (read_mortality, "age,sex,qx\n40,M,0.002\n41,M,0.003\n40,F,0.001\n", {}, 'where = { "sex" = "F" }'),
+        (read_curve, "maturity,rate\n1,2%\n2,0.021\n", {}, "row 3.*no percent sign"),
         (read_curve, "maturity,rate\n1,2.1\n2,2.2\n", {}, 'unit = "percent"'),
         (read_curve, "maturity,rate\n1,0.02\n1,0.03\n", {}, "two different rates"),
     ],

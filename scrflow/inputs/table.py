@@ -156,8 +156,11 @@ def _parquet_columns(data: bytes, findings: Findings) -> tuple[Column, ...]:
         table, index, columns = file.read(), pd.RangeIndex(1, size.num_rows + 1), []
         for name, cells in zip(table.column_names, table.columns, strict=True):
             kind, text, stored = cells.type, pd.Series("", index, _TEXT), pd.Series(np.nan, index)
-            if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-                stored = pd.Series(cells.cast(pa.float64(), safe=False).to_numpy(), index)
+            is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+            numbers = pd.Series(cells.cast(pa.float64(), safe=False).to_numpy(), index) if is_number else stored
+            # A float would lose the last digits of a long policy number.
+            if is_number and (pa.types.is_floating(kind) or not (numbers.abs() >= 1e15).any()):
+                stored = numbers
             elif not pa.types.is_nested(kind):
                 text = pd.Series(cells.cast(pa.string()).fill_null("").to_pandas().array, index, _TEXT).str.strip()
             columns.append(Column((name,), text, stored))
@@ -270,7 +273,7 @@ def _data_rows(rows: Rows, header: list[str], key: int, delimiter: str | None, f
 
     ``key`` is the first column that holds numbers or dates; a row with one there is always data.
     """
-    width = len(header)
+    width, first_name, names = len(header), header[0].casefold(), [plain(name) for name in header]
     waiting: list[tuple[int, Sequence[Cell]]] = []
     skipped: dict[str, list[int]] = {"comment": [], "repeated header": [], "totals row": [], "short row": []}
 
@@ -292,17 +295,14 @@ def _data_rows(rows: Rows, header: list[str], key: int, delimiter: str | None, f
         is_plain = key < len(cells) and (isinstance(cell := cells[key], float) or cell[:1].isdigit())
         if lead[:1].lower() in "tsg" and _TOTAL.fullmatch(lead) and len(_filled(cells)) < width + (not is_plain):
             skipped["totals row"].append(number)
+        elif label_of(cells[0]).casefold() == first_name and [plain(cell) for cell in cells[:width]] == names:
+            skipped["repeated header"].append(number)
         elif is_plain or _values(cells[key : key + 1]) or _is_record(cells, width):
-            if label_of(cells[0]) == header[0] and [label_of(cell) for cell in cells[:width]] == header:
-                skipped["repeated header"].append(number)
-                continue
             yield from (fitted(*row) for row in waiting)
             waiting.clear()
             yield (number, cells) if len(cells) == width else fitted(number, cells)
         elif lead.startswith("#"):
             skipped["comment"].append(number)
-        elif [plain(cell) for cell in cells[:width]] == [plain(name) for name in header]:
-            skipped["repeated header"].append(number)
         else:
             waiting.append((number, cells))
     if waiting:
