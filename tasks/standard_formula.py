@@ -21,7 +21,7 @@ _SETTINGS = (
     [*_SETTINGS, *MODEL_SETTINGS, *PLAN_SETTINGS],
     [*MODEL_TABLES, "inputs/look_through", "opening_value"],
     standard_formula_parts.modules,
-    fingerprint=lambda config: config.market.curve and [config.market.curve.forward_weights, config.market.curve.alpha],
+    fingerprint=lambda config: config.market.curve and config.market.curve.model_dump(exclude={"file"}),
 )
 def standard_formula(job: Job) -> None:
     """The regulation's own SCR, the MCR and the balance sheet, from the same book."""

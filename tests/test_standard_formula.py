@@ -408,6 +408,93 @@ def test_one_switch_shows_both_regimes_and_names_what_rests_on_one_source(formul
     assert any("risk_margin_taper" in warning and "0.96" in warning for warning in result["warnings"])
 
 
+def quoted_in_2027(instrument):
+    """The quotes of EIOPA's 2027 example as a file and a curve section, and the figures expected of them."""
+    case = reference("eiopa_2027_extrapolation_and_shocks")
+    inputs = case["inputs"]
+    files = {"q.csv": "maturity,rate\n" + "\n".join(f"{t},{r}" for t, r in inputs["rates"].items())}
+    section = {"file": "q.csv", "instrument": instrument, "ufr": inputs["ufr"], "last_liquid_point": inputs["fsp"]}
+    section |= {"credit_adjustment": inputs["cra"], "forward_weights": inputs["llfr_weights"]}
+    return files, section, case["expected"], case["tolerance"]["abs"]
+
+
+def paid_in_40_years(formula, curve, files=(), **sections):
+    """Under both regimes, a paid-up endowment of 1,000 that nobody leaves."""
+    files = {"m.csv": "count,age,term,premium,sum_assured\n1,30,40,0,1000", **dict(files)}
+    sections |= {"book": {"model_points": "m.csv", "mortality": 0.0}, "market": FLAT | {"curve": curve}}
+    sections |= {"products": {"p": {"kind": "participating", "participation_rate": 0}}}
+    sizes = {"standard_formula": {"pairs": 32}, "simulation": {"opening_pairs": 32}}
+    result = formula(files, "--regime", "both", **sections, **sizes).json
+    return {side["regime"]: side for side in (result, result["other_regime"])}, " ".join(result["warnings"])
+
+
+@pytest.mark.parametrize("date", ["2025-12-31", "2027-03-31"])
+def test_a_long_bond_takes_eiopas_2027_rise_whichever_curve_is_in_force(formula, cli, tmp_path, date):
+    files, curve, expected, tolerance = quoted_in_2027("zero")
+    files["h.csv"] = "kind,duration,value\ngovernment_bond,21,100"
+    sections = {"valuation_date": date, "market": {"curve": curve}, "assets": {"holdings": "h.csv"}}
+    charge = formula(files, "--regime", "2027", **sections).json["market"]["interest"]
+    before = cli("curve", tmp_path, "--set", "valuation_date=2027-03-31", "--json").json["spot"]["21"]
+    kept = ((1 + before) / (1 + expected["as_zero_rates"]["up"]["21"])) ** 21
+    assert charge == pytest.approx(100 * (1 - kept), abs=100 * 21 * tolerance)
+
+
+@pytest.mark.parametrize("date", ["2025-12-31", "2027-03-31"])
+def test_each_regime_values_the_book_on_its_own_extrapolation(formula, cli, tmp_path, date):
+    files, curve, expected, tolerance = quoted_in_2027("swap")
+    regimes, _ = paid_in_40_years(formula, curve, files, valuation_date=date)
+    smith_wilson_rate = cli("curve", tmp_path, "--set", "valuation_date=2025-12-31", "--json").json["spot"]["40"]
+    for regime, rate in (("2026", smith_wilson_rate), ("2027", expected["as_swaps"]["spot"]["40"])):
+        best_estimate = regimes[regime]["balance_sheet"]["best_estimate"]
+        assert best_estimate == pytest.approx(1000 / (1 + rate) ** 40, rel=40 * tolerance), regime
+
+
+def test_a_published_curve_is_extrapolated_again_for_2027(formula):
+    rates = eiopa(2025)[0].basic.rates
+    file = str(shared("data/eiopa/EIOPA_RFR_20251231_Term_Structures.xlsx"))
+    regimes, warnings = paid_in_40_years(formula, file)
+    at_19, at_20, ultimate = 19 * np.log1p(rates[18]), 20 * np.log1p(rates[19]), np.log(1.033)
+    beyond = 20 * ultimate + (at_20 - at_19 - ultimate) * (1 - np.exp(-0.11 * 20)) / 0.11
+    found = [regimes[regime]["balance_sheet"]["best_estimate"] for regime in ("2026", "2027")]
+    assert found == pytest.approx([1000 / (1 + rates[39]) ** 40, 1000 * np.exp(-at_20 - beyond)])
+    assert "forward rate at 20 years alone" in warnings
+
+
+def test_the_2026_rules_on_a_later_published_curve_say_so(formula):
+    files = {"c.csv": "maturity,rate\n1,0.03\n50,0.03"}
+    assert "not to a Smith-Wilson one" in paid_in_40_years(formula, "c.csv", files, valuation_date="2027-03-31")[1]
+
+
+def test_a_curve_without_a_ufr_takes_the_2027_table_and_says_so(formula):
+    regimes, warnings = paid_in_40_years(formula, "c.csv", {"c.csv": "maturity,rate\n1,0.03\n50,0.03"})
+    fallen = 0.03 * (1 - 0.57) - 0.003
+    assert regimes["2027"]["market"]["interest"] == pytest.approx(1000 * ((1 + fallen) ** -40 - 1.03**-40))
+    assert "no ufr" in warnings
+
+
+def test_mortgages_unrated_names_and_health_volumes(formula):
+    loans = [{"loan": 100, "property_value": 100, "guarantee": 5}, {"loan": 100, "property_value": 500}]
+    settings = {
+        "mortgages": loans,
+        "counterparties": [{"kind": "cash", "value": 100, "is_bank": True}],
+        "health": {"medical_expense": {"premium": 100}, "income_protection": {"reserve": 50}},
+        "given": {"health": {"catastrophe": 0, "non_slt": {"lapse": 0}}},
+    }
+    result = formula((), "--regime", "both", standard_formula=settings).json
+    # From 2027 even the well secured loan loses 5%.
+    assert [side["default"]["type2"] for side in (result, result["other_regime"])] == pytest.approx([2.25, 3.0])
+    assert result["default"]["type1"] == pytest.approx(500 * np.sqrt(0.005 * 0.995))
+    assert result["health"]["total"] == pytest.approx(3 * np.sqrt(5**2 + 5 * 7 + 7**2))
+    assert counterparty.probability_of_default(Counterparty(kind="cash", value=1), NOW) == 0.042
+
+
+def test_one_entry_of_a_table_of_parameters_can_be_overridden(formula):
+    rows, product = ["t,100,40,1,,20,1000"], {"t": {"kind": "term"}}
+    life = on_a_small_book(formula, rows, product, parameters={"life_shocks": {"mass_lapse": 0.7}})["life"]
+    assert (life["lapse"], life["mortality"]) == pytest.approx((0.7 * 1000, 0.15 * 1000))
+    assert formula(standard_formula={"parameters": {"life_shocks": {"mass_laps": 0.7}}}).refuses("'mass_lapse'")
+
+
 def test_the_regime_follows_the_date_and_parameters_can_be_overridden(formula):
     sections = {"assets": {"holdings": "h.csv"}, "standard_formula": {"parameters": {"property_shock": 0.3}}}
     for date, regime in (("2027-01-29", "2026"), ("2027-01-30", "2027")):

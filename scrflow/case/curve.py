@@ -42,6 +42,14 @@ def build_curve(section: CurveSection, quoted: pd.DataFrame, date: dt.date) -> t
     return table.assign(ufr=section.ufr, last_liquid_point=point, alpha=alpha, extrapolation=method), [DataNote(note)]
 
 
+def by_smith_wilson(section: CurveSection, liquid: Curve, date: dt.date) -> Curve:
+    """The curve that the same quotes gave before the 2027 rules."""
+    quotes = Quotes.on(liquid, section.instrument or "zero")
+    earlier = section.model_copy(update={"extrapolation": "smith_wilson", "credit_adjustment": 0.0, "alpha": None})
+    table, _ = build_curve(earlier, pd.DataFrame({"maturity": quotes.maturities, "rate": quotes.rates}), date)
+    return Curve(table["maturity"].to_numpy(), table["rate"].to_numpy())
+
+
 def forward_weights(section: CurveSection, point: float, longest: float) -> dict[float, float]:
     weights = {float(end): weight for end, weight in (section.forward_weights or {}).items()} or {point: 1.0}
     if not all(point <= end <= longest for end in weights):

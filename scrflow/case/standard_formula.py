@@ -9,18 +9,16 @@ import pandas as pd
 from scrflow._errors import DataNote, Doubt, InputError, ModelWarning, suggest
 from scrflow._records import Floats
 from scrflow.case.book import holdings_from, holdings_of
-from scrflow.case.calibration import rates_of
-from scrflow.case.curve import curve_of, forward_weights
+from scrflow.case.curve import curve_of
 from scrflow.case.model import model_doubts, model_of
 from scrflow.case.opening import OpeningValues, opening_plan
+from scrflow.case.regime_curves import curves_under
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
-from scrflow.market.curve import Curve, yearly_maturities
 from scrflow.market.streams import Stream
 from scrflow.standard_formula.balance_sheet import BookTotals
 from scrflow.standard_formula.formula import Formula, Outcome
-from scrflow.standard_formula.interest import Curves, Extrapolation
 from scrflow.standard_formula.life import life_shocks
 from scrflow.standard_formula.modules import require_what_cannot_be_computed
 from scrflow.standard_formula.position import Position
@@ -50,60 +48,13 @@ def regimes_of(config: Config) -> list[Regime]:
     return [chosen or dated]
 
 
-def _curves(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
-    in_use, basic, section = curve_of(case), curve_of(case, "basic_rate"), case.config.market.curve
-    if in_use is None or basic is None or section is None:
-        if not case.has("calibrate_rates/parameters"):
-            return None
-        t = yearly_maturities()
-        own = Curve(t, rates_of(case.read("calibrate_rates/parameters")).bond_price(t) ** (-1 / t) - 1)
-        doubts.append(
-            DataNote("No curve is given, so the standard formula shocks CIR's own curve in place of EIOPA's.")
-        )
-        return Curves(own, own)
-    curves, table = Curves(basic, in_use), case.read("inputs/curve")
-    if rules.regime == "2026":
-        return curves
-    if "ufr" not in table:
-        if basic.maturities[-1] > 20:
-            doubts.append(
-                ModelWarning(
-                    "The curve has no ufr, "
-                    "so the 2027 shocks move its long end directly instead of extrapolating it again."
-                )
-            )
-        return curves
-    first = table.iloc[0]
-    built = first.get("extrapolation") == "first_smoothing_point"
-    liquid = (curve_of(case, "liquid_rate") if "liquid_rate" in table else None) or basic
-    point = min(float(first.get("last_liquid_point", 20.0)), liquid.maturities[-1])
-    weights = forward_weights(section, point, liquid.maturities[-1])
-    alpha = (
-        float(first["alpha"])
-        if built
-        else (section.instrument is None and section.alpha) or rules["extrapolation_speed"]
-    )
-    extrapolation = Extrapolation(liquid, point, float(first["ufr"]), alpha, weights)
-    if not section.forward_weights:
-        doubts.append(
-            ModelWarning(
-                "Without market.curve.forward_weights, "
-                f"the 2027 extrapolation starts from the forward rate at {point:g} years alone."
-            )
-        )
-    if not built and (regime_at(case.config.valuation_date) == "2026" or section.instrument):
-        doubts.append(DataNote(f"For the 2027 rules the curve was extrapolated again beyond {point:g} years."))
-        curves = curves.moved_to(extrapolation.curve().spot(curves.maturities))
-    return replace(curves, extrapolation=extrapolation)
-
-
 def prepare(case: Tables, regime: Regime) -> tuple[Formula, Mapping[str, float], list[Doubt]]:
     """All that needs no paths, and with it every check of the input. Also the concentration by name."""
     config, doubts = case.config, list[Doubt]()
     settings = section_of(config)
     rules, given = Rules(regime, settings.parameters), Given.parse(settings.given)
-    curves, model = _curves(case, rules, doubts), model_of(case) if config.book else None
-    if model and curves and curves.extrapolation:
+    curves, model = curves_under(case, rules, doubts), model_of(case) if config.book else None
+    if model and curves and model.market.curve:
         model = replace(model, market=replace(model.market, curve=curves.in_use))
     doubts += model_doubts(model) if model else []
     funds = {}
@@ -219,10 +170,11 @@ def _evaluate(
     progress: Callable[[int], None] | None,
 ) -> tuple[list[Outcome], Revaluation | None]:
     """On all the paths, and then with each of 16 groups left out, for the jackknife's standard errors."""
-    model, config, curves = formula.position.model, case.config, formula.position.curves
+    model, config = formula.position.model, case.config
     if model is None:
         return [formula.evaluate(BookTotals(), {})], None
-    if opening is None or (curves and curves.extrapolation):
+    own, main = model.market.curve, curve_of(case)
+    if opening is None or (own and main and not np.array_equal(own.rates, main.rates)):
         count, size = opening_plan(config)
         opening = OpeningValues.of(
             value_opening(model, range(count), size, Stream(config.seed, "opening_value"), threads=threads)

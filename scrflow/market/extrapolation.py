@@ -24,6 +24,15 @@ class Quotes:
     rates: Floats
     instrument: Instrument
 
+    @classmethod
+    def on(cls, curve: Curve, instrument: Instrument) -> "Quotes":
+        """Those that ``bootstrap`` turns into this curve."""
+        if instrument == "zero":
+            return cls(curve.maturities, curve.rates, instrument)
+        annuities = np.cumsum(curve.discount(np.arange(1.0, curve.maturities[-1] + 1)))
+        rates = (1 - curve.discount(curve.maturities)) / annuities[curve.maturities.astype(np.int64) - 1]
+        return cls(curve.maturities, rates, instrument)
+
     def cash_flows(self) -> tuple[Floats, Floats]:
         """Payment dates, and what each instrument pays then for a price of 1: (instruments, dates)."""
         if self.instrument == "zero":
