@@ -1,5 +1,6 @@
 """Commands that run no flow, and the refusal of bad configurations."""
 
+import math
 import subprocess
 import sys
 import tomllib
@@ -113,6 +114,21 @@ def test_a_file_that_would_not_be_written_is_refused(cli, tmp_path):
 def test_the_standard_formula_alone_repeats_the_doubts_about_the_book(cli):
     sizes = flags({"standard_formula.pairs": 32, "simulation.opening_pairs": 32})
     assert "creates money" in " ".join(cli("standard-formula", CASES / "published", "--json", *sizes).json["warnings"])
+
+
+def test_the_curve_without_a_file_is_cirs_own(cli):
+    flat = flags({f"market.rates.{name}": 0.03 for name in ("long_rate", "short_rate")})
+    flat += flags({"market.rates.volatility": 0, "market.rates.risk_premium": 0})
+    spot = cli("curve", CASES / "published", *flat, "--json").json["spot"]
+    assert list(spot.values()) == pytest.approx([math.expm1(0.03)] * 150)
+    assert "3.045%" in cli("curve", CASES / "published", *flat).out
+
+
+def test_a_file_of_points_keeps_its_own_values_and_its_text(cli, tmp_path):
+    (tmp_path / "points.csv").write_text("long_rate,short_rate,equity_drift,lapse,value,note\n0,0,0,0,7,=A1\n")
+    answer = cli("value", CASES / "published", "--points", tmp_path / "points.csv", "--pairs", 2)
+    header, row = (line.split(",") for line in answer.out.splitlines())
+    assert (header[4:7], row[4:6]) == (["value_given", "note", "value"], ["7", "'=A1"]) and "apostrophe" in answer.err
 
 
 def test_the_shipped_files_are_what_their_generator_writes(tmp_path):

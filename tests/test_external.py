@@ -76,6 +76,19 @@ def test_shocks_in_percent_are_warned_of_in_the_run(tmp_path):
     assert [text[:10] for text in warnings if "Are they in percent?" in text] == ["The risk 1"]
 
 
+@pytest.mark.system
+def test_an_empirical_factor_gives_the_quantile_of_its_file(tmp_path):
+    pd.DataFrame({"move": np.linspace(-30, 10, 2001)}).to_csv(tmp_path / "seen.csv", index=False)
+    shocks = np.linspace(-0.35, 0.15, 30)
+    pd.DataFrame({"x": shocks, "value": 100 + 50 * shocks}).to_csv(tmp_path / "values.csv", index=False)
+    risk = {"distribution": "empirical", "observations": {"file": "seen.csv", "unit": "percent"}}
+    config = {"name": "e", "valuation_date": "2025-12-31", "external": {"values": "values.csv"}, "risks": {"x": risk}}
+    (tmp_path / "run.toml").write_text(tomli_w.dumps(config))
+    summary = scrflow.run(tmp_path, out=tmp_path / "out", settings=SMALL).summary
+    # One step of the file is worth 0.01.
+    assert summary["scr"] == pytest.approx(50 * (0.3 - 0.4 * 0.005), abs=0.01)
+
+
 def test_a_matrix_that_is_no_correlation_is_refused_with_the_nearest(tmp_path, cli):
     linear_case(tmp_path, 3)
     matrix = pd.read_csv(tmp_path / "matrix.csv", index_col=0)

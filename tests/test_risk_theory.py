@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import scrflow
+from scrflow.case.claims import claims_book
+from scrflow.case.preflight import check_claims_case
+from scrflow.config.loading import load_config
 from scrflow.risk_theory import aggregate
 from scrflow.risk_theory.aggregate import Compound
 from scrflow.risk_theory.approximations import APPROXIMATIONS
@@ -219,6 +222,35 @@ def test_the_smallest_configuration(server, cli, tmp_path):
     assert result["skewness"] == pytest.approx(19.625 / 12.25**1.5)
     assert result["quantile"] == result["quantile_by_method"]["panjer"] == 20
     assert all(check["passed"] for check in result["checks"])
+
+
+@pytest.mark.parametrize(
+    ("count", "mean", "variance"),
+    [
+        ("distribution='binomial', trials=40, probability=0.25", 10, 7.5),
+        ("distribution='negative_binomial', mean=10, variance=25", 10, 25),
+        ("distribution='mixed_poisson', mean=10, structure.variance=0.04", 10, 14),
+        ("distribution='mixed_poisson', mean=10, structure={values=[0.5, 1.5], probabilities=[0.5, 0.5]}", 10, 35),
+    ],
+)
+def test_each_count_of_the_configuration_has_its_moments(tmp_path, count, mean, variance):
+    (tmp_path / "run.toml").write_text(SMALLEST)
+    surplus = "claims.lines.motor.reinsurance.surplus.retention=1"
+    book = claims_book(check_claims_case(load_config(tmp_path, [f"claims.lines.motor.count={{{count}}}", surplus])))
+    for side, first, second in ((book.gross(), 0.95, 1.225), (book, 0.75, 0.625)):
+        result = side.result(0.995)
+        assert result.mean == pytest.approx(mean * first)
+        assert result.variance == pytest.approx(mean * (second - first**2) + variance * first**2)
+    assert book.grown(2).result(0.995).mean == pytest.approx(2 * mean * 0.75)
+
+
+def test_an_empirical_severity_takes_the_claims_as_they_are(tmp_path):
+    (tmp_path / "run.toml").write_text(SMALLEST)
+    (tmp_path / "claims.csv").write_text("amount\n" + "\n".join(map(str, range(1, 21))))
+    settings = ["claims.lines.motor.data=claims.csv", "claims.lines.motor.severity={distribution='empirical'}"]
+    case = check_claims_case(load_config(tmp_path, settings))
+    assert claims_book(case).result(0.995).variance == pytest.approx(10 * 21 * 41 / 6)
+    assert "no claim will exceed the largest seen" in " ".join(map(str, case.doubts))
 
 
 @pytest.mark.system

@@ -6,19 +6,23 @@ import io
 import json
 import re
 import shutil
+import tomllib
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import tomli_w
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter
+from scipy.stats import norm
 
 import scrflow
 from scrflow.flows.quarterly import last_quarter_end
 from scrflow.store import stage as stages
 from scrflow.store import writer
-from support import CASES, QUICK, flags
+from scrflow.store.folder import RunFolder
+from support import CASES, QUICK, flags, within
 
 pytestmark = pytest.mark.usefixtures("server")
 PUBLISHED = CASES / "published"
@@ -151,6 +155,31 @@ def test_only_a_passing_fault_is_retried(run_copy, cli, monkeypatch, error, trie
     assert manifest(run_copy)["status"] == ("complete" if tries == 2 else "failed")
 
 
+def test_runs_tells_a_dead_run_from_a_live_or_an_unreadable_one(run_copy, cli):
+    folder = RunFolder(run_copy)
+    folder.manifest.status = "running"
+    writer.save(folder)
+    (run_copy.parent / "other/input_files").mkdir(parents=True)
+
+    def statuses():
+        return [run["status"] for run in cli("runs", "--out", run_copy.parent, "--json").json]
+
+    with writer.locked(run_copy):
+        assert statuses() == ["running", "unreadable"]
+    assert statuses() == ["interrupted", "unreadable"] and "interrupted" in cli("runs", "--out", run_copy.parent).out
+    assert "not finished" in cli("verify", run_copy).out
+
+
+@pytest.mark.system
+def test_what_if_notices_the_runs_own_files_changing(case, tmp_path, cli, quick_run):
+    config = case()
+    run = scrflow.run(config, out=shutil.copytree(quick_run.path.parent, tmp_path / "out"), settings=QUICK)
+    points = pd.read_csv(config.parent / "model_points.csv")
+    for growth, words in ((1.01, "within 5%"), (1.2, "need a refit")):
+        points.assign(count=growth * points["count"]).to_csv(config.parent / "model_points.csv", index=False)
+        assert words in cli("what-if", run.path, "--shock", "lapse=0.1").err
+
+
 def test_a_folder_in_use_is_left_alone(run_copy, cli):
     before = manifest(run_copy)
     with writer.locked(run_copy):
@@ -206,6 +235,39 @@ def test_a_tolerance_narrows_the_interval_and_nested_simulation_agrees(quick_run
     sizes = {"capital.method": "nested", "simulation.nested_scenarios": 4096, "simulation.nested_pairs": 32}
     nested = scrflow.run(PUBLISHED, out=run_copy.parent, settings=QUICK | sizes).summary
     assert abs(nested["scr"] - narrow["scr"]) < 4 * np.hypot(*(s["standard_errors"]["scr"] for s in (nested, narrow)))
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("source", "starved"),
+    [("proxy", {"simulation.tail_pairs": 2}), ("opening_value", {"simulation.opening_pairs": 32})],
+)
+def test_a_tolerance_goes_to_the_largest_source_of_error(quick_run, run_copy, source, starved):
+    settings = QUICK | starved | {"simulation.tolerance": 0.02}
+    run = scrflow.run(PUBLISHED, out=run_copy.parent, settings=settings)
+    rounds, summary = run.table("precision/rounds"), run.summary
+    assert rounds["doubled"][1] == source and rounds["scr"].iloc[-1] == pytest.approx(summary["scr"])
+    assert np.ptp(summary["scr_interval"]) / 2 <= 0.02 * summary["scr"] < rounds["half_width"][0]
+    assert within(summary["scr"], summary["standard_errors"]["scr"], 7_870_000)
+
+
+@pytest.mark.system
+def test_a_single_pair_for_each_scenario_is_enough(run_copy):
+    settings = QUICK | {"simulation.inner_pairs": 1, "simulation.fitting_scenarios": 4096}
+    summary = scrflow.run(PUBLISHED, out=run_copy.parent, settings=settings).summary
+    assert within(summary["scr"], summary["standard_errors"]["scr"], 7_870_000)
+
+
+@pytest.mark.system
+def test_holdings_alone_have_the_quantile_of_their_factor(case, tmp_path):
+    config = case()
+    config.with_name("held.csv").write_text("kind,issuer,value\nproperty,Tower,1000\n")
+    document = {key: part for key, part in tomllib.loads(config.read_text()).items() if key not in ("book", "products")}
+    document |= {"assets": {"holdings": "held.csv"}, "capital": {"horizon": "instant"}}
+    config.write_text(tomli_w.dumps(document | {"risks": {"property": {"distribution": "normal", "sd": 0.1}}}))
+    summary = scrflow.run(config, out=tmp_path / "out", settings=QUICK).summary
+    assert summary["available_capital"] == 1000 and summary["standard_formula"]["market"]["property"] == 250
+    assert within(summary["scr"], summary["standard_errors"]["scr"], 100 * norm.ppf(0.995))
 
 
 @pytest.mark.system

@@ -19,6 +19,14 @@ def test_every_file_is_intact_and_every_table_opens(path, cli):
     assert "Nothing differs" in cli("compare", path, path).out
 
 
+@pytest.mark.parametrize("path", STORED_RUNS, ids=lambda path: path.name)
+def test_resuming_a_whole_old_run_prints_it_and_changes_nothing(server, cli, tmp_path, path):
+    old = shutil.copytree(path, tmp_path / path.name)
+    answer = cli("resume", old)
+    assert answer.status == 0 and "checks passed" in answer.out and f"Run folder: {old}" in answer.out
+    assert (old / "manifest.json").read_bytes() == (path / "manifest.json").read_bytes()
+
+
 def test_runs_lists_each_flow(cli):
     listed = cli("runs", "--out", SCR_RUN.parent, "--json").json
     assert {run["flow"]: run["status"] for run in listed} == dict.fromkeys(("scr", "project", "claims"), "complete")
