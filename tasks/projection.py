@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 
 from scrflow._records import Floats
+from scrflow.case.curve import curve_doubts
 from scrflow.case.model import contract_doubts
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
 from scrflow.products.accounts import PROFIT_SOURCES
@@ -24,6 +25,7 @@ def projection(job: Job) -> None:
     """Simulate each year's profit in the real world, and split it into its sources."""
     study, paths = study_of(job), job.config.project.paths
     job.doubt(contract_doubts(vintage.portfolio for vintage in study.vintages))
+    job.doubt(curve_doubts(study.market.curve, study.years) if study.market else [])
     with progress(job.folder, "projection", paths) as advance:
         result = study.simulate(paths, runtime().threads, advance)
     years = np.arange(1, study.years + 1, dtype=np.int16)

@@ -10,7 +10,7 @@ import pytest
 from scrflow.config.loading import dump_config, load_config
 from scrflow.config.schema import Config
 from scrflow.model_points.generate import generate
-from support import CASES, flags
+from support import CASES, flags, shared
 
 
 @pytest.mark.parametrize(
@@ -122,6 +122,21 @@ def test_the_curve_without_a_file_is_cirs_own(cli):
     spot = cli("curve", CASES / "published", *flat, "--json").json["spot"]
     assert list(spot.values()) == pytest.approx([math.expm1(0.03)] * 150)
     assert "3.045%" in cli("curve", CASES / "published", *flat).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "years"), [(["curve"], 150), (["scenarios", "--pairs", 1, "--years", 2], 22), (["check"], 21)]
+)
+def test_a_curve_that_is_too_short_says_so(cli, case, arguments, years):
+    config = case()
+    config.with_name("curve.csv").write_text("maturity,rate\n1,0.02\n10,0.03\n")
+    answer = cli(*arguments, config, "--set", "market.curve=curve.csv")
+    assert answer.status == 0 and f"ends at 10 years and is needed to {years};" in answer.err
+
+
+def test_a_curve_of_another_date_says_so(cli):
+    file = shared("data/eiopa/EIOPA_RFR_20201231_Term_Structures.xlsx")
+    assert "is that of 2020-12-31" in cli("curve", CASES / "published", *flags({"market.curve": str(file)})).err
 
 
 def test_a_file_of_points_keeps_its_own_values_and_its_text(cli, tmp_path):

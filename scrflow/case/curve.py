@@ -4,7 +4,7 @@ import datetime as dt
 
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, InputError
+from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
 from scrflow.case.tables import Tables
 from scrflow.config.market import CurveSection
 from scrflow.market.curve import Curve
@@ -55,6 +55,13 @@ def forward_weights(section: CurveSection, point: float, longest: float) -> dict
     if not all(point <= end <= longest for end in weights):
         raise InputError(f"market.curve: forward_weights must be at maturities from {point:g} to {longest:g} years.")
     return weights
+
+
+def curve_doubts(curve: Curve | None, years: float) -> list[Doubt]:
+    if curve is None or curve.maturities[-1] >= years:
+        return []
+    ends = f"The curve ends at {curve.maturities[-1]:g} years and is needed to {years:g}"
+    return [ModelWarning(f"{ends}; its last forward rate continues.")]
 
 
 def curve_of(case: Tables, column: str = "rate") -> Curve | None:

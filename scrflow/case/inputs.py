@@ -110,7 +110,7 @@ def read_inputs(config: Config) -> Inputs:
         ):
             inputs.keep("claims", claims.assign(line=name, threshold=line.data.threshold))
     inputs.stop_on_errors()
-    inputs.doubts += _staleness(inputs.tables, date)
+    inputs.doubts += staleness(inputs.tables, date)
     inputs.tables["files"] = pd.DataFrame(inputs.files, columns=["input", "file", "rows", "understood", "sha256"])
     return inputs
 
@@ -173,7 +173,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         ]
 
 
-def _staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
+def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
     doubts: list[Doubt] = []
     for name in ("rate_history", "equity_history"):
         if name in tables and (dates := tables[name]["date"].dropna()).size > 1:

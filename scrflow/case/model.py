@@ -12,6 +12,7 @@ from scrflow.capital.distributions import Risk
 from scrflow.capital.real_world import World, simulated_correlation
 from scrflow.case.book import holdings_of, portfolios_of
 from scrflow.case.calibration import market_of
+from scrflow.case.curve import curve_doubts
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
 from scrflow.products.portfolio import Portfolio
@@ -83,15 +84,7 @@ def model_doubts(model: Model) -> list[Doubt]:
         if (reason := RISK_FACTORS[name].idle(model))
     ]
     doubts += contract_doubts(model.portfolios)
-    curve = model.market.curve
-    if curve is not None and model.portfolios and curve.maturities[-1] < model.years:
-        doubts.append(
-            ModelWarning(
-                f"The curve ends at {curve.maturities[-1]:g} years and the book runs for {model.years}; "
-                "its last forward rate continues."
-            )
-        )
-    return doubts
+    return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 
 def omitted_risks(model: Model) -> list[Doubt]:

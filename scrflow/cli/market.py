@@ -86,8 +86,8 @@ def calibrate(
 def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Print the risk-free curve in use: annually compounded spot rates."""
     from scrflow.case.calibration import calibrate_rates, rates_of
-    from scrflow.case.curve import curve_of
-    from scrflow.case.inputs import Inputs, read_curve_into
+    from scrflow.case.curve import curve_doubts, curve_of
+    from scrflow.case.inputs import Inputs, read_curve_into, staleness
     from scrflow.case.tables import MemoryTables
     from scrflow.config.loading import load_config
     from scrflow.config.schema import required
@@ -100,6 +100,7 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
         inputs.stop_on_errors()
         table = inputs.tables["curve"]
         found = required(curve_of(MemoryTables(loaded, {"inputs/curve": table})), "market.curve")
+        inputs.doubts += [*staleness(inputs.tables, loaded.valuation_date), *curve_doubts(found, maturities[-1])]
         # Quoted rates are printed as they were read, not after a round trip through discount factors.
         spot = dict(zip(maturities, found.spot(maturities), strict=True)) | dict(
             zip(found.maturities, found.rates, strict=True)
@@ -155,6 +156,7 @@ def scenarios(
 ) -> None:
     """Export risk-neutral scenarios: deflator, equity index and spot rates by path and year."""
     from scrflow.case.calibration import market_of
+    from scrflow.case.curve import curve_doubts
     from scrflow.case.preflight import load_case
     from scrflow.case.scenario_set import martingale_checks, scenario_rows
     from scrflow.config.loading import load_config
@@ -171,7 +173,7 @@ def scenarios(
     required(loaded.market.rates, "market.rates"), required(loaded.market.equity, "market.equity")
     case = load_case(loaded.model_copy(update={"book": None, "assets": None, "external": None}))
     market, stream = market_of(case), Stream(loaded.seed, "export")
-    tell(case.doubts)
+    tell([*case.doubts, *curve_doubts(market.curve, years + max(terms))])
     _, checks = martingale_checks(market, years, stream)
     tell_summary({"checks": [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]})
     write_table(scenario_rows(market, pairs, years, terms, stream), out)
