@@ -55,7 +55,11 @@ def test_kill_9_in_each_stage_then_resume_gives_the_same_run(quick_run, server, 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_leaves_no_server_behind(quick_run, tmp_path, stop):
-    with running("scrflow", *RUN, "--out", tmp_path, stderr=subprocess.PIPE) as process:
+    def as_in_a_terminal():
+        # A shell starts background jobs with Ctrl-C ignored, and their children inherit that.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with running("scrflow", *RUN, "--out", tmp_path, stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal) as process:
         until(lambda: "opening_value" in (manifest_in(tmp_path) or {"stages": ()})["stages"], pause=0.02)
         servers = process.children(recursive=True)
         process.send_signal(stop)
