@@ -8,11 +8,11 @@ from scrflow.case.preflight import check_claims_case
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, Plan, start
 from scrflow.report import claims_report
-from scrflow.tasks.aggregate_claims import aggregate_claims, fit_claims
+from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
+from scrflow.tasks.claims.retentions import retentions
+from scrflow.tasks.claims.ruin import risk_reserve, ruin
 from scrflow.tasks.inputs import inputs
 from scrflow.tasks.report import report_stage
-from scrflow.tasks.retentions import retentions
-from scrflow.tasks.ruin import risk_reserve, ruin
 from scrflow.tasks.stage import Stage
 
 

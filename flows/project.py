@@ -10,13 +10,13 @@ from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, Plan, start
 from scrflow.report import project_report
 from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
-from scrflow.tasks.historical_margins import historical_margins
 from scrflow.tasks.inputs import inputs
-from scrflow.tasks.longevity import longevity
-from scrflow.tasks.net_asset_value import net_asset_value
-from scrflow.tasks.projection import projection
+from scrflow.tasks.project.historical_margins import historical_margins
+from scrflow.tasks.project.longevity import longevity
+from scrflow.tasks.project.net_asset_value import net_asset_value
+from scrflow.tasks.project.projection import projection
+from scrflow.tasks.project.sensitivities import sensitivities, sources_of_risk
 from scrflow.tasks.report import report_stage
-from scrflow.tasks.sensitivities import sensitivities, sources_of_risk
 from scrflow.tasks.stage import Stage
 
 

@@ -10,27 +10,27 @@ from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
 from scrflow.proxies.fitting import FITTERS
 from scrflow.report import scr_report
-from scrflow.tasks import validate, validate_external
-from scrflow.tasks.aggregate_claims import aggregate_claims, fit_claims
-from scrflow.tasks.allocation import allocation
 from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
-from scrflow.tasks.capital import capital
-from scrflow.tasks.extra_scenarios import extra_count, extra_scenarios, extra_valuation
-from scrflow.tasks.fit_proxies import LOSS_FUNCTION, fit_stage
-from scrflow.tasks.fitting_scenarios import fitting_scenarios
-from scrflow.tasks.fitting_weights import fitting_weights
-from scrflow.tasks.full_nested import full_nested
-from scrflow.tasks.inner_valuation import inner_valuation
+from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.inputs import inputs
-from scrflow.tasks.opening_value import opening_value
-from scrflow.tasks.precision import precision
-from scrflow.tasks.real_world_scenarios import real_world_scenarios
 from scrflow.tasks.report import report_stage
-from scrflow.tasks.scenario_checks import scenario_checks
-from scrflow.tasks.solvency import solvency
+from scrflow.tasks.scr import validate, validate_external
+from scrflow.tasks.scr.allocation import allocation
+from scrflow.tasks.scr.capital import capital
+from scrflow.tasks.scr.extra_scenarios import extra_count, extra_scenarios, extra_valuation
+from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION, fit_stage
+from scrflow.tasks.scr.fitting_scenarios import fitting_scenarios
+from scrflow.tasks.scr.fitting_weights import fitting_weights
+from scrflow.tasks.scr.full_nested import full_nested
+from scrflow.tasks.scr.inner_valuation import inner_valuation
+from scrflow.tasks.scr.opening_value import opening_value
+from scrflow.tasks.scr.precision import precision
+from scrflow.tasks.scr.real_world_scenarios import real_world_scenarios
+from scrflow.tasks.scr.scenario_checks import scenario_checks
+from scrflow.tasks.scr.solvency import solvency
+from scrflow.tasks.scr.standard_formula import standard_formula
+from scrflow.tasks.scr.tail_valuation import tail_valuation
 from scrflow.tasks.stage import Stage
-from scrflow.tasks.standard_formula import standard_formula
-from scrflow.tasks.tail_valuation import tail_valuation
 
 
 def stages(config: Config) -> list[Stage]:

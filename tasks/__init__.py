@@ -1,4 +1,4 @@
-"""The stages, one a file: each reads tables, calls the library and writes tables."""
+"""The stages, in a folder for each flow: each reads tables, calls the library and writes tables."""
 
 import os
 

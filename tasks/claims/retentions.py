@@ -10,7 +10,7 @@ from scrflow.report import claims_parts
 from scrflow.risk_theory.frontier import forms
 from scrflow.risk_theory.retention import borch
 from scrflow.store.stage import Job
-from scrflow.tasks.ruin import NEEDS, SETTINGS, opening_reserve
+from scrflow.tasks.claims.ruin import NEEDS, SETTINGS, opening_reserve
 from scrflow.tasks.stage import stage
 
 

@@ -12,10 +12,10 @@ from scrflow.capital.stand_alone import StandAlone, delta_normal, stand_alone
 from scrflow.report import capital_parts
 from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
-from scrflow.tasks import evidence
-from scrflow.tasks.evidence import Gathered
-from scrflow.tasks.fit_proxies import LOSS_FUNCTION
 from scrflow.tasks.runtime import runtime
+from scrflow.tasks.scr import evidence
+from scrflow.tasks.scr.evidence import Gathered
+from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION
 from scrflow.tasks.stage import stage
 from scrflow.valuation.design import outside
 

@@ -8,7 +8,7 @@ from scrflow.case.project import SURPLUS_SETTINGS, opening_capital, paid_away
 from scrflow.projection.ruin import Surplus, probability, sample_quantile
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
-from scrflow.tasks.projection import stored_paths
+from scrflow.tasks.project.projection import stored_paths
 from scrflow.tasks.stage import stage
 
 PERCENTILES = (0.5, 5, 25, 50, 75, 95, 99.5)

@@ -15,10 +15,10 @@ from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.case.position import combining, own_funds_of, result_of
 from scrflow.report import allocation_parts
 from scrflow.store.stage import Job
-from scrflow.tasks import evidence
-from scrflow.tasks.evidence import Gathered
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import stream_of
+from scrflow.tasks.scr import evidence
+from scrflow.tasks.scr.evidence import Gathered
 from scrflow.tasks.stage import stage
 from scrflow.valuation.opening import mean_and_error
 

@@ -13,9 +13,9 @@ from scrflow.case.opening import total_of
 from scrflow.case.position import discount_of
 from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
 from scrflow.store.stage import Job
-from scrflow.tasks.fit_proxies import FIT_STAGES
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
+from scrflow.tasks.scr.fit_proxies import FIT_STAGES
 
 SETTINGS = (*MARKET_SETTINGS, "capital.level", "capital.horizon", "capital.proxy", "external.base_value")
 NEEDS = (

@@ -8,9 +8,9 @@ from scrflow.proxies.proxy import Sample
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import NamedProxy, components_of, ranges_of
 from scrflow.store.stage import Job, Recipe
-from scrflow.tasks.fitting_weights import VALUATIONS, valued_scenarios
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
+from scrflow.tasks.scr.fitting_weights import VALUATIONS, valued_scenarios
 from scrflow.tasks.stage import Stage
 
 LOSS_FUNCTION = "loss_function"

@@ -19,7 +19,7 @@ from scrflow.projection.simulation import Study
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
-from scrflow.tasks.projection import stored_paths
+from scrflow.tasks.project.projection import stored_paths
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.stage import stage
 

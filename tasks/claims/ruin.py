@@ -11,7 +11,7 @@ from scrflow.report import claims_parts
 from scrflow.risk_theory import reserve
 from scrflow.risk_theory.ruin import RiskProcess
 from scrflow.store.stage import Job
-from scrflow.tasks.net_asset_value import PERCENTILES
+from scrflow.tasks.project.net_asset_value import PERCENTILES
 from scrflow.tasks.scenarios import stream_of
 from scrflow.tasks.stage import stage
 

@@ -11,8 +11,8 @@ from scrflow.report import standard_formula_parts
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.tree import SHAPE, aggregate
 from scrflow.store.stage import Job
-from scrflow.tasks import evidence
 from scrflow.tasks.runtime import runtime
+from scrflow.tasks.scr import evidence
 from scrflow.tasks.stage import stage
 from scrflow.valuation.model import CLAIMS
 

@@ -9,10 +9,10 @@ from scrflow.proxies.loss_function import turns
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import PROXY, NamedProxy, load_proxies
 from scrflow.store.stage import Job
-from scrflow.tasks.fit_proxies import FIT_STAGES, LOSS_FUNCTION, fitter_of
 from scrflow.tasks.scenarios import shocks_of, stream_of
+from scrflow.tasks.scr.fit_proxies import FIT_STAGES, LOSS_FUNCTION, fitter_of
+from scrflow.tasks.scr.validate import store_accuracy
 from scrflow.tasks.stage import stage
-from scrflow.tasks.validate import store_accuracy
 
 
 @stage(

@@ -5,7 +5,7 @@ from scrflow.case.book import portfolios_of
 from scrflow.projection.margins import Volumes, formula_margins, simulated_margins
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
-from scrflow.tasks.projection import stored_paths
+from scrflow.tasks.project.projection import stored_paths
 from scrflow.tasks.stage import stage
 
 _GROUPS = 10

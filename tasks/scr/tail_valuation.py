@@ -12,9 +12,9 @@ from scrflow.market.streams import Stream
 from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
-from scrflow.tasks.fit_proxies import FIT_STAGES
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of
+from scrflow.tasks.scr.fit_proxies import FIT_STAGES
 from scrflow.tasks.stage import stage
 
 # The standard error wanted for the correction, as a share of the capital.

@@ -11,9 +11,9 @@ from scrflow.report import proxy_parts
 from scrflow.store.proxies import PROXY, NamedProxy, load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
-from scrflow.tasks.fit_proxies import FIT_STAGES
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_table, stream_of
+from scrflow.tasks.scr.fit_proxies import FIT_STAGES
 from scrflow.tasks.stage import stage
 
 # The nested points' own standard error, as a share of the capital.

@@ -12,9 +12,9 @@ from scrflow.case.opening import batches_table, opening_plan, total_of
 from scrflow.inputs import limits
 from scrflow.report import capital_parts
 from scrflow.store.stage import Job
-from scrflow.tasks import evidence, opening_value, real_world_scenarios, tail_valuation
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of, stream_of
+from scrflow.tasks.scr import evidence, opening_value, real_world_scenarios, tail_valuation
 from scrflow.tasks.stage import stage
 
 _SETTINGS = (
