@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 from scrflow.capital.measures import Estimate
-from scrflow.capital.what_if import Combine
 from scrflow.case.calibration import market_of
 from scrflow.case.standard_formula import regimes_of, section_of
 from scrflow.case.tables import Tables, lookup
+from scrflow.solvency.what_if import Combine
 from scrflow.standard_formula.adjustments import Tiers, absorbed_by_tax, recognised_tax
 from scrflow.standard_formula.formula import with_internal_model
 from scrflow.standard_formula.rules import Rules

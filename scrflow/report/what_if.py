@@ -11,7 +11,6 @@ import pandas as pd
 from scrflow._errors import DataNote, DataWarning, Doubt, InputError, ModelWarning, suggest
 from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
-from scrflow.capital.what_if import after_move
 from scrflow.case.inputs import read_inputs
 from scrflow.case.model import check_shocks
 from scrflow.case.position import combining, discount_of, own_funds_of, result_of, total_with_internal_model
@@ -20,6 +19,7 @@ from scrflow.config.market import MarketSection
 from scrflow.config.schema import Config, settings_of
 from scrflow.inputs.model_points import AMOUNTS
 from scrflow.report.parts import Cell, Sheet
+from scrflow.solvency.what_if import after_move
 from scrflow.store.folder import RunFolder
 from scrflow.store.proxies import headline_proxy
 from scrflow.valuation.design import outside

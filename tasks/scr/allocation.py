@@ -10,10 +10,10 @@ from scrflow.capital.allocation import Coalition, Window, scaled_to, shapley_of_
 from scrflow.capital.measures import quantile
 from scrflow.capital.real_world import REPLICATES
 from scrflow.capital.reverse_stress import Scores, most_likely_shocks
-from scrflow.capital.what_if import after_move
 from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.case.position import combining, own_funds_of, result_of
 from scrflow.report import allocation_parts
+from scrflow.solvency.what_if import after_move
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import stream_of

@@ -1,0 +1,1 @@
+"""From the basic SCR to the ratios: the balance sheet, tax, own funds, the totals, and what-if."""
