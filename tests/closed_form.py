@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from scrflow.capital.copula import Copula
 from scrflow.capital.distributions import Distribution, Risk
-from scrflow.capital.estimate import Evidence, TailValues, estimate_capital
+from scrflow.capital.estimate import LossDistribution, TailValues, estimate_capital
 from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES, World
 from scrflow.capital.refinement import extra_design, noise_of
@@ -87,4 +87,4 @@ def estimated_scr(inner_paths, seed, use_controls=True, real_world=500_000):
     nested = value(scenarios[rows], left // revalued, "nested")
     tail = TailValues(values[rows], nested.value, nested.standard_error)
     opening = Estimate(exact_own_funds(1000, 1000, YEARS))
-    return estimate_capital(Evidence(values.reshape(REPLICATES, -1), opening, 1.0, tail), 0.995).scr
+    return estimate_capital(LossDistribution(values.reshape(REPLICATES, -1), opening, 1.0, tail), 0.995).scr

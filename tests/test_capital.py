@@ -8,7 +8,7 @@ import closed_form
 from scrflow.capital.allocation import scaled_to, shapley
 from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation
 from scrflow.capital.distributions import Distribution, Risk
-from scrflow.capital.estimate import Evidence, TailValues, estimate_capital, nested_quantile
+from scrflow.capital.estimate import LossDistribution, TailValues, estimate_capital, nested_quantile
 from scrflow.capital.measures import Estimate, expected_shortfall, quantile
 from scrflow.capital.real_world import REPLICATES, World
 from scrflow.capital.stand_alone import StandAlone, delta_normal
@@ -101,7 +101,7 @@ def test_nested_values_correct_a_biased_and_incomplete_proxy(level):
         tail = TailValues(
             proxy[rows], truth[rows] + np.random.default_rng(seed).normal(0, 0.2, 1024), np.full(1024, 0.2)
         )
-        capital = estimate_capital(Evidence(proxy.reshape(REPLICATES, -1), Estimate(0), 1.0, tail), level)
+        capital = estimate_capital(LossDistribution(proxy.reshape(REPLICATES, -1), Estimate(0), 1.0, tail), level)
         exact = np.sqrt(1.04) * np.array([z, stats.norm.pdf(z) / (1 - level)])
         covered += [
             abs(e.value - x) <= e.half_width

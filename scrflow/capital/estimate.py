@@ -23,7 +23,7 @@ class TailValues:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class LossDistribution:
     """``values`` (replicates, size) are the proxy's, at the shock date; ``discount`` brings them to today.
 
     Without ``tail`` there is no correction, and ``proxy_error`` stands for the proxy's standard error.
@@ -37,7 +37,11 @@ class Evidence:
 
     @property
     def losses(self) -> Floats:
-        return self.opening.value - self.discount * self.values
+        return self.loss_of(self.values)
+
+    def loss_of(self, values: Floats) -> Floats:
+        """Of any ``values`` at the shock date."""
+        return self.opening.value - self.discount * values
 
     def revalued(self, tail: TailValues) -> Revalued:
         ordered = np.sort(self.values, axis=None)
@@ -58,13 +62,13 @@ class Capital:
         return self.parts[0] + self.parts[1] + self.parts[2]
 
 
-def estimate_capital(evidence: Evidence, level: float) -> Capital:
-    losses = evidence.losses
+def estimate_capital(distribution: LossDistribution, level: float) -> Capital:
+    losses = distribution.losses
     uncorrected, shortfall = quantile(losses, level), expected_shortfall(losses, level)
-    opening = Estimate(0.0, evidence.opening.standard_error, evidence.opening.freedom)
-    correction = shortfall_correction = Estimate(0.0, evidence.proxy_error)
-    if evidence.tail is not None:
-        revalued, shape = evidence.revalued(evidence.tail), Shape.of(losses, level)
+    opening = Estimate(0.0, distribution.opening.standard_error, distribution.opening.freedom)
+    correction = shortfall_correction = Estimate(0.0, distribution.proxy_error)
+    if distribution.tail is not None:
+        revalued, shape = distribution.revalued(distribution.tail), Shape.of(losses, level)
         correction = revalued.quantile_correction(level, shape)
         shortfall_correction = revalued.shortfall_correction(level, shape)
     return Capital((uncorrected, correction, opening), shortfall + shortfall_correction + opening)

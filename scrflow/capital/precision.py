@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from scrflow.capital.estimate import SOURCES, Evidence, estimate_capital
+from scrflow.capital.estimate import SOURCES, LossDistribution, estimate_capital
 
 
 @dataclass(frozen=True)
 class Doubling:
-    """Twice the evidence behind one source of error. ``cost`` is in inner pairs, and None if it cannot be had."""
+    """Twice the simulation behind one source of error. ``cost`` is in inner pairs, and None if it cannot be had."""
 
     cost: Callable[[], int | None]
-    apply: Callable[[Evidence], Evidence]
+    apply: Callable[[LossDistribution], LossDistribution]
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ class Round:
 
 
 def tighten(
-    evidence: Evidence, doublings: Mapping[str, Doubling], level: float, tolerance: float, budget: int
+    distribution: LossDistribution, doublings: Mapping[str, Doubling], level: float, tolerance: float, budget: int
 ) -> list[Round]:
     """Each round doubles the largest source of error that the budget still allows."""
     rounds, doubled, spent = [], "", 0
     while True:
-        capital = estimate_capital(evidence, level)
+        capital = estimate_capital(distribution, level)
         scr = capital.scr
         rounds.append(Round(doubled, spent, scr.value, scr.half_width))
         if scr.half_width <= tolerance * abs(scr.value):
@@ -38,7 +38,7 @@ def tighten(
             cost = doublings[doubled].cost()
             # A source with under a tenth of the variance is not worth its cost.
             if cost is not None and spent + cost <= budget and errors[doubled] ** 2 >= scr.standard_error**2 / 10:
-                evidence, spent = doublings[doubled].apply(evidence), spent + cost
+                distribution, spent = doublings[doubled].apply(distribution), spent + cost
                 break
         else:
             return rounds

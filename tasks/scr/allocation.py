@@ -8,6 +8,7 @@ from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.capital.allocation import Coalition, Window, scaled_to, shapley_of_quantile
 from scrflow.capital.measures import quantile
+from scrflow.capital.model import CapitalModel
 from scrflow.capital.real_world import REPLICATES
 from scrflow.capital.reverse_stress import Scores, most_likely_shocks
 from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
@@ -18,7 +19,6 @@ from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import stream_of
 from scrflow.tasks.scr import evidence
-from scrflow.tasks.scr.evidence import Gathered
 from scrflow.tasks.stage import stage
 from scrflow.valuation.opening import mean_and_error
 
@@ -40,20 +40,20 @@ _SAMPLE = 16_384
 def allocation(job: Job) -> None:
     """Allocate the SCR to factors and products, and find the scenarios behind it."""
     run, level = evidence.gather(job), job.config.capital.level
-    scr, window = result_of(job, "scr").value, Window.around(run.evidence.losses.ravel(), level)
+    scr, window = result_of(job, "scr").value, Window.around(run.distribution.losses.ravel(), level)
     _by_factor(job, run, window, scr)
     _by_component(job, run, window, scr)
     _reverse_stress(job, run, scr)
     _risk_appetite(job, run, scr)
 
 
-def _sample(run: Gathered) -> Floats:
+def _sample(run: CapitalModel) -> Floats:
     """(replicates, scenarios, factors): the start of each replicate, itself a Sobol set."""
-    return run.shocks.reshape(len(run.evidence.values), -1, run.shocks.shape[1])[:REPLICATES, :_SAMPLE]
+    return run.shocks.reshape(len(run.distribution.values), -1, run.shocks.shape[1])[:REPLICATES, :_SAMPLE]
 
 
 def _shapley(
-    job: Job, run: Gathered, players: int, effects: Callable[[Floats], Mapping[Coalition, Floats]]
+    job: Job, run: CapitalModel, players: int, effects: Callable[[Floats], Mapping[Coalition, Floats]]
 ) -> tuple[Floats, Floats]:
     shocks, stream, level = _sample(run), stream_of(job), job.config.capital.level
 
@@ -63,12 +63,14 @@ def _shapley(
     return mean_and_error(np.array(list(ordered_map(one, range(len(shocks)), runtime().threads))))
 
 
-def _by_factor(job: Job, run: Gathered, window: Window, scr: float) -> None:
-    names, parts = run.named.factors, run.named.proxy.effects()
+def _by_factor(job: Job, run: CapitalModel, window: Window, scr: float) -> None:
+    names, parts = run.factors, run.proxy.effects()
     del parts[()]
 
     def effects(shocks: Floats) -> dict[Coalition, Floats]:
-        return {factors: -run.evidence.discount * part.predict(shocks, threads=1) for factors, part in parts.items()}
+        return {
+            factors: -run.distribution.discount * part.predict(shocks, threads=1) for factors, part in parts.items()
+        }
 
     critical = run.shocks[window.rows]
     near, (own, cross) = effects(critical), np.zeros((2, len(names), len(critical)))
@@ -118,12 +120,13 @@ def _by_factor(job: Job, run: Gathered, window: Window, scr: float) -> None:
     job.write("diversification", pd.DataFrame({"item": list(steps), "value": list(steps.values())}))
 
 
-def _by_component(job: Job, run: Gathered, window: Window, scr: float) -> None:
-    proxy, names, level = run.named.proxy, run.named.components, job.config.capital.level
+def _by_component(job: Job, run: CapitalModel, window: Window, scr: float) -> None:
+    proxy, names, level = run.proxy, run.components, job.config.capital.level
 
     def losses(shocks: Floats, threads: int | None = 1) -> dict[Coalition, Floats]:
         return {
-            (k,): run.opening[k] - run.evidence.discount * proxy.predict(shocks, k, threads) for k in range(len(names))
+            (k,): run.opening_by_component[k] - run.distribution.discount * proxy.predict(shocks, k, threads)
+            for k in range(len(names))
         }
 
     near = np.array(list(losses(run.shocks[window.rows]).values()))
@@ -147,16 +150,16 @@ def _by_component(job: Job, run: Gathered, window: Window, scr: float) -> None:
     job.write("components", pd.DataFrame(table))
 
 
-def _reverse_stress(job: Job, run: Gathered, scr: float) -> None:
+def _reverse_stress(job: Job, run: CapitalModel, scr: float) -> None:
     """The ratio is own funds after the loss over today's SCR; at zero, own funds are exhausted."""
-    scores, losses = Scores.of(world_of(job), run.shocks[: 1 << 18], run.named.ranges), run.evidence.losses
+    scores, losses = Scores.of(world_of(job), run.shocks[: 1 << 18], run.ranges), run.distribution.losses
     targets, shocks = [], []
     for ratio in sorted({0.0, *job.config.capital.reverse_stress_ratios}, reverse=True):
         loss = own_funds_of(job) - ratio * scr
         found = most_likely_shocks(scores, run.losses_at, loss)
         probability, error = mean_and_error((losses >= loss).mean(axis=1))
         targets.append((ratio, loss, float(probability), float(error), found is not None))
-        shocks += [(ratio, name, math.nan if found is None else found[k]) for k, name in enumerate(run.named.factors)]
+        shocks += [(ratio, name, math.nan if found is None else found[k]) for k, name in enumerate(run.factors)]
     job.write(
         "reverse_stress",
         pd.DataFrame(targets, columns=["ratio", "loss", "probability", "standard_error", "within_range"]),
@@ -164,14 +167,14 @@ def _reverse_stress(job: Job, run: Gathered, scr: float) -> None:
     job.write("reverse_stress_shocks", pd.DataFrame(shocks, columns=["ratio", "factor", "shock"]))
 
 
-def _risk_appetite(job: Job, run: Gathered, scr: float) -> None:
+def _risk_appetite(job: Job, run: CapitalModel, scr: float) -> None:
     """The add-on that still covers the SCR after a moderately bad year: (SCR′ + Δ)/SCR − 1."""
-    settings, losses = job.config.capital, run.evidence.losses
+    settings, losses = job.config.capital, run.distribution.losses
     window = Window.around(losses.ravel(), settings.risk_appetite_level)
     fall = quantile(losses, settings.risk_appetite_level)
     sample = np.vstack(list(_sample(run)))
-    move, combine = window.mean(run.shocks[window.rows].T), combining(job, run.named.factors)
-    change = after_move(run.named.proxy, sample, REPLICATES, move, combine, run.evidence.discount, settings.level).scr
+    move, combine = window.mean(run.shocks[window.rows].T), combining(job, run.factors)
+    change = after_move(run.proxy, sample, REPLICATES, move, combine, run.distribution.discount, settings.level).scr
     extra = fall + change
     row = {"level": settings.risk_appetite_level, "loss": fall.value, "scr_after": scr + change.value}
     row |= (

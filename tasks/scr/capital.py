@@ -7,6 +7,7 @@ import pandas as pd
 from scrflow._errors import ModelWarning
 from scrflow.capital.estimate import SOURCES, Capital, estimate_capital, nested_quantile
 from scrflow.capital.measures import Estimate, capital_scale, expected_shortfall, quantile
+from scrflow.capital.model import CapitalModel
 from scrflow.capital.real_world import REPLICATES
 from scrflow.capital.stand_alone import StandAlone, delta_normal, stand_alone
 from scrflow.report import capital_parts
@@ -14,7 +15,6 @@ from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scr import evidence
-from scrflow.tasks.scr.evidence import Gathered
 from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION
 from scrflow.tasks.stage import stage
 from scrflow.valuation.design import outside
@@ -31,7 +31,7 @@ PROXY_LIMIT, INTERVAL_LIMIT = 0.02, 0.05
 def capital(job: Job) -> None:
     """The loss distribution, the SCR with its interval, and the figures to compare it with."""
     run, level, threads = evidence.gather(job), job.config.capital.level, runtime().threads
-    facts, result = run.evidence, estimate_capital(run.evidence, level)
+    facts, result = run.distribution, estimate_capital(run.distribution, level)
     opening_error, replicates = result.parts[2], len(facts.values)
     results = {
         "available_capital": facts.opening,
@@ -46,7 +46,7 @@ def capital(job: Job) -> None:
     accuracy = job.read("validate/accuracy").query("region in ('quantile', 'out_of_sample')").set_index("proxy")
     losses = {}
     for name, named in load_proxies(job).items():
-        values = facts.values.ravel() if name == run.name else named.proxy.predict(run.shocks, threads=threads)
+        values = facts.values.ravel() if name == run.proxy_name else named.proxy.predict(run.shocks, threads=threads)
         losses[name] = facts.opening.value - facts.discount * values
         own_error = Estimate(
             0.0,
@@ -82,7 +82,7 @@ def capital(job: Job) -> None:
     rows = [(name, e.value, e.standard_error, *e.interval) for name, e in results.items()]
     job.write(
         "results",
-        pd.DataFrame(rows, columns=["figure", "value", "standard_error", "low", "high"]).assign(proxy=run.name),
+        pd.DataFrame(rows, columns=["figure", "value", "standard_error", "low", "high"]).assign(proxy=run.proxy_name),
     )
     errors = [(source, part.value, part.standard_error) for source, part in parts.items()]
     job.write("errors", pd.DataFrame(errors, columns=["source", "value", "standard_error"]))
@@ -90,11 +90,11 @@ def capital(job: Job) -> None:
     _check(job, run, results["scr"], accuracy)
 
 
-def _stand_alone(job: Job, run: Gathered) -> list[StandAlone]:
+def _stand_alone(job: Job, run: CapitalModel) -> list[StandAlone]:
     """With the proxy's gap at the nearest stand-alone stress as a further standard error."""
-    facts, points = run.evidence, job.read("validate/points")
+    facts, points = run.distribution, job.read("validate/points")
     found = stand_alone(
-        run.named.proxy,
+        run.proxy,
         run.shocks,
         len(facts.values),
         facts.opening.value,
@@ -103,26 +103,28 @@ def _stand_alone(job: Job, run: Gathered) -> list[StandAlone]:
         runtime().threads,
     )
     stresses = points[points["region"] == "stand_alone"]
-    for k, name in enumerate(run.named.factors):
+    for k, name in enumerate(run.factors):
         error = facts.proxy_error
         if len(stresses):
             own = stresses.iloc[[k, k + len(found)]]
             nearest = own.iloc[int(np.argmin(np.abs(own[name] - found[k].shock)))]
-            error = facts.discount * max(abs(nearest[PROXY + run.name] - nearest["value"]), nearest["standard_error"])
+            error = facts.discount * max(
+                abs(nearest[PROXY + run.proxy_name] - nearest["value"]), nearest["standard_error"]
+            )
         found[k] = replace(found[k], quantile=found[k].quantile + Estimate(0.0, error))
     return found
 
 
 def _write_factors(
-    job: Job, run: Gathered, factors: list[StandAlone], opening_error: Estimate, result: Capital
+    job: Job, run: CapitalModel, factors: list[StandAlone], opening_error: Estimate, result: Capital
 ) -> None:
     beyond, in_tail = (
-        outside(run.shocks, run.named.ranges),
-        run.evidence.losses.ravel() >= result.parts[0].value,
+        outside(run.shocks, run.ranges),
+        run.distribution.losses.ravel() >= result.parts[0].value,
     )
     table = pd.DataFrame(
         {
-            "factor": run.named.factors,
+            "factor": run.factors,
             "scr": [factor.quantile.value for factor in factors],
             "standard_error": [(factor.quantile + opening_error).standard_error for factor in factors],
             "mean_loss": [factor.mean for factor in factors],
@@ -154,10 +156,10 @@ def _write_factors(
     job.check("fitted_range", anywhere[in_tail].sum() <= limit * in_tail.sum(), detail)
 
 
-def _check(job: Job, run: Gathered, scr: Estimate, accuracy: pd.DataFrame) -> None:
-    discount, external = run.evidence.discount, job.config.external
+def _check(job: Job, run: CapitalModel, scr: Estimate, accuracy: pd.DataFrame) -> None:
+    discount, external = run.distribution.discount, job.config.external
     # A year's expected profit can leave the SCR near zero, and a share of it without meaning.
-    scale = max(abs(scr.value), discount * capital_scale(run.evidence.values) / 4)
+    scale = max(abs(scr.value), discount * capital_scale(run.distribution.values) / 4)
     if scr.value < 0:
         job.doubt(
             [
@@ -169,28 +171,29 @@ def _check(job: Job, run: Gathered, scr: Estimate, accuracy: pd.DataFrame) -> No
     error, resolution = (discount * accuracy[column] / scale for column in ("error", "resolution"))
     where = "near the quantile" if accuracy["region"].iloc[0] == "quantile" else "out of sample"
     detail = (
-        f"The {run.name} proxy's error {where} is {error[run.name]:.2%} of the SCR, "
+        f"The {run.proxy_name} proxy's error {where} is {error[run.proxy_name]:.2%} of the SCR, "
         f"net of noise (limit {PROXY_LIMIT:.0%})."
     )
-    if blurred := resolution[run.name] > PROXY_LIMIT:
+    if blurred := resolution[run.proxy_name] > PROXY_LIMIT:
         detail += (
-            f" The validation points are too noisy to show less than {resolution[run.name]:.1%}; give them more pairs."
+            " The validation points are too noisy to show less than "
+            f"{resolution[run.proxy_name]:.1%}; give them more pairs."
         )
-    job.check("proxy_accuracy", error[run.name] <= PROXY_LIMIT and not blurred, detail)
+    job.check("proxy_accuracy", error[run.proxy_name] <= PROXY_LIMIT and not blurred, detail)
     job.doubt(
         ModelWarning(
             f"The {name} proxy is poor: its error {where} is {share:.1%} of the SCR. It is shown for comparison only."
         )
         for name, share in error.items()
-        if name != run.name and share > PROXY_LIMIT
+        if name != run.proxy_name and share > PROXY_LIMIT
     )
-    if job.has("validate/shape") and (run.name == LOSS_FUNCTION or (external and external.loss_function)):
+    if job.has("validate/shape") and (run.proxy_name == LOSS_FUNCTION or (external and external.loss_function)):
         for row in job.read("validate/shape").itertuples(index=False, name=None):
             job.check(*row)
     if external and external.base_value is not None:
         gap = float(run.losses_at(np.zeros((1, run.shocks.shape[1])))[0])
         detail = f"base_value is {gap:,.6g} above the proxy at zero shocks, and that gap is part of the SCR."
-        job.check("base_value", abs(gap) <= PROXY_LIMIT * scale + 3 * run.evidence.proxy_error, detail)
+        job.check("base_value", abs(gap) <= PROXY_LIMIT * scale + 3 * run.distribution.proxy_error, detail)
     tolerance = job.config.simulation.tolerance
     width, limit = (
         scr.half_width / (abs(scr.value) if tolerance and scr.value else scale),

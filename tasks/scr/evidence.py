@@ -1,17 +1,15 @@
 """What the later stages share: the real-world scenarios, the opening value and the headline proxy."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from scrflow._records import Floats
-from scrflow.capital.estimate import Evidence, TailValues
+from scrflow.capital.estimate import LossDistribution, TailValues
 from scrflow.capital.measures import Estimate
+from scrflow.capital.model import CapitalModel
 from scrflow.case.model import MARKET_SETTINGS, MARKET_TABLES
 from scrflow.case.opening import total_of
 from scrflow.case.position import discount_of
-from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
+from scrflow.store.proxies import PROXY, headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
@@ -38,23 +36,7 @@ def tail_values(table: pd.DataFrame) -> TailValues:
     return TailValues(*(table[name].to_numpy() for name in (PROXY + "value", "value", "standard_error")))
 
 
-@dataclass(frozen=True)
-class Gathered:
-    """``opening`` (components,) adds up to the evidence's opening value."""
-
-    name: str
-    named: NamedProxy
-    shocks: Floats
-    opening: Floats
-    evidence: Evidence
-
-    def losses_at(self, shocks: Floats) -> Floats:
-        return self.evidence.opening.value - self.evidence.discount * self.named.proxy.predict(
-            shocks, threads=runtime().threads
-        )
-
-
-def gather(job: Job) -> Gathered:
+def gather(job: Job) -> CapitalModel:
     (name, named), config = headline_proxy(job), job.config
     scenarios = gathered(job, "real_world_scenarios/scenarios", "scenarios")
     shocks = shocks_of(scenarios, named.factors)
@@ -77,9 +59,13 @@ def gather(job: Job) -> Gathered:
         )
 
     if job.has("tail_valuation/scenarios"):
-        evidence = Evidence(values, opening, discount, tail_values(gathered(job, "tail_valuation/scenarios", "tail")))
+        distribution = LossDistribution(
+            values, opening, discount, tail_values(gathered(job, "tail_valuation/scenarios", "tail"))
+        )
     else:
         tested = job.read("validate/accuracy").set_index("proxy").loc[name]
         error = float(np.hypot(tested["error"], tested["noise"] / np.sqrt(tested["points"])))
-        evidence = Evidence(values, opening, discount, proxy_error=error)
-    return Gathered(name, named, shocks, parts, evidence)
+        distribution = LossDistribution(values, opening, discount, proxy_error=error)
+    return CapitalModel(
+        name, named.proxy, named.factors, named.ranges, named.components, shocks, parts, distribution, runtime().threads
+    )

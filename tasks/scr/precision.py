@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from scrflow.capital.estimate import Evidence
+from scrflow.capital.estimate import LossDistribution
 from scrflow.capital.precision import Doubling, tighten
 from scrflow.capital.tail import scenarios_at, strata
 from scrflow.case.model import WORLD_TABLES
 from scrflow.case.opening import batches_table, opening_plan, total_of
 from scrflow.inputs import limits
 from scrflow.report import capital_parts
+from scrflow.store.proxies import headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of, stream_of
@@ -33,29 +34,29 @@ _SETTINGS = (
 def precision(job: Job) -> None:
     """Add scenarios and paths until the SCR's interval meets the tolerance, or the budget is spent."""
     config, start, stream = job.config, evidence.gather(job), stream_of(job)
-    named, level = start.named, config.capital.level
+    named, level = headline_proxy(job)[1], config.capital.level
     tables = {"tail": [job.read("tail_valuation/scenarios")], "scenarios": [pd.DataFrame()]}
     pairs = int(tables["tail"][0]["pairs"].max())
 
     def rows(name: str) -> pd.DataFrame:
         return pd.concat(tables[name], ignore_index=True)
 
-    def more_scenarios(now: Evidence) -> Evidence:
+    def more_scenarios(now: LossDistribution) -> LossDistribution:
         replicates = len(now.values)
         tables["scenarios"].append(real_world_scenarios.draw_replicates(job, range(replicates, 2 * replicates)))
         values = named.proxy.predict(shocks_of(tables["scenarios"][-1], named.factors), threads=runtime().threads)
         return replace(now, values=np.vstack([now.values, values.reshape(replicates, -1)]))
 
-    def more_tail(now: Evidence) -> Evidence:
+    def more_tail(now: LossDistribution) -> LossDistribution:
         here = stream.child(f"tail-{len(tables['tail'])}")
         scores = special.ndtri(level) + 0.15 * (2 * strata(len(rows("tail")), here) - 1)
-        chosen = scenarios_at(start.evidence.values.ravel(), scores)
+        chosen = scenarios_at(start.distribution.values.ravel(), scores)
         tables["tail"].append(
             tail_valuation.revalue(job, named, start.shocks[chosen], pairs, here).assign(scenario=chosen)
         )
         return replace(now, tail=evidence.tail_values(rows("tail")))
 
-    def more_opening(now: Evidence) -> Evidence:
+    def more_opening(now: LossDistribution) -> LossDistribution:
         done = rows("batches")["batch"].nunique()
         tables["batches"].append(batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done))
         return replace(now, opening=total_of(rows("batches")))
@@ -74,6 +75,6 @@ def precision(job: Job) -> None:
         size = opening_plan(config)[1]
         doublings["opening_value"] = Doubling(lambda: size * rows("batches")["batch"].nunique(), more_opening)
 
-    rounds = tighten(start.evidence, doublings, level, config.simulation.tolerance or 1, config.simulation.budget)
+    rounds = tighten(start.distribution, doublings, level, config.simulation.tolerance or 1, config.simulation.budget)
     job.write("rounds", pd.DataFrame(map(asdict, rounds)))
     job.write_all({name: pd.concat(parts[1:]) for name, parts in tables.items() if parts[1:]})

@@ -50,17 +50,17 @@ def solvency(job: Job) -> None:
     unshocked, scr = result_of(job, "unshocked_loss").value, result_of(job, "scr")
     rows = []
     for risk, names in _FACTORS.items():
-        moving = {k for k, name in enumerate(run.named.factors) if name in names}
+        moving = {k for k, name in enumerate(run.factors) if name in names}
         alone = Estimate(math.nan, math.nan)
         if moving:
-            values = run.named.proxy.moving_only(moving).predict(run.shocks, threads=runtime().threads)
-            losses = run.evidence.opening.value - unshocked - run.evidence.discount * values
-            alone = quantile(losses.reshape(len(run.evidence.values), -1), job.config.capital.level)
+            values = run.proxy.moving_only(moving).predict(run.shocks, threads=runtime().threads)
+            losses = run.distribution.opening.value - unshocked - run.distribution.discount * values
+            alone = quantile(losses.reshape(len(run.distribution.values), -1), job.config.capital.level)
         if moving or net.get(risk):
-            factors = ", ".join(run.named.factors[k] for k in sorted(moving))
+            factors = ", ".join(run.factors[k] for k in sorted(moving))
             rows.append((risk, factors, net.get(risk, math.nan), alone.value, alone.standard_error))
-    covered = covered_modules(run.named.factors)
-    if CLAIMS in run.named.factors and not (net["non_life"] or net["health"]):
+    covered = covered_modules(run.factors)
+    if CLAIMS in run.factors and not (net["non_life"] or net["health"]):
         message = "The standard formula has no charge for the claims; give standard_formula.non_life or health."
         job.doubt([ModelWarning(message)])
     modules = {name: net[name] for name in SHAPE}
@@ -75,7 +75,7 @@ def solvency(job: Job) -> None:
     )
 
     central, higher = (
-        total_with_internal_model(job, x, run.named.factors) for x in (scr.value, scr.value + scr.standard_error)
+        total_with_internal_model(job, x, run.factors) for x in (scr.value, scr.value + scr.standard_error)
     )
     # Operational risk and own funds come from the formula, and bring its errors with them.
     theirs = lookup(job.read("standard_formula/figures"), "item", "standard_error")
