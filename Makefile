@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-all lint bench clean
+.PHONY: demo test test-all lint bench mutants clean
 
 demo: $(VENV)/.base
 	$(BIN)/scrflow run
@@ -31,9 +31,14 @@ lint: $(VENV)/.lint
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
+SIZE ?= 150
+SEED ?= 1
+mutants: $(VENV)/.mutants
+	$(BIN)/python -m tools.mutants --size $(SIZE) --seed $(SEED) $(PACKAGES)
+
 clean:
 	rm -rf build dist .mypy_cache .ruff_cache .pytest_cache .hypothesis
-	find scrflow flows tasks model_points tests benchmarks -name __pycache__ -prune -exec rm -rf {} +
+	find scrflow flows tasks model_points tests benchmarks tools -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "scrflow needs Python 3.11 or later: make PYTHON=python3.11")'
