@@ -18,7 +18,7 @@ for name in [name for name in os.environ if name.startswith("PREFECT_")]:
 os.environ |= {"PREFECT_HOME": HOME, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 import scrflow.flows  # noqa: E402
-from support import CASES, QUICK  # noqa: E402
+from support import CASES, QUICK, ROOT  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -89,3 +89,17 @@ def quick_run(server, tmp_path_factory):
 @pytest.fixture
 def run_copy(quick_run, tmp_path):
     return shutil.copytree(quick_run.path, tmp_path / "runs" / quick_run.path.name)
+
+
+@pytest.fixture(scope="session")
+def project_summary(server, cli, tmp_path_factory):
+    """What `scrflow project --json` prints for a book of three products."""
+    config = ROOT / "tests/projection/three_products"
+    return cli("project", config, "--out", tmp_path_factory.mktemp("runs"), "--json").json
+
+
+@pytest.fixture(scope="session")
+def claims_summary(server, cli, tmp_path_factory):
+    """What `scrflow claims --json` prints for one line of exponential claims."""
+    config = ROOT / "tests/risk_theory/exponential"
+    return cli("claims", config, "--out", tmp_path_factory.mktemp("runs"), "--json").json
