@@ -17,7 +17,7 @@ from scrflow.valuation.martingales import reprice
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import own_assets, value_scenarios
 from scrflow.valuation.opening import FIGURES, mean_and_error, value_opening
-from support import CASES, MARKET, basis, black_scholes, mean_of, model_from, points, shared, within
+from support import CASES, MARKET, ROOT, basis, black_scholes, mean_of, model_from, points, shared, within
 
 
 @pytest.fixture(scope="module")
@@ -34,9 +34,9 @@ def test_the_41_published_values(cli):
     """Table 7.4 of the thesis."""
     answer = cli(
         "value",
-        shared("cases/published/run.toml"),
+        ROOT / "tests/cases/published/run.toml",
         "--points",
-        shared("cases/published/nested_values.csv"),
+        ROOT / "tests/cases/published/nested_values.csv",
         "--pairs",
         4096,
     )
