@@ -38,8 +38,12 @@ class Copula:
         return np.asarray(np.clip(p, 1e-15, 1 - 1e-15))
 
 
+def smallest_eigenvalue(matrix: Floats) -> float:
+    return float(np.linalg.eigvalsh(matrix)[0])
+
+
 def is_positive_semidefinite(matrix: Floats) -> bool:
-    return bool(np.linalg.eigvalsh(matrix)[0] > -1e-9)
+    return smallest_eigenvalue(matrix) > -1e-9
 
 
 def nearest_correlation(matrix: Floats, decimals: int = 4) -> Floats:

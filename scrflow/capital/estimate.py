@@ -21,6 +21,16 @@ class TailValues:
     nested: Floats
     standard_error: Floats
 
+    def __len__(self) -> int:
+        return len(self.proxy)
+
+    def joined(self, other: "TailValues") -> "TailValues":
+        return TailValues(
+            np.append(self.proxy, other.proxy),
+            np.append(self.nested, other.nested),
+            np.append(self.standard_error, other.standard_error),
+        )
+
 
 @dataclass(frozen=True)
 class LossDistribution:
@@ -38,6 +48,11 @@ class LossDistribution:
     @property
     def losses(self) -> Floats:
         return self.loss_of(self.values)
+
+    @property
+    def opening_error(self) -> Estimate:
+        """What every loss inherits from the opening value."""
+        return Estimate(0.0, self.opening.standard_error, self.opening.freedom)
 
     def loss_of(self, values: Floats) -> Floats:
         """Of any ``values`` at the shock date."""
@@ -64,11 +79,13 @@ class Capital:
 
 def estimate_capital(distribution: LossDistribution, level: float) -> Capital:
     losses = distribution.losses
-    uncorrected, shortfall = quantile(losses, level), expected_shortfall(losses, level)
-    opening = Estimate(0.0, distribution.opening.standard_error, distribution.opening.freedom)
+    uncorrected = quantile(losses, level)
+    shortfall = expected_shortfall(losses, level)
+    opening = distribution.opening_error
     correction = shortfall_correction = Estimate(0.0, distribution.proxy_error)
     if distribution.tail is not None:
-        revalued, shape = distribution.revalued(distribution.tail), Shape.of(losses, level)
+        revalued = distribution.revalued(distribution.tail)
+        shape = Shape.of(losses, level)
         correction = revalued.quantile_correction(level, shape)
         shortfall_correction = revalued.shortfall_correction(level, shape)
     return Capital((uncorrected, correction, opening), shortfall + shortfall_correction + opening)

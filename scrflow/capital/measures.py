@@ -26,6 +26,9 @@ class Estimate:
         freedom = 1 / sum(shares) if sum(shares) else math.inf
         return Estimate(self.value + other.value, math.sqrt(variance), freedom)
 
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return self + Estimate(-other.value, other.standard_error, other.freedom)
+
     @property
     def half_width(self) -> float:
         return float(special.stdtrit(min(self.freedom, 1e6), 0.975)) * self.standard_error
@@ -65,3 +68,14 @@ def capital_scale(values: Floats) -> float:
     """How far the value falls from its median to its 0.5% quantile: the SCR, short of the expected profit."""
     worst, median = np.quantile(values, [1 - SOLVENCY_LEVEL, 0.5])
     return float(max(median - worst, 1e-9 * abs(median), 1e-300))
+
+
+def variance_shares(errors: Floats) -> tuple[Floats, float]:
+    """Each independent standard error's share of the variance, and the error of them all together."""
+    variance = float(np.square(errors).sum())
+    return np.square(errors) / (variance or 1), math.sqrt(variance)
+
+
+def change_between(before: float, after: float) -> tuple[float, float | None]:
+    """In full, and as a share of the size before."""
+    return after - before, (after - before) / abs(before) if before else None

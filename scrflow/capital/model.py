@@ -1,13 +1,18 @@
 """The internal model of a run: its proxy, its real-world scenarios and the losses that they give."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from scrflow._records import Floats
 from scrflow.capital.estimate import LossDistribution
+from scrflow.capital.measures import Estimate
+from scrflow.capital.real_world import REPLICATES
 from scrflow.proxies.proxy import Proxy
+
+# Shapley needs every effect on every scenario, and this many of each replicate settle it to about 1%.
+_SAMPLE = 16_384
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,10 @@ class CapitalModel:
     def unshocked_loss(self) -> float:
         return float(self.losses_at(np.zeros((1, len(self.factors))))[0])
 
+    def sample(self) -> Floats:
+        """(replicates, scenarios, factors): the start of each replicate, itself a Sobol set."""
+        return self.shocks.reshape(self.replicates, -1, len(self.factors))[:REPLICATES, :_SAMPLE]
+
     def losses_at(self, shocks: Floats) -> Floats:
         return self.distribution.loss_of(self.proxy.predict(shocks, threads=self.threads))
 
@@ -42,3 +51,25 @@ class CapitalModel:
         """(replicates, size), with every other factor held at zero."""
         values = self.proxy.moving_only(factors).predict(self.shocks, threads=self.threads)
         return self.distribution.loss_of(values).reshape(self.replicates, -1)
+
+
+def given_opening(
+    proxy: Proxy, components: Sequence[str], base_value: float | Mapping[str, float] | None
+) -> tuple[Estimate, Floats]:
+    """The opening value and its components: as given, or else the proxy's at zero shocks.
+
+    What a given total adds to the proxy's is shared equally.
+    """
+    if isinstance(base_value, Mapping):
+        parts = np.array([base_value[name] for name in components])
+        return Estimate(float(parts.sum())), parts
+    zero = np.zeros((1, len(proxy.basis.marginals)))
+    parts = np.array([proxy.predict(zero, k)[0] for k in range(len(components))])
+    total = float(parts.sum()) if base_value is None else base_value
+    return Estimate(total), parts + (total - parts.sum()) / len(parts)
+
+
+def simulated_opening(batches: Mapping[str, Floats], components: Sequence[str]) -> tuple[Estimate, Floats]:
+    """From each component's value in independent batches. One that has none, such as claims, opens at zero."""
+    parts = np.array([batches[name].mean() if name in batches else 0.0 for name in components])
+    return Estimate.mean_of(np.sum(list(batches.values()), axis=0)), parts

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from scrflow._errors import DataWarning, Doubt, ModelWarning
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.capital.copula import Copula
@@ -59,6 +60,35 @@ class World:
         open_ended = any(r.is_simulated and None in (r.law.low, r.law.high) for r in self.risks)
         simulated = self.simulated(_PILOT_PATHS if open_ended else 2, stream)
         return np.array([risk.fitting_range(simulated.get(risk.name)) for risk in self.risks])
+
+
+def world_doubts(world: World) -> list[Doubt]:
+    doubts: list[Doubt] = []
+    for risk in world.risks:
+        # A mass lapse is meant to be zero most of the time.
+        if not risk.is_simulated and risk.lowest != 0:
+            low, high = risk.unbounded_quantile(np.array([0.001, 0.999]))
+            if low < risk.lowest or high > risk.highest:
+                bound = risk.lowest if low < risk.lowest else risk.highest
+                doubts.append(
+                    ModelWarning(f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there.")
+                )
+    return doubts
+
+
+def unit_doubts(world: World, ranges: Floats) -> list[Doubt]:
+    """Fitted ``ranges`` that are far wider than their distribution allows."""
+    doubts: list[Doubt] = []
+    for risk, (low, high) in zip(world.risks, ranges, strict=True):
+        if not risk.is_simulated and high - low > 20 * np.ptp(risk.quantile(np.array([0.005, 0.995]))) > 0:
+            span = f"The {risk.name} shocks in the file span {low:g} to {high:g}"
+            doubts.append(DataWarning(f"{span}, far beyond its distribution. Are they in percent?"))
+    return doubts
+
+
+def marginal_of(shocks: Floats) -> dict[str, float]:
+    low, median, high = np.quantile(shocks, [0.005, 0.5, 0.995])
+    return {"mean": shocks.mean(), "sd": shocks.std(), "low": low, "median": median, "high": high}
 
 
 def simulated_correlation(market: Market, stream: Stream) -> float:

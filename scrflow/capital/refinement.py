@@ -9,7 +9,7 @@ from scrflow.capital.real_world import World
 from scrflow.capital.tail import near_the_quantile, scenarios_at, strata
 from scrflow.market.streams import Stream
 from scrflow.proxies.gam import fit_gam
-from scrflow.proxies.noise import Noise, fit_noise
+from scrflow.proxies.noise import Noise, fit_noise, weights_for
 from scrflow.proxies.proxy import Sample
 from scrflow.valuation.design import towards_the_edges
 from scrflow.valuation.sampling import Values
@@ -36,6 +36,27 @@ def noise_of(shocks: Floats, values: Values, ranges: Floats, threads: int | None
     return fit_noise(shocks, variances, ranges, threads)
 
 
+def fitting_errors(shocks: Floats, values: Values, ranges: Floats, threads: int | None = None) -> tuple[Floats, Floats]:
+    """Each fitting value's standard error under the model of the noise, and the weight that follows."""
+    variance = noise_of(shocks, values, ranges, threads).variance(shocks) / values.pairs
+    return np.sqrt(variance), weights_for(variance)
+
+
+def second_round(
+    world: World,
+    shocks: Floats,
+    values: Values,
+    ranges: Floats,
+    count: int,
+    pairs: int,
+    stream: Stream,
+    threads: int | None = None,
+) -> Design:
+    """After a first round of ``pairs`` each. Its scenarios matter more, and get twice as many."""
+    first = Sample(shocks, values.value[:, None], np.ones(len(shocks)), ranges)
+    return extra_design(world, first, noise_of(shocks, values, ranges, threads), count, 2 * pairs, stream, threads)
+
+
 def extra_design(
     world: World,
     first: Sample,
@@ -50,7 +71,7 @@ def extra_design(
     Two fifths go around the 99.5% loss as a first fit ranks it, one fifth over the rest of the
     real-world distribution, and two fifths to the noisy parts of the range, its edges above all.
     """
-    pilot, low, high = fit_gam(first, threads), first.ranges[:, 0], first.ranges[:, 1]
+    pilot = fit_gam(first, threads)
     candidates = world.draw(max(_CANDIDATES, 8 * count), stream.child("world"))
     capital = 2 * count // 5
     scores = near_the_quantile(capital, stream.child("capital"), width=0.9)
@@ -60,7 +81,7 @@ def extra_design(
     share = np.cumsum(np.sqrt(noise.variance(spread)))
     noisy = np.searchsorted(share, share[-1] * strata(capital, stream.child("noisy")))
     parts = [spread[noisy], candidates[ranked], candidates[: count - 2 * capital]]
-    shocks = np.clip(np.concatenate(parts), low, high)
+    shocks = np.clip(np.concatenate(parts), *first.ranges.T)
     region = np.repeat([1, 2, 3], [len(part) for part in parts])
 
     sd = np.sqrt(noise.variance(shocks))

@@ -1,12 +1,14 @@
 """The most likely shocks that cause a given loss."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
 from scrflow._records import Floats
+from scrflow.capital.measures import Estimate
+from scrflow.capital.model import CapitalModel
 from scrflow.capital.real_world import World
 
 _FARTHEST = 7.0
@@ -77,3 +79,26 @@ def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target:
     if margin(best) > 0:
         best = best * optimize.brentq(lambda k: margin(k * best), 0, 1)
     return np.asarray(scores.at(best[None])[0])
+
+
+@dataclass(frozen=True)
+class ReverseStress:
+    """``chance`` is that of the ``loss`` or more. ``shocks`` is None if the fitted range has no such loss."""
+
+    ratio: float
+    loss: float
+    chance: Estimate
+    shocks: Floats | None
+
+
+def reverse_stresses(
+    model: CapitalModel, world: World, own_funds: float, scr: float, ratios: Iterable[float]
+) -> list[ReverseStress]:
+    """A ratio is own funds after the loss over today's SCR. The last is zero, where own funds are exhausted."""
+    scores = Scores.of(world, model.shocks[: 1 << 18], model.ranges)
+    stresses = []
+    for ratio in sorted({0.0, *ratios}, reverse=True):
+        loss = own_funds - ratio * scr
+        chance = Estimate.mean_of((model.distribution.losses >= loss).mean(axis=1))
+        stresses.append(ReverseStress(ratio, loss, chance, most_likely_shocks(scores, model.losses_at, loss)))
+    return stresses

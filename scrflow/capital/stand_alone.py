@@ -8,7 +8,7 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate, quantile
-from scrflow.proxies.proxy import Proxy
+from scrflow.capital.model import CapitalModel
 
 
 @dataclass(frozen=True)
@@ -20,21 +20,33 @@ class StandAlone:
     shock: float
 
 
-def stand_alone(
-    proxy: Proxy,
-    shocks: Floats,
-    replicates: int,
-    opening: float,
-    discount: float,
-    level: float,
-    threads: int | None = None,
-) -> list[StandAlone]:
+@dataclass(frozen=True)
+class Stresses:
+    """Nested valuations of ``shocks`` (n, factors) that move one factor each: all downwards, then all upwards."""
+
+    shocks: Floats
+    proxy: Floats
+    nested: Floats
+    standard_error: Floats
+
+    def error_near(self, factor: int, shock: float) -> float:
+        """The proxy's gap at the nearer of the factor's two stresses, or the noise there if that is more."""
+        rows = (factor, factor + self.shocks.shape[1])
+        row = min(rows, key=lambda row: abs(self.shocks[row, factor] - shock))
+        return float(max(abs(self.proxy[row] - self.nested[row]), self.standard_error[row]))
+
+
+def stand_alone(model: CapitalModel, level: float, stresses: Stresses | None = None) -> list[StandAlone]:
+    """Each quantile's error includes the proxy's, from the ``stresses`` if the run could value any."""
     results = []
-    for factor in range(shocks.shape[1]):
-        losses = opening - discount * proxy.moving_only({factor}).predict(shocks, threads=threads)
-        worst = quantile(losses.reshape(replicates, -1), level)
-        shock = shocks[np.argmin(np.abs(losses - worst.value)), factor]
-        results.append(StandAlone(worst, float(losses.mean()), float(shock)))
+    for factor in range(len(model.factors)):
+        losses = model.losses_moving_only({factor})
+        worst = quantile(losses, level)
+        shock = float(model.shocks[np.argmin(np.abs(losses - worst.value)), factor])
+        error = model.distribution.proxy_error
+        if stresses:
+            error = model.distribution.discount * stresses.error_near(factor, shock)
+        results.append(StandAlone(worst + Estimate(0.0, error), float(losses.mean()), shock))
     return results
 
 

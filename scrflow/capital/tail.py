@@ -29,8 +29,8 @@ def strata(count: int, stream: Stream) -> Floats:
     return (np.arange(count) + stream.generator().random(count)) / count
 
 
-def near_the_quantile(count: int, stream: Stream, width: float = _WINDOW) -> Floats:
-    return _SOLVENCY_SCORE + width * (2 * strata(count, stream) - 1)
+def near_the_quantile(count: int, stream: Stream, width: float = _WINDOW, level: float = SOLVENCY_LEVEL) -> Floats:
+    return float(special.ndtri(level)) + width * (2 * strata(count, stream) - 1)
 
 
 def tail_scores(count: int, stream: Stream) -> Floats:

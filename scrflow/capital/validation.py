@@ -1,7 +1,7 @@
 """Test the proxies on fresh nested points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,9 @@ from scrflow.valuation.design import over_ranges
 from scrflow.valuation.sampling import Valuer
 
 _CANDIDATES = 1 << 17
+# The standard errors wanted, as shares of the capital: of one validation point, and of the tail's correction.
+_POINT_ERROR = 0.0125
+_CORRECTION_ERROR = 0.0015
 
 
 def validation_design(
@@ -54,6 +57,18 @@ def enough_pairs(valuer: Valuer, shocks: Floats, target: float, most: int, strea
     return max(math.ceil(min(needed, most)), FEWEST_PAIRS)
 
 
+def validation_pairs(valuer: Valuer, near: Floats, scale: float, fitting_pairs: int, stream: Stream) -> int:
+    """For each validation point, by a trial on those ``near`` the quantile."""
+    return enough_pairs(valuer, near, _POINT_ERROR * scale, max(fitting_pairs // 32, 1024), stream)
+
+
+def tail_pairs(valuer: Valuer, shocks: Floats, values: Floats, fitting_pairs: int, stream: Stream) -> int:
+    """For each of the tail's ``shocks``. ``values`` are the proxy's over the whole real world."""
+    # Seven in ten of them lie at the quantile, and come first.
+    target = _CORRECTION_ERROR * capital_scale(values) * (0.7 * len(shocks)) ** 0.5
+    return enough_pairs(valuer, shocks[: len(shocks) // 2], target, 4 * fitting_pairs // len(shocks), stream)
+
+
 @dataclass(frozen=True)
 class Accuracy:
     """``error`` is the root mean square gap net of the points' own ``noise``.
@@ -70,6 +85,29 @@ class Accuracy:
 
     @classmethod
     def of(cls, gaps: Floats, standard_errors: Floats) -> "Accuracy":
-        gap, noise = math.sqrt(np.mean(gaps**2)), math.sqrt(np.mean(np.nan_to_num(standard_errors) ** 2))
+        gap = math.sqrt(np.mean(gaps**2))
+        noise = math.sqrt(np.mean(np.nan_to_num(standard_errors) ** 2))
         error = math.sqrt(max(gap**2 - noise**2, 0))
         return cls(len(gaps), float(gaps.mean()), gap, noise, error, noise * (8 / len(gaps)) ** 0.25)
+
+    @property
+    def standard_error(self) -> float:
+        """Of a figure that is read off the proxy: its error, and what the points leave open of its bias."""
+        return math.hypot(self.error, self.noise / math.sqrt(self.points))
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Each proxy's ``predicted`` values at points with known ``values``, all (n,), and each point's region."""
+
+    predicted: Mapping[str, Floats]
+    values: Floats
+    standard_errors: Floats
+    regions: np.ndarray
+
+    def accuracy(self, proxy: str, *regions: str) -> Accuracy:
+        rows = np.isin(self.regions, regions)
+        return Accuracy.of((self.predicted[proxy] - self.values)[rows], self.standard_errors[rows])
+
+    def best(self, *regions: str) -> str:
+        return min(self.predicted, key=lambda proxy: self.accuracy(proxy, *regions).gap)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scrflow._errors import Doubt, InputError, ModelWarning, suggest
 from scrflow._records import Floats
-from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation
+from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
 from scrflow.capital.distributions import Risk
 from scrflow.capital.real_world import World, simulated_correlation
 from scrflow.case.book import holdings_of, portfolios_of
@@ -17,7 +17,6 @@ from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
-from scrflow.valuation.holdings import BONDS, EQUITIES
 from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
@@ -87,31 +86,9 @@ def model_doubts(model: Model) -> list[Doubt]:
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 
-def omitted_risks(model: Model) -> list[Doubt]:
-    """Exposures that the book plainly has and [risks] leaves out."""
-    held, products = model.holdings, [portfolio.product for portfolio in model.portfolios]
-    lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.pays_on_survival]
-    in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
-    # Any one of a risk's factors covers it.
-    exposures: dict[tuple[str, ...], object] = {
-        ("short_rate", "long_rate"): products or (held and held.total(*BONDS)),
-        ("equity",): in_funds or (held and held.total(*EQUITIES)),
-        **{(name,): RISK_FACTORS[name].idle(model) is None for name in ("property", "spread", "longevity")},
-        ("mortality",): any(basis.best_estimate_mortality().any() for basis in lives),
-        ("lapse", "mass_lapse"): any(basis.lapse.any() for basis in lives),
-        ("expense",): any(product.expense_per_policy or product.admin_cost for product in products),
-    }
-    missing = [names[0] for names, exposed in exposures.items() if exposed and set(names).isdisjoint(model.factors)]
-    if not missing:
-        return []
-    return [ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")]
-
-
 def world_of(case: Tables) -> World:
-    config, built_in = (
-        case.config,
-        case.has("calibrate_rates/parameters") and case.has("calibrate_equity/parameters"),
-    )
+    config = case.config
+    built_in = case.has("calibrate_rates/parameters") and case.has("calibrate_equity/parameters")
     risks = []
     for name, law in config.risks.items():
         factor = RISK_FACTORS.get(name) if built_in else None
@@ -142,22 +119,9 @@ def world_of(case: Tables) -> World:
     return World(tuple(risks), Copula(_correlation(case, implied), config.capital.degrees_of_freedom), market)
 
 
-def world_doubts(world: World) -> list[Doubt]:
-    doubts: list[Doubt] = []
-    for risk in world.risks:
-        # A mass lapse is meant to be zero most of the time.
-        if not risk.is_simulated and risk.lowest != 0:
-            low, high = risk.unbounded_quantile(np.array([0.001, 0.999]))
-            if low < risk.lowest or high > risk.highest:
-                bound = risk.lowest if low < risk.lowest else risk.highest
-                doubts.append(
-                    ModelWarning(f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there.")
-                )
-    return doubts
-
-
 def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Floats:
-    names, given = list(case.config.risks), dict[frozenset[str], float]()
+    names = list(case.config.risks)
+    given: dict[frozenset[str], float] = {}
     rows = list(case.config.capital.correlations)
     if case.has("inputs/correlations"):
         listed = {frozenset(row[:2]) for row in rows}
@@ -182,7 +146,7 @@ def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Float
         offer = ", ".join(f'["{names[i]}", "{names[j]}", {nearest[i, j]:g}]' for i, j in pairs)
         raise InputError(
             "The correlations are not positive semi-definite, so no factors can have them (smallest eigenvalue "
-            f"{np.linalg.eigvalsh(matrix)[0]:.3g}). "
+            f"{smallest_eigenvalue(matrix):.3g}). "
             f"The nearest valid ones, for [capital], are:\ncorrelations = [{offer}]"
         )
     return matrix

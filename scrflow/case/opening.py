@@ -7,57 +7,42 @@ import numpy as np
 import pandas as pd
 
 from scrflow._records import Floats
-from scrflow.capital.measures import Estimate
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.valuation.model import OWN_ASSETS, Model
-from scrflow.valuation.opening import FIGURES, FLOWS, Batch, batch_plan, mean_and_error
+from scrflow.valuation.opening import FIGURES, FLOWS, Batch, batch_plan
+from scrflow.valuation.opening_totals import by_component, default_pairs, mean_flows
 
 PLAN_SETTINGS = ("simulation.opening_pairs", "simulation.fitting_scenarios", "simulation.inner_pairs")
 
 
 def opening_plan(config: Config) -> tuple[int, int]:
     simulation = config.simulation
-    return batch_plan(simulation.opening_pairs or min(max(simulation.fitting_pairs // 2, 16_384), 262_144))
+    return batch_plan(simulation.opening_pairs or default_pairs(simulation.fitting_pairs))
 
 
 def batches_table(model: Model, batches: Sequence[Batch], first: int = 0) -> pd.DataFrame:
     """``value`` is a component's part of the available capital."""
-    rows = []
-    for number, batch in enumerate(batches, first):
-        for portfolio, figures in zip(model.portfolios, batch.figures, strict=True):
-            named = dict(zip(FIGURES, figures.tolist(), strict=True))
-            rows.append({"batch": number, "component": portfolio.name, "value": named["future_profits"], **named})
-        if model.holdings:
-            held = float(model.holdings.value.sum())
-            rows.append(
-                {
-                    "batch": number,
-                    "component": OWN_ASSETS,
-                    "value": held,
-                    **dict.fromkeys(FIGURES, 0.0),
-                    "assets": held,
-                }
-            )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        {"batch": number, "component": name, **figures}
+        for number, batch in enumerate(batches, first)
+        for name, figures in by_component(model, batch).items()
+    )
+
+
+def batch_figures(table: pd.DataFrame, columns: Sequence[str]) -> tuple[list[str], Floats]:
+    """The components of a table of batches, and its ``columns`` as (batches, components, columns)."""
+    components = list(table["component"].unique())
+    return components, table[list(columns)].to_numpy().reshape(-1, len(components), len(columns))
 
 
 def cash_flows_table(model: Model, batches: Sequence[Batch]) -> pd.DataFrame:
-    amount, error = mean_and_error(np.array([batch.flows for batch in batches]))
     index = pd.MultiIndex.from_product(
         [[p.name for p in model.portfolios], FLOWS, range(1, model.years + 1)],
         names=["product", "flow", "year"],
     )
-    columns = {
-        "amount": amount,
-        "standard_error": error,
-        "present_value": OpeningValues.of(batches).discounted,
-    }
+    columns = dict(zip(("amount", "standard_error", "present_value"), mean_flows(batches), strict=True))
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-
-
-def total_of(batches: pd.DataFrame, column: str = "value") -> Estimate:
-    return Estimate.mean_of(batches.groupby("batch")[column].sum().to_numpy())
 
 
 @dataclass(frozen=True)
@@ -70,12 +55,13 @@ class OpeningValues:
 
     @classmethod
     def of(cls, batches: Sequence[Batch]) -> "OpeningValues":
-        flows = (np.array([getattr(batch, side) for batch in batches]).mean(axis=0) for side in ("flows", "discounted"))
-        return cls(np.array([batch.figures for batch in batches]), *flows)
+        amounts, _, discounted = mean_flows(batches)
+        return cls(np.array([batch.figures for batch in batches]), amounts, discounted)
 
     @classmethod
     def stored(cls, run: Tables) -> "OpeningValues":
-        batches, flows = run.read("opening_value/batches"), run.read("opening_value/cash_flows")
+        batches = run.read("opening_value/batches")
+        flows = run.read("opening_value/cash_flows")
         products = flows["product"].nunique()
         figures = np.ascontiguousarray(batches.loc[batches["component"] != OWN_ASSETS, list(FIGURES)].to_numpy())
         sides = (flows[side].to_numpy().reshape(products, len(FLOWS), -1) for side in ("amount", "present_value"))

@@ -6,18 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from scrflow._errors import Doubt, InputError
+from scrflow.capital.real_world import world_doubts
 from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.claims import claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.memory import check_project_memory, check_scr_memory
-from scrflow.case.model import model_doubts, model_of, omitted_risks, world_doubts, world_of
+from scrflow.case.model import model_doubts, model_of, world_of
 from scrflow.case.project import needs_market, study_of
 from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
 from scrflow.risk_theory.book import ClaimsBook
+from scrflow.valuation.omitted_risks import omitted_risks
 
 READING_SETTINGS = (
     "valuation_date",

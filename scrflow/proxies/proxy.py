@@ -48,6 +48,10 @@ class Proxy:
         )
         return np.concatenate([np.empty(0), *parts])
 
+    def along(self, factor: int, shocks: Floats) -> Floats:
+        """The value as one factor takes ``shocks`` (n,), and the others stay at zero."""
+        return self.predict(np.outer(shocks, np.eye(len(self.basis.marginals))[factor]))
+
     def moving_only(self, factors: Collection[int]) -> "Proxy":
         """The same function with every other factor held at zero. It has few terms, so it is quick."""
         at_zero = [marginal.at(np.zeros(1))[0] for marginal in self.basis.marginals]

@@ -80,7 +80,8 @@ def _chart(run: Tables) -> Chart:
 
     def draw(figure: Any) -> None:
         unit, label = money_unit(table["stand_alone"], run.config.currency)
-        axes, places = figure.subplots(), np.arange(len(table))
+        axes = figure.subplots()
+        places = np.arange(len(table))
         for offset, (column, colour) in zip(
             (0.27, 0, -0.27), {"stand_alone": GREY, "euler": BLUE, "shapley": ORANGE}.items(), strict=True
         ):
@@ -100,7 +101,8 @@ def _chart(run: Tables) -> Chart:
 
 
 def scenarios(run: Tables) -> Sheet:
-    targets, shocks = run.read("allocation/reverse_stress"), run.read("allocation/reverse_stress_shocks")
+    targets = run.read("allocation/reverse_stress")
+    shocks = run.read("allocation/reverse_stress_shocks")
     names = [f"Ratio falls to {100 * ratio:g}%" if ratio else "Own funds exhausted" for ratio in targets["ratio"]]
     found = shocks["shock"].to_numpy().reshape(len(targets), -1).T.tolist()
     critical = rows_of(run.read("allocation/factors"), "factor", "critical_shock", "critical_spread")
@@ -132,10 +134,8 @@ def scenarios(run: Tables) -> Sheet:
 
 def allocation(run: Tables) -> list[Part]:
     steps = [(_STEPS[item], value) for item, value in rows_of(run.read("allocation/diversification"), "item", "value")]
-    cross, appetite = (
-        rows_of(run.read("allocation/cross_terms"), "factors", "value"),
-        run.read("allocation/risk_appetite").iloc[0],
-    )
+    cross = rows_of(run.read("allocation/cross_terms"), "factors", "value")
+    appetite = run.read("allocation/risk_appetite").iloc[0]
     if len(cross) > 8:
         cross = [*cross[:7], (f"The other {len(cross) - 7}", sum(value for _, value in cross[7:]))]
     add_on = [

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scrflow.case.opening import batch_figures
 from scrflow.case.tables import Tables
 from scrflow.report.parts import COLOURS, Chart, Format, Part, Sheet, money_unit, words
 from scrflow.valuation.opening import FIGURES, FLOWS
+from scrflow.valuation.opening_totals import with_total
 
 _SHOWN = [name for name in FIGURES if name != "leakage"]
 
@@ -15,11 +17,9 @@ _SHOWN = [name for name in FIGURES if name != "leakage"]
 def by_product(run: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each component's figures, then the total; and their standard errors."""
     batches = pd.concat([run.read(name) for name in ("opening_value/batches", "precision/batches") if run.has(name)])
-    each = batches.groupby("component", sort=False)[_SHOWN]
-    total = batches.groupby("batch")[_SHOWN].sum()
-    return pd.concat([each.mean(), total.mean().to_frame("Total").T]), pd.concat(
-        [each.sem(), total.sem().to_frame("Total").T]
-    )
+    components, figures = batch_figures(batches, _SHOWN)
+    mean, error = (pd.DataFrame(side, [*components, "Total"], _SHOWN) for side in with_total(figures))
+    return mean, error
 
 
 def opening(run: Tables) -> list[Sheet]:
@@ -60,7 +60,8 @@ def book(run: Tables) -> list[Part]:
 
     def draw(figure: Any) -> None:
         unit, label = money_unit(flows[[*outgo, "premiums"]].sum(axis=1), run.config.currency)
-        axes, bottom = figure.subplots(), np.zeros(len(flows))
+        axes = figure.subplots()
+        bottom = np.zeros(len(flows))
         for name, colour in zip(outgo, COLOURS, strict=False):
             axes.bar(flows.index, flows[name] / unit, bottom=bottom, color=colour, label=words(name))
             bottom += flows[name].to_numpy() / unit

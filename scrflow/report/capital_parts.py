@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from scrflow.capital.loss_curves import NormalLoss, SimulatedLoss, tail_chances
+from scrflow.capital.measures import variance_shares
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import GREY, RED, Chart, Format, Part, Sheet, money_unit, rows_of, show, words
 from scrflow.report.proxy_parts import PROXY_COLOURS
@@ -49,11 +50,8 @@ def results(run: Tables) -> Sheet:
 
 def errors(run: Tables) -> Sheet:
     table = run.read("capital/errors")
-    variance = float((table["standard_error"] ** 2).sum())
-    rows = [
-        (words(source), error, error**2 / (variance or 1))
-        for source, error in rows_of(table, "source", "standard_error")
-    ]
+    shares, together = variance_shares(table["standard_error"].to_numpy())
+    rows = list(zip(map(words, table["source"]), table["standard_error"].tolist(), shares.tolist(), strict=True))
     note = (
         "The interval is of the computation only. It leaves out the error of the calibration, and of the model itself."
     )
@@ -67,7 +65,7 @@ def errors(run: Tables) -> Sheet:
     return Sheet(
         "errors",
         "Where the SCR's error comes from",
-        [*rows, ("Together", variance**0.5, 1.0)],
+        [*rows, ("Together", together, 1.0)],
         columns,
         note,
         [-1],
@@ -102,31 +100,29 @@ def stand_alone(run: Tables) -> Sheet:
 
 
 def loss_chart(run: Tables) -> Chart:
-    losses, figures, level = (
-        run.read("capital/losses"),
-        lookup(run.read("capital/results"), "figure"),
-        run.config.capital.level,
-    )
-    mean, scr = figures["mean_loss_delta_normal"], figures["scr"]
-    sd = (figures["scr_delta_normal"] - mean) / max(float(special.ndtri(level)), 1e-9)
-    beyond = np.geomspace(0.2, max(min((1 - level) / 20, 1e-4), 5 / len(losses)), 80)
+    losses = run.read("capital/losses")
+    figures = lookup(run.read("capital/results"), "figure")
+    level = run.config.capital.level
+    scr = figures["scr"]
+    normal = NormalLoss.through(figures["mean_loss_delta_normal"], figures["scr_delta_normal"], level)
+    beyond = tail_chances(level, len(losses))
 
     def draw(figure: Any) -> None:
-        ordered = {str(name): np.sort(losses[name].to_numpy()) for name in losses}
-        tails = {name: values[((1 - beyond) * (len(values) - 1)).astype(int)] for name, values in ordered.items()}
-        low = min(values[len(values) // 2000] for values in ordered.values())
+        curves = {str(name): SimulatedLoss(np.sort(losses[name].to_numpy())) for name in losses}
+        low = min(curve.exceeded_with(np.array([0.9995]))[0] for curve in curves.values())
         high = max(scr + 0.4 * abs(scr - low), low + 1e-9 * abs(low) + 1e-9)
         unit, label = money_unit((low, high), run.config.currency)
         body, tail = figure.subplots(1, 2)
         edges = np.linspace(low, high, 90)
-        for name, values in ordered.items():
-            density = np.diff(np.searchsorted(values, edges)) / len(values) / (edges[1] - edges[0]) * unit
-            body.plot((edges[1:] + edges[:-1]) / 2 / unit, density, color=PROXY_COLOURS.get(name), label=words(name))
-            tail.plot(tails[name] / unit, 100 * beyond, color=PROXY_COLOURS.get(name))
-        if sd > 0:
-            normal = np.exp(-0.5 * ((edges - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)) * unit
-            body.plot(edges / unit, normal, color=GREY, ls="--", label="Delta-normal")
-            tail.plot((mean - sd * special.ndtri(beyond)) / unit, 100 * beyond, color=GREY, ls="--")
+
+        def plot(curve: SimulatedLoss | NormalLoss, name: str, **style: Any) -> None:
+            body.plot((edges[1:] + edges[:-1]) / 2 / unit, curve.density(edges) * unit, label=name, **style)
+            tail.plot(curve.exceeded_with(beyond) / unit, 100 * beyond, **style)
+
+        for name, curve in curves.items():
+            plot(curve, words(name), color=PROXY_COLOURS.get(name))
+        if normal.sd > 0:
+            plot(normal, "Delta-normal", color=GREY, ls="--")
         body.axvline(scr / unit, color=RED, lw=1, label="SCR")
         tail.axvline(scr / unit, color=RED, lw=1)
         tail.axhline(100 * (1 - level), color=GREY, lw=0.6)

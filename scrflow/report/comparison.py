@@ -1,10 +1,10 @@
 """What changed between two runs."""
 
-import math
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from scrflow.capital.measures import Estimate, change_between
 from scrflow.report.parts import Format, Sheet, rows_of
 from scrflow.store.folder import RunFolder
 
@@ -34,7 +34,8 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _facts(folder: RunFolder) -> dict[str, dict[str, Any]]:
-    summary, manifest = folder.summary(), folder.manifest
+    summary = folder.summary()
+    manifest = folder.manifest
     files = folder.read("inputs/files")
     roles = [
         f"{role} {k + 1}" if k else role
@@ -65,12 +66,13 @@ def compare_runs(first: RunFolder, second: RunFolder) -> dict[str, Any]:
         changes[kind] = {name: {"a": _plain(x), "b": _plain(y)} for name, (x, y) in pairs.items() if x != y}
     old, new = first.summary(), second.summary()
     if "scr" in old and "scr" in new:
-        error = math.hypot(old["standard_errors"]["scr"], new["standard_errors"]["scr"])
+        before, after = (Estimate(run["scr"], run["standard_errors"]["scr"]) for run in (old, new))
+        change = after - before
         changes["scr"] = {
-            "a": old["scr"],
-            "b": new["scr"],
-            "change": new["scr"] - old["scr"],
-            "standard_error": error,
+            "a": before.value,
+            "b": after.value,
+            "change": change.value,
+            "standard_error": change.standard_error,
         }
     return changes
 
@@ -85,10 +87,7 @@ def comparison_sheets(changes: Mapping[str, Any]) -> list[Sheet]:
         rows: list[tuple[Any, ...]] = [(name, pair["a"], pair["b"]) for name, pair in changes[kind].items()]
         columns: dict[str, Format] = {"Item": "text", "A": "text", "B": "text"}
         if kind in ("parameters", "figures"):
-            rows = [
-                (n, a, b, *((b - a, (b - a) / abs(a) if a else None) if None not in (a, b) else (None, None)))
-                for n, a, b in rows
-            ]
+            rows = [(n, a, b, *(change_between(a, b) if None not in (a, b) else (None, None))) for n, a, b in rows]
             columns = {
                 "Item": "text",
                 "A": "number",

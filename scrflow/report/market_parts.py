@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-from scipy import special
-
 from scrflow.case.tables import Tables, lookup
+from scrflow.market.diagnostics import against_the_normal
 from scrflow.report.parts import BLUE, GREY, ORANGE, Chart, Format, Part, Sheet, panels, rows_of
 
 
@@ -64,8 +62,7 @@ def _fit_chart(run: Tables, stage: str, column: str, title: str) -> list[Chart]:
             lw=0.8,
         )
         history.set(title=title, ylabel="% a year")
-        residuals = np.sort(fitted["residual"].dropna())
-        normal = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+        normal, residuals = against_the_normal(fitted["residual"].to_numpy())
         quantiles.axline((0, 0), slope=1, color=GREY, lw=0.8)
         quantiles.plot(normal, residuals, ".", color=BLUE, ms=3)
         quantiles.set(title="Residuals against the normal", xlabel="normal quantile", ylabel="standardised residual")

@@ -53,15 +53,13 @@ def validation(run: Tables) -> list[Sheet]:
 
 
 def _slices(run: Tables) -> Chart:
-    proxies, marginals = load_proxies(run), run.read("real_world_scenarios/marginals")
-    factors, spans = proxies["gam"].factors, proxies["gam"].ranges
+    proxies = load_proxies(run)
+    marginals = run.read("real_world_scenarios/marginals")
+    factors = proxies["gam"].factors
+    spans = proxies["gam"].ranges
     shown = np.sort(np.argsort(-run.read("capital/stand_alone")["scr"].to_numpy(), kind="stable")[:_MOST_SLICES])
     lines = np.linspace(spans[:, 0], spans[:, 1], 120)
-    values = {
-        (name, k): named.proxy.predict(lines * np.eye(len(factors))[k])
-        for name, named in proxies.items()
-        for k in shown
-    }
+    values = {(name, k): named.proxy.along(k, lines[:, k]) for name, named in proxies.items() for k in shown}
 
     def draw(figure: Any) -> None:
         unit, label = money_unit((float(np.abs(v).max()) for v in values.values()), run.config.currency)
@@ -92,7 +90,8 @@ def _residuals(run: Tables) -> Chart:
         for name, axes in zip(names, panels(figure, len(names), sharey=True), strict=True):
             axes.axhline(0, color=GREY, lw=0.8)
             for near, rows in points.groupby(points["region"] == "quantile"):
-                gaps, errors = (rows[PROXY + name] - rows["value"]) / unit, 2 * rows["standard_error"] / unit
+                gaps = (rows[PROXY + name] - rows["value"]) / unit
+                errors = 2 * rows["standard_error"] / unit
                 colour = "black" if near else PROXY_COLOURS.get(name)
                 axes.errorbar(rows["value"] / unit, gaps, errors, fmt=".", ms=4, lw=0.6, color=colour)
             axes.set(title=words(name), xlabel=f"true value, {label}")

@@ -9,6 +9,7 @@ from scrflow._threads import ordered_map
 from scrflow.market.paths import accumulate
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Pairs, Stream
+from scrflow.valuation.checks import LARGEST_DISTANCE, Check
 from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.sampling import BATCH, pair_means
 
@@ -42,3 +43,16 @@ def reprice(market: Market, years: int, pairs: int, stream: Stream, threads: int
         "bond": Repricing(mean[0], error[0], market.discount(np.arange(1.0, years + 1))),
         "equity": Repricing(mean[1], error[1], np.ones(years)),
     }
+
+
+def martingale_check(market: Market, asset: str, result: Repricing) -> Check:
+    distances = result.distances()
+    worst = int(distances.argmax())
+    detail = (
+        f"Over {len(distances)} years the largest gap is {distances[worst]:.1f} standard errors "
+        f"(limit {LARGEST_DISTANCE}): {result.simulated[worst]:.5f} against {result.expected[worst]:.5f} "
+        f"in year {worst + 1}."
+    )
+    if asset == "equity" and market.equity.drift is not None:
+        detail += " market.equity.drift is set, so equity does not earn the short rate."
+    return Check(f"{asset}_martingale", bool(distances[worst] <= LARGEST_DISTANCE), detail)

@@ -1,13 +1,15 @@
-"""What the later stages share: the real-world scenarios, the opening value and the headline proxy."""
+"""What the later stages share: the capital model, read from the tables of the earlier ones."""
 
-import numpy as np
+from dataclasses import fields
+
 import pandas as pd
 
 from scrflow.capital.estimate import LossDistribution, TailValues
 from scrflow.capital.measures import Estimate
-from scrflow.capital.model import CapitalModel
+from scrflow.capital.model import CapitalModel, given_opening, simulated_opening
+from scrflow.capital.validation import Accuracy
 from scrflow.case.model import MARKET_SETTINGS, MARKET_TABLES
-from scrflow.case.opening import total_of
+from scrflow.case.opening import batch_figures
 from scrflow.case.position import discount_of
 from scrflow.store.proxies import PROXY, headline_proxy
 from scrflow.store.stage import Job
@@ -27,7 +29,7 @@ NEEDS = (
 )
 
 
-def gathered(job: Job, name: str, further: str) -> pd.DataFrame:
+def _with_further(job: Job, name: str, further: str) -> pd.DataFrame:
     """A table, with the rows that the precision stage added to it."""
     return pd.concat([job.read(table) for table in (name, f"precision/{further}") if job.has(table)], ignore_index=True)
 
@@ -36,36 +38,32 @@ def tail_values(table: pd.DataFrame) -> TailValues:
     return TailValues(*(table[name].to_numpy() for name in (PROXY + "value", "value", "standard_error")))
 
 
+def accuracy_of(job: Job) -> dict[str, Accuracy]:
+    """In the same region for every proxy: near the quantile, or else whatever the user's file offers."""
+    rows = job.read("validate/accuracy").query("region in ('quantile', 'out_of_sample')").to_dict("records")
+    return {row["proxy"]: Accuracy(*(row[field.name] for field in fields(Accuracy))) for row in rows}
+
+
 def gather(job: Job) -> CapitalModel:
-    (name, named), config = headline_proxy(job), job.config
-    scenarios = gathered(job, "real_world_scenarios/scenarios", "scenarios")
+    name, named = headline_proxy(job)
+    threads = runtime().threads
+    scenarios = _with_further(job, "real_world_scenarios/scenarios", "scenarios")
     shocks = shocks_of(scenarios, named.factors)
-    values = named.proxy.predict(shocks, threads=runtime().threads).reshape(scenarios["replicate"].nunique(), -1)
+    values = named.proxy.predict(shocks, threads=threads).reshape(scenarios["replicate"].nunique(), -1)
+
+    opening: Estimate
+    if external := job.config.external:
+        opening, parts = given_opening(named.proxy, named.components, external.base_value)
+    else:
+        valued, batches = batch_figures(_with_further(job, "opening_value/batches", "batches"), ["value"])
+        opening, parts = simulated_opening(dict(zip(valued, batches[:, :, 0].T, strict=True)), named.components)
 
     discount = discount_of(job)
-    if config.external:
-        zero, given = np.zeros((1, len(named.factors))), config.external.base_value
-        parts = np.array([named.proxy.predict(zero, k)[0] for k in range(len(named.components))])
-        if isinstance(given, dict):
-            parts = np.array([given[component] for component in named.components])
-        elif given is not None:
-            parts += (given - parts.sum()) / len(parts)
-        opening = Estimate(given if isinstance(given, float) else float(parts.sum()))
-    else:
-        batches = gathered(job, "opening_value/batches", "batches")
-        opening, parts = (
-            total_of(batches),
-            batches.groupby("component")["value"].mean().reindex(named.components, fill_value=0.0).to_numpy(),
-        )
-
     if job.has("tail_valuation/scenarios"):
-        distribution = LossDistribution(
-            values, opening, discount, tail_values(gathered(job, "tail_valuation/scenarios", "tail"))
-        )
+        tail = tail_values(_with_further(job, "tail_valuation/scenarios", "tail"))
+        distribution = LossDistribution(values, opening, discount, tail)
     else:
-        tested = job.read("validate/accuracy").set_index("proxy").loc[name]
-        error = float(np.hypot(tested["error"], tested["noise"] / np.sqrt(tested["points"])))
-        distribution = LossDistribution(values, opening, discount, proxy_error=error)
+        distribution = LossDistribution(values, opening, discount, proxy_error=accuracy_of(job)[name].standard_error)
     return CapitalModel(
-        name, named.proxy, named.factors, named.ranges, named.components, shocks, parts, distribution, runtime().threads
+        name, named.proxy, named.factors, named.ranges, named.components, shocks, parts, distribution, threads
     )

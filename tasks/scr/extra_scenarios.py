@@ -1,10 +1,9 @@
 import numpy as np
 
-from scrflow.capital.refinement import REGIONS, extra_design, noise_of
+from scrflow.capital.refinement import REGIONS, second_round
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES
 from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.config.schema import Config
-from scrflow.proxies.proxy import Sample
 from scrflow.store.proxies import ranges_of
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
@@ -23,11 +22,18 @@ def extra_count(config: Config) -> int:
 )
 def extra_scenarios(job: Job) -> None:
     """Place further fitting scenarios near the capital region and where the noise is high."""
-    (factors, ranges), first = ranges_of(job.read("fitting_scenarios/ranges")), job.read("inner_valuation")
-    shocks, values, threads = shocks_of(first, factors), values_of(first), runtime().threads
-    sample = Sample(shocks, values.value[:, None], np.ones(len(shocks)), ranges)
-    noise, pairs = noise_of(shocks, values, ranges, threads), 2 * job.config.simulation.inner_pairs
-    design = extra_design(world_of(job), sample, noise, extra_count(job.config), pairs, stream_of(job), threads)
+    factors, ranges = ranges_of(job.read("fitting_scenarios/ranges"))
+    first = job.read("inner_valuation")
+    design = second_round(
+        world_of(job),
+        shocks_of(first, factors),
+        values_of(first),
+        ranges,
+        extra_count(job.config),
+        job.config.simulation.inner_pairs,
+        stream_of(job),
+        runtime().threads,
+    )
     table = shocks_table(factors, design.shocks).assign(region=np.array(REGIONS)[design.region], pairs=design.pairs)
     job.write("scenarios", table.assign(scenario=table["scenario"] + len(first)))
 

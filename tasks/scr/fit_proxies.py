@@ -1,10 +1,11 @@
 from collections.abc import Callable
 
-from scrflow.case.external import Fitter, fit_apart, loss_function_form, ranges_of_values
+from scrflow.case.external import loss_function_form, results_of
 from scrflow.config.schema import required
 from scrflow.proxies.fitting import FITTERS
 from scrflow.proxies.loss_function import fit_loss_function
 from scrflow.proxies.proxy import Sample
+from scrflow.proxies.results import Fitter
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import NamedProxy, components_of, ranges_of
 from scrflow.store.stage import Job, Recipe
@@ -15,11 +16,6 @@ from scrflow.tasks.stage import Stage
 
 LOSS_FUNCTION = "loss_function"
 _NEEDS = ("inputs/external_values", "fitting_scenarios/ranges", *VALUATIONS, "fitting_weights")
-
-
-def external_factors(job: Job) -> tuple[str, ...]:
-    columns = list(job.read("inputs/external_values").columns)
-    return tuple(columns[: columns.index("value")])
 
 
 def fitter_of(job: Job, name: str, factors: tuple[str, ...]) -> Fitter:
@@ -34,15 +30,16 @@ def _fit(name: str) -> Callable[[Job], None]:
     def fit(job: Job) -> None:
         """Fit a proxy to the valued scenarios, and store it as tables."""
         if job.has("inputs/external_values"):
-            values, factors = job.read("inputs/external_values"), external_factors(job)
-            ranges, components = ranges_of_values(values, factors), tuple(values["component"].unique())
-            proxy = fit_apart(values, factors, ranges, fitter_of(job, name, factors))
+            results = results_of(job)
+            factors = results.factors
+            ranges = results.ranges
+            components = results.components
+            proxy = results.fit(fitter_of(job, name, factors))
         else:
-            (factors, ranges), table = ranges_of(job.read("fitting_scenarios/ranges")), valued_scenarios(job)
-            (components, parts), weights = (
-                components_of(table),
-                job.read("fitting_weights/weights")["weight"].to_numpy(),
-            )
+            factors, ranges = ranges_of(job.read("fitting_scenarios/ranges"))
+            table = valued_scenarios(job)
+            components, parts = components_of(table)
+            weights = job.read("fitting_weights/weights")["weight"].to_numpy()
             proxy = fitter_of(job, name, factors)(Sample(shocks_of(table, factors), parts, weights, ranges))
         job.write_all(NamedProxy(proxy, factors, ranges, components).tables())
 

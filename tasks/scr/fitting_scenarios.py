@@ -14,7 +14,9 @@ from scrflow.valuation.design import over_ranges
 )
 def fitting_scenarios(job: Job) -> None:
     """Spread scrambled Sobol points over each factor's range."""
-    world, stream, simulation = world_of(job), stream_of(job), job.config.simulation
+    world = world_of(job)
+    stream = stream_of(job)
+    simulation = job.config.simulation
     ranges = world.fitting_ranges(stream.child("ranges"))
     shocks = over_ranges(simulation.fitting_scenarios, ranges, stream)
     job.write("ranges", ranges_table(world.names, ranges))

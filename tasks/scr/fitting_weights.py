@@ -1,8 +1,6 @@
-import numpy as np
 import pandas as pd
 
-from scrflow.capital.refinement import noise_of
-from scrflow.proxies.noise import weights_for
+from scrflow.capital.refinement import fitting_errors
 from scrflow.store.proxies import ranges_of
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
@@ -19,7 +17,7 @@ def valued_scenarios(job: Job) -> pd.DataFrame:
 @stage(needs=["fitting_scenarios/ranges", *VALUATIONS])
 def fitting_weights(job: Job) -> None:
     """Model the inner noise, and weight each fitting scenario by it."""
-    (factors, ranges), table = ranges_of(job.read("fitting_scenarios/ranges")), valued_scenarios(job)
-    shocks, values = shocks_of(table, factors), values_of(table)
-    variance = noise_of(shocks, values, ranges, runtime().threads).variance(shocks) / values.pairs
-    job.write("weights", table[["scenario"]].assign(modelled_error=np.sqrt(variance), weight=weights_for(variance)))
+    factors, ranges = ranges_of(job.read("fitting_scenarios/ranges"))
+    table = valued_scenarios(job)
+    errors, weights = fitting_errors(shocks_of(table, factors), values_of(table), ranges, runtime().threads)
+    job.write("weights", table[["scenario"]].assign(modelled_error=errors, weight=weights))

@@ -15,7 +15,8 @@ from scrflow.tasks.stage import stage
 )
 def full_nested(job: Job) -> None:
     """Value real-world scenarios of its own directly, with no proxy."""
-    world, simulation = world_of(job), job.config.simulation
+    world = world_of(job)
+    simulation = job.config.simulation
     size = replicate_size(simulation.nested_scenarios)
     shocks = world.replicates(range(REPLICATES), size, stream_of(job).child("world"), runtime().threads)
     design = shocks_table(world.names, shocks).assign(

@@ -1,4 +1,3 @@
-import math
 from collections.abc import Callable, Iterable
 
 from scrflow.case.model import (
@@ -8,11 +7,9 @@ from scrflow.case.model import (
     WORLD_TABLES,
     model_doubts,
     model_of,
-    omitted_risks,
     world_of,
 )
-from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan, total_of
-from scrflow.case.scenario_set import LARGEST_DISTANCE
+from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan
 from scrflow.market.streams import Stream
 from scrflow.report import book_parts
 from scrflow.store.stage import Job
@@ -20,7 +17,9 @@ from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.stage import stage
 from scrflow.valuation.model import Model
+from scrflow.valuation.omitted_risks import omitted_risks
 from scrflow.valuation.opening import Batch, value_opening
+from scrflow.valuation.opening_totals import leakage_check
 
 SETTINGS = (
     *MODEL_SETTINGS,
@@ -47,21 +46,8 @@ def opening_value(job: Job) -> None:
     count, size = opening_plan(job.config)
     with progress(job.folder, "opening_value", count * size) as advance:
         model, batches = value_batches(job, range(count), advance)
-    table = batches_table(model, batches)
-    job.write("batches", table)
+    job.write("batches", batches_table(model, batches))
     job.doubt([*model_doubts(model), *omitted_risks(model)])
-    if not model.portfolios:
-        return
-
-    job.write("cash_flows", flows := cash_flows_table(model, batches))
-    leakage = total_of(table, "leakage")
-    money_in = total_of(table, "assets").value + float(flows["present_value"][flows["flow"] == "premiums"].sum())
-    # Daily steps in single precision are allowed a hundredth of a percent.
-    passed = abs(leakage.value) <= LARGEST_DISTANCE * math.hypot(
-        leakage.standard_error, 1e-4 * money_in / LARGEST_DISTANCE
-    )
-    detail = (
-        f"Benefits, costs and profits less assets and premiums are worth {leakage.value:,.0f} "
-        f"± {leakage.standard_error:,.0f}, or {leakage.value / (money_in or 1):.3%} of the money in."
-    )
-    job.check("leakage", passed, detail)
+    if model.portfolios:
+        job.write("cash_flows", cash_flows_table(model, batches))
+        job.check(*leakage_check(model, batches))

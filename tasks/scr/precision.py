@@ -1,19 +1,17 @@
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from scrflow.capital.estimate import LossDistribution
-from scrflow.capital.precision import Doubling, tighten
-from scrflow.capital.tail import scenarios_at, strata
+from scrflow._records import Floats, Integers
+from scrflow.capital.estimate import TailValues
+from scrflow.capital.precision import more_opening, more_scenarios, more_tail, tighten
 from scrflow.case.model import WORLD_TABLES
-from scrflow.case.opening import batches_table, opening_plan, total_of
+from scrflow.case.opening import batch_figures, batches_table, opening_plan
 from scrflow.inputs import limits
+from scrflow.market.streams import Stream
 from scrflow.report import capital_parts
 from scrflow.store.proxies import headline_proxy
 from scrflow.store.stage import Job
-from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of, stream_of
 from scrflow.tasks.scr import evidence, opening_value, real_world_scenarios, tail_valuation
 from scrflow.tasks.stage import stage
@@ -33,48 +31,40 @@ _SETTINGS = (
 )
 def precision(job: Job) -> None:
     """Add scenarios and paths until the SCR's interval meets the tolerance, or the budget is spent."""
-    config, start, stream = job.config, evidence.gather(job), stream_of(job)
-    named, level = headline_proxy(job)[1], config.capital.level
-    tables = {"tail": [job.read("tail_valuation/scenarios")], "scenarios": [pd.DataFrame()]}
-    pairs = int(tables["tail"][0]["pairs"].max())
+    config = job.config
+    level = config.capital.level
+    model = evidence.gather(job)
+    _, named = headline_proxy(job)
+    pairs = int(job.read("tail_valuation/scenarios")["pairs"].max())
+    further: dict[str, list[pd.DataFrame]] = {"tail": [], "scenarios": [], "batches": []}
 
-    def rows(name: str) -> pd.DataFrame:
-        return pd.concat(tables[name], ignore_index=True)
+    def draw(numbers: range) -> Floats:
+        table = real_world_scenarios.draw_replicates(job, numbers)
+        further["scenarios"].append(table)
+        return model.proxy.predict(shocks_of(table, model.factors), threads=model.threads)
 
-    def more_scenarios(now: LossDistribution) -> LossDistribution:
-        replicates = len(now.values)
-        tables["scenarios"].append(real_world_scenarios.draw_replicates(job, range(replicates, 2 * replicates)))
-        values = named.proxy.predict(shocks_of(tables["scenarios"][-1], named.factors), threads=runtime().threads)
-        return replace(now, values=np.vstack([now.values, values.reshape(replicates, -1)]))
+    def revalue(rows: Integers, stream: Stream) -> TailValues:
+        table = tail_valuation.revalue(job, named, model.shocks[rows], pairs, stream).assign(scenario=rows)
+        further["tail"].append(table)
+        return evidence.tail_values(table)
 
-    def more_tail(now: LossDistribution) -> LossDistribution:
-        here = stream.child(f"tail-{len(tables['tail'])}")
-        scores = special.ndtri(level) + 0.15 * (2 * strata(len(rows("tail")), here) - 1)
-        chosen = scenarios_at(start.distribution.values.ravel(), scores)
-        tables["tail"].append(
-            tail_valuation.revalue(job, named, start.shocks[chosen], pairs, here).assign(scenario=chosen)
-        )
-        return replace(now, tail=evidence.tail_values(rows("tail")))
-
-    def more_opening(now: LossDistribution) -> LossDistribution:
-        done = rows("batches")["batch"].nunique()
-        tables["batches"].append(batches_table(*opening_value.value_batches(job, range(done, 2 * done)), done))
-        return replace(now, opening=total_of(rows("batches")))
-
-    def scenarios_cost() -> int | None:
-        # Drawing and predicting ten scenarios takes about as long as one inner pair.
-        drawn = len(start.shocks) + sum(map(len, tables["scenarios"]))
-        return drawn // 10 if 2 * drawn <= limits.SCENARIOS else None
+    def value_opening(numbers: range) -> Floats:
+        table = batches_table(*opening_value.value_batches(job, numbers), numbers.start)
+        further["batches"].append(table)
+        return _values(table)
 
     doublings = {
-        "real_world_sampling": Doubling(scenarios_cost, more_scenarios),
-        "proxy": Doubling(lambda: pairs * len(rows("tail")), more_tail),
+        "real_world_sampling": more_scenarios(draw, limits.SCENARIOS),
+        "proxy": more_tail(model.distribution.values.ravel(), revalue, pairs, level, stream_of(job)),
     }
     if job.has("opening_value/batches"):
-        tables["batches"] = [job.read("opening_value/batches")]
-        size = opening_plan(config)[1]
-        doublings["opening_value"] = Doubling(lambda: size * rows("batches")["batch"].nunique(), more_opening)
+        _, size = opening_plan(config)
+        doublings["opening_value"] = more_opening(_values(job.read("opening_value/batches")), value_opening, size)
 
-    rounds = tighten(start.distribution, doublings, level, config.simulation.tolerance or 1, config.simulation.budget)
+    rounds = tighten(model.distribution, doublings, level, config.simulation.tolerance or 1, config.simulation.budget)
     job.write("rounds", pd.DataFrame(map(asdict, rounds)))
-    job.write_all({name: pd.concat(parts[1:]) for name, parts in tables.items() if parts[1:]})
+    job.write_all({name: pd.concat(tables) for name, tables in further.items() if tables})
+
+
+def _values(batches: pd.DataFrame) -> Floats:
+    return batch_figures(batches, ["value"])[1][:, :, 0]

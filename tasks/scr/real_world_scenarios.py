@@ -3,8 +3,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from scrflow.capital.real_world import REPLICATES, replicate_size
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_doubts, world_of
+from scrflow.capital.real_world import REPLICATES, marginal_of, replicate_size, world_doubts
+from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.market.streams import Stream
 from scrflow.report import capital_parts
 from scrflow.store.stage import Job
@@ -15,7 +15,8 @@ SETTINGS = (*WORLD_SETTINGS, "simulation.real_world_scenarios")
 
 
 def draw_replicates(job: Job, numbers: Sequence[int]) -> pd.DataFrame:
-    world, size = world_of(job), replicate_size(job.config.simulation.real_world_scenarios)
+    world = world_of(job)
+    size = replicate_size(job.config.simulation.real_world_scenarios)
     shocks = world.replicates(numbers, size, Stream(job.config.seed, "real_world_scenarios"), runtime().threads)
     return pd.DataFrame({"replicate": np.repeat(numbers, size), **dict(zip(world.names, shocks.T, strict=True))})
 
@@ -23,13 +24,11 @@ def draw_replicates(job: Job, numbers: Sequence[int]) -> pd.DataFrame:
 @stage(SETTINGS, WORLD_TABLES, capital_parts.real_world)
 def real_world_scenarios(job: Job) -> None:
     """Draw the factors' joint real-world shocks."""
-    world, scenarios = world_of(job), draw_replicates(job, range(REPLICATES))
+    world = world_of(job)
+    scenarios = draw_replicates(job, range(REPLICATES))
     job.write("scenarios", scenarios)
-    rows = []
-    for name in world.names:
-        shocks = scenarios[name].to_numpy()
-        rows.append((name, shocks.mean(), shocks.std(), *np.quantile(shocks, [0.005, 0.5, 0.995])))
-    job.write("marginals", pd.DataFrame(rows, columns=["factor", "mean", "sd", "low", "median", "high"]))
+    marginals = [{"factor": name, **marginal_of(scenarios[name].to_numpy())} for name in world.names]
+    job.write("marginals", pd.DataFrame(marginals))
     pairs = pd.MultiIndex.from_product([world.names] * 2, names=["first", "second"])
     job.write("correlations", pd.DataFrame({"correlation": world.copula.correlation.ravel()}, pairs).reset_index())
     job.doubt(world_doubts(world))

@@ -4,9 +4,8 @@ from functools import partial
 import pandas as pd
 
 from scrflow._records import Floats
-from scrflow.capital.measures import capital_scale
 from scrflow.capital.tail import scenarios_at, tail_scores
-from scrflow.capital.validation import enough_pairs
+from scrflow.capital.validation import tail_pairs
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES, engine_of
 from scrflow.market.streams import Stream
 from scrflow.store.proxies import PROXY, NamedProxy, headline_proxy
@@ -17,8 +16,6 @@ from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of
 from scrflow.tasks.scr.fit_proxies import FIT_STAGES
 from scrflow.tasks.stage import stage
 
-# The standard error wanted for the correction, as a share of the capital.
-_TARGET = 0.0015
 SETTINGS = (
     *ENGINE_SETTINGS,
     "capital.proxy",
@@ -45,22 +42,16 @@ def revalue(
 @stage(SETTINGS, NEEDS)
 def tail_valuation(job: Job) -> None:
     """Revalue, by nested simulation, the real-world scenarios that the proxy ranks around the quantile."""
-    (_, named), simulation, stream, threads = (
-        headline_proxy(job),
-        job.config.simulation,
-        stream_of(job),
-        runtime().threads,
-    )
+    _, named = headline_proxy(job)
+    simulation = job.config.simulation
+    stream = stream_of(job)
+    threads = runtime().threads
     scenarios = shocks_of(job.read("real_world_scenarios/scenarios"), named.factors)
-    values, count = named.proxy.predict(scenarios, threads=threads), simulation.tail_scenarios
-    rows = scenarios_at(values, tail_scores(count, stream))
-    valuer, near = (
-        partial(engine_of(job, named.factors).value, threads=threads),
-        scenarios[rows[: count // 2]],
+    values = named.proxy.predict(scenarios, threads=threads)
+    rows = scenarios_at(values, tail_scores(simulation.tail_scenarios, stream))
+    valuer = partial(engine_of(job, named.factors).value, threads=threads)
+    pairs = simulation.tail_pairs or tail_pairs(
+        valuer, scenarios[rows], values, simulation.fitting_pairs, stream.child("trial")
     )
-    target = _TARGET * capital_scale(values) * (0.7 * count) ** 0.5
-    pairs = simulation.tail_pairs or enough_pairs(
-        valuer, near, target, 4 * simulation.fitting_pairs // count, stream.child("trial")
-    )
-    with progress(job.folder, "tail_valuation", pairs * count) as advance:
+    with progress(job.folder, "tail_valuation", pairs * len(rows)) as advance:
         job.write("scenarios", revalue(job, named, scenarios[rows], pairs, stream, advance).assign(scenario=rows))

@@ -4,11 +4,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scrflow.capital.validation import Accuracy, enough_pairs, validation_design
+from scrflow._records import Floats
+from scrflow.capital.validation import Validation, validation_design, validation_pairs
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES, engine_of
 from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.report import proxy_parts
-from scrflow.store.proxies import PROXY, NamedProxy, load_proxies
+from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime
@@ -16,26 +17,20 @@ from scrflow.tasks.scenarios import shocks_table, stream_of
 from scrflow.tasks.scr.fit_proxies import FIT_STAGES
 from scrflow.tasks.stage import stage
 
-# The nested points' own standard error, as a share of the capital.
-_NOISE = 0.0125
 _SIZES = ("validation_points", "validation_pairs", "fitting_scenarios", "inner_pairs")
 
 
-def store_accuracy(job: Job, points: pd.DataFrame, proxies: dict[str, NamedProxy], judged_on: list[str]) -> None:
+def store_accuracy(job: Job, points: pd.DataFrame, predicted: dict[str, Floats], judged_on: list[str]) -> None:
     """The proxy with the smallest gaps in the regions ``judged_on`` is the best."""
-    gaps = {name: points[PROXY + name] - points["value"] for name in proxies}
+    validation = Validation(predicted, *(points[name].to_numpy() for name in ("value", "standard_error", "region")))
+    best = validation.best(*judged_on)
     rows = [
-        {
-            "proxy": name,
-            "region": region,
-            **asdict(Accuracy.of(gap[group.index].to_numpy(), group["standard_error"].to_numpy())),
-        }
-        for name, gap in gaps.items()
-        for region, group in points.groupby("region", sort=False)
+        {"proxy": name, "region": region, **asdict(validation.accuracy(name, region)), "best": name == best}
+        for name in predicted
+        for region in points["region"].unique()
     ]
-    best = min(gaps, key=lambda name: float((gaps[name][points["region"].isin(judged_on)] ** 2).mean()))
-    job.write("points", points)
-    job.write("accuracy", pd.DataFrame(rows).assign(best=lambda table: table["proxy"] == best))
+    job.write("points", points.assign(**{PROXY + name: values for name, values in predicted.items()}))
+    job.write("accuracy", pd.DataFrame(rows))
 
 
 @stage(
@@ -45,27 +40,26 @@ def store_accuracy(job: Job, points: pd.DataFrame, proxies: dict[str, NamedProxy
 )
 def validate(job: Job) -> None:
     """Test the proxies on fresh nested points, half of them near the 99.5% loss."""
-    proxies, simulation, stream, threads = (
-        load_proxies(job),
-        job.config.simulation,
-        stream_of(job),
-        runtime().threads,
+    proxies = load_proxies(job)
+    simulation = job.config.simulation
+    stream = stream_of(job)
+    threads = runtime().threads
+    factors = proxies["gam"].factors
+    engine = engine_of(job, factors)
+    views = [named.proxy for named in proxies.values()]
+    regions, scale = validation_design(
+        world_of(job), views, proxies["gam"].ranges, simulation.validation_points, stream, threads
     )
-    factors, ranges = proxies["gam"].factors, proxies["gam"].ranges
-    engine, views = engine_of(job, factors), [named.proxy for named in proxies.values()]
-    regions, scale = validation_design(world_of(job), views, ranges, simulation.validation_points, stream, threads)
-    most, valuer = max(simulation.fitting_pairs // 32, 1024), partial(engine.value, threads=threads)
-    pairs = simulation.validation_pairs or enough_pairs(
-        valuer, regions["quantile"], _NOISE * scale, most, stream.child("trial")
+    valuer = partial(engine.value, threads=threads)
+    pairs = simulation.validation_pairs or validation_pairs(
+        valuer, regions["quantile"], scale, simulation.fitting_pairs, stream.child("trial")
     )
-    shocks, region = (
-        np.vstack(list(regions.values())),
-        np.repeat(list(regions), [len(r) for r in regions.values()]),
-    )
+    shocks = np.vstack(list(regions.values()))
+    region = np.repeat(list(regions), [len(rows) for rows in regions.values()])
     with progress(job.folder, "validate", pairs * len(shocks)) as advance:
         values = engine.value(shocks, pairs, stream, threads=threads, progress=advance)
     points = shocks_table(factors, shocks).assign(
         region=region, pairs=values.pairs, value=values.value, standard_error=values.standard_error
     )
-    points = points.assign(**{PROXY + name: named.proxy.predict(shocks) for name, named in proxies.items()})
-    store_accuracy(job, points, proxies, ["quantile", "real_world"])
+    predicted = {name: named.proxy.predict(shocks) for name, named in proxies.items()}
+    store_accuracy(job, points, predicted, ["quantile", "real_world"])
