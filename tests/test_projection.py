@@ -12,10 +12,12 @@ from scrflow.products import PRODUCTS
 from scrflow.products.portfolio import Portfolio
 from scrflow.projection import economies
 from scrflow.projection.longevity import recoveries, simulate_annuities
-from scrflow.projection.margins import Volumes, formula_margins
-from scrflow.projection.ruin import Surplus, probability
-from scrflow.projection.settings import Coefficients, Inflation, Settings, Treaties
-from scrflow.projection.simulation import Study, Vintage
+from scrflow.projection.margins import BookTotals, formula_margins
+from scrflow.projection.ruin import NetAssets
+from scrflow.projection.settings import AnnuityTreaties, Coefficients, Inflation, Settings
+from scrflow.projection.simulation import Study
+from scrflow.projection.vintages import Vintage
+from scrflow.risk_theory.sampling import probability_bound
 from support import CASES, MAKEHAM, MARKET, basis, flags, mean_of, points, within
 
 RATE = 0.02
@@ -115,7 +117,7 @@ def test_process_risk_pools_and_systematic_risk_does_not(lives):
 def test_each_treaty_takes_risk_off_an_annuity_book():
     book = points(count=200, age=70, years=30, sum_assured=[1e3, 1e4])
     paths = simulate_annuities(study("annuity", book, mortality_scenarios=SCENARIOS), 2000)
-    kept = {name: (paths.payments.sum(axis=0) - x).std() for name, x in recoveries(paths, Treaties()).items()}
+    kept = {name: (paths.payments.sum(axis=0) - x).std() for name, x in recoveries(paths, AnnuityTreaties()).items()}
     assert len(kept) == 5 and all(sd < kept["none"] for name, sd in kept.items() if name != "none")
 
 
@@ -126,11 +128,11 @@ def test_threads_and_the_number_of_paths_leave_each_path_as_it_is():
 
 def test_the_capital_needed_is_the_worst_discounted_deficit():
     profit, growth = np.array([[-110.0, 10], [242, 10], [-266.2, 10]]), np.full((3, 2), 1.1)
-    np.testing.assert_allclose(Surplus(profit[:2], growth[:2]).capital_needed(), [100, 0], atol=1e-5)
-    np.testing.assert_allclose(Surplus(profit[:2], growth[:2]).capital_needed(at_horizon=True), 0, atol=1e-5)
+    np.testing.assert_allclose(NetAssets(profit[:2], growth[:2]).capital_needed(), [100, 0], atol=1e-5)
+    np.testing.assert_allclose(NetAssets(profit[:2], growth[:2]).capital_needed(at_horizon=True), 0, atol=1e-5)
     # Half of each gain is paid away, and a loss earns no relief.
-    np.testing.assert_allclose(Surplus(profit, growth, 0.5).net_asset_value(100)[:3, 0], [100, 0, 121], atol=1e-9)
-    assert probability(np.zeros(1000, bool))[1] == pytest.approx(1 - 0.025**0.001)
+    np.testing.assert_allclose(NetAssets(profit, growth, 0.5).net_asset_value(100)[:3, 0], [100, 0, 121], atol=1e-9)
+    assert probability_bound(np.zeros(1000, bool)) == pytest.approx(1 - 0.025**0.001)
 
 
 def test_inflation_has_the_stationary_moments_of_its_autoregression():
@@ -140,7 +142,7 @@ def test_inflation_has_the_stationary_moments_of_its_autoregression():
 
 
 def test_the_historical_margins_on_round_volumes():
-    volumes = Volumes(reserve=1000, unguaranteed=500, sum_at_risk=10_000, retained_at_risk=2000, premiums=100)
+    volumes = BookTotals(reserve=1000, unguaranteed=500, sum_at_risk=10_000, retained_at_risk=2000, premiums=100)
     margins = formula_margins(volumes, Coefficients())
     assert margins["solvency_1"] == pytest.approx(40 + 5 + 0.5 * 30) and margins["campagna"] == pytest.approx(40)
     assert margins["buol"] == pytest.approx(90 + 60)

@@ -109,9 +109,17 @@ class LineSection(Record):
     shares_structure: StrictBool = True
     reinsurance: Treaties = Treaties()
 
+    @property
+    def has_given_count(self) -> bool:
+        return bool(self.count and self.count.is_given)
+
+    @property
+    def has_given_severity(self) -> bool:
+        return bool(self.severity and self.severity.is_given)
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.data is None and not (self.count and self.count.is_given and self.severity and self.severity.is_given):
+        if self.data is None and not (self.has_given_count and self.has_given_severity):
             raise ValueError("give count and severity with their parameters, or data to fit them to")
         return self
 

@@ -11,7 +11,10 @@ from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import Economy
 from scrflow.products.product import Product
+from scrflow.products.unit_linked import UnitLinked
 from scrflow.projection.settings import Indices, Inflation
+from scrflow.valuation.holdings import BONDS, EQUITIES, Holdings
+from scrflow.valuation.model import model_curve
 
 Economies = Callable[[Product], Economy]
 """One block of paths, as each product's fund sees it."""
@@ -84,3 +87,15 @@ def price_index(inflation: Inflation, years: int, paths: int, stream: Stream | N
     for t in range(1, years):
         shocks[t] += inflation.persistence * shocks[t - 1]
     return accumulate(1 + inflation.mean + shocks)[:-1]
+
+
+def capital_fund(holdings: Holdings | None, market: Market | None) -> Product:
+    """The free capital is a fund like any other: the holdings' mix, with property as equity; else cash."""
+    if not holdings or (total := holdings.value.sum()) <= 0:
+        return UnitLinked()
+    share = min(holdings.total(*EQUITIES, "property") / total, 1.0)
+    duration = 0.0
+    if market and holdings.total(*BONDS):
+        flows = holdings.bond_flows(model_curve(market))
+        duration = float(np.clip(flows.time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
+    return UnitLinked(equity_share=float(share), bond_duration=duration)

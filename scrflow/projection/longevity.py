@@ -1,5 +1,6 @@
 """Longevity risk of the annuities alone, at their technical rate, under four treaties."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.products.traditional import Traditional
-from scrflow.projection.settings import Treaties
+from scrflow.projection.settings import AnnuityTreaties
 from scrflow.projection.simulation import BLOCK, Study
+from scrflow.risk_theory.sampling import probability, sample_quantile
 
 
 @dataclass(frozen=True)
@@ -37,36 +39,36 @@ def annuities_of(study: Study) -> Study | None:
     )
 
 
+def _median_payment(study: Study) -> float:
+    payments = np.concatenate([vintage.portfolio.points.sum_assured for vintage in study.vintages])
+    counts = np.concatenate([vintage.portfolio.points.count for vintage in study.vintages])
+    return float(np.quantile(payments, 0.5, weights=counts, method="inverted_cdf"))
+
+
 def simulate_annuities(study: Study, paths: int, threads: int | None = None) -> AnnuityPaths:
-    amounts, counts = (
-        np.concatenate([getattr(v.portfolio.points, name) for v in study.vintages]) for name in ("sum_assured", "count")
-    )
-    retention = study.settings.treaties.retention or float(
-        np.quantile(amounts, 0.5, weights=counts, method="inverted_cdf")
-    )
+    retention = study.settings.treaties.retention or _median_payment(study)
 
     def run(number: int) -> Floats:
-        block, out = study.block(number), np.zeros((3, study.years, BLOCK))
+        block = study.block(number)
+        out = np.zeros((3, study.years, BLOCK))
         for k, vintage in enumerate(study.vintages):
             product = vintage.portfolio.product
             assert isinstance(product, Traditional)
             for _, economy, values, numbers in study.policies(k, study.economy_of(vintage, block), block):
-                years, alive = np.arange(len(economy.growth)), numbers.lives - numbers.deaths
+                years = np.arange(len(economy.growth))
+                alive = numbers.lives - numbers.deaths
                 each = (values.survival, np.maximum(values.survival - retention, 0), values.reserve)
-                out[:, years] += np.array([(alive * x).sum(axis=1) for x in each]) / (1 + product.technical_rate) ** (
-                    years[:, None] + 1
-                )
+                accumulation = (1 + product.technical_rate) ** (years[:, None] + 1)
+                out[:, years] += np.array([(alive * amount).sum(axis=1) for amount in each]) / accumulation
         return out
 
-    payments, above, reserves = np.concatenate(list(ordered_map(run, range(-(-paths // BLOCK)), threads)), axis=2)[
-        :, :, :paths
-    ]
-    return AnnuityPaths(
-        payments, above, reserves, retention, sum(float(v.portfolio.opening.assets) for v in study.vintages)
-    )
+    blocks = list(ordered_map(run, range(math.ceil(paths / BLOCK)), threads))
+    payments, above, reserves = np.concatenate(blocks, axis=2)[:, :, :paths]
+    opening_reserve = sum(vintage.reserve for vintage in study.vintages)
+    return AnnuityPaths(payments, above, reserves, retention, opening_reserve)
 
 
-def recoveries(paths: AnnuityPaths, treaties: Treaties) -> dict[str, Floats]:
+def recoveries(paths: AnnuityPaths, treaties: AnnuityTreaties) -> dict[str, Floats]:
     """(n,): the present value of what each treaty pays."""
     reserve = paths.reserves[min(treaties.reserve_date, len(paths.reserves)) - 1]
     usual = paths.payments.mean(axis=1, keepdims=True)
@@ -77,3 +79,40 @@ def recoveries(paths: AnnuityPaths, treaties: Treaties) -> dict[str, Floats]:
         "stop_loss_on_reserves": np.maximum(reserve - (1 + treaties.excess) * reserve.mean(), 0),
         "stop_loss_on_cash_flows": np.maximum(paths.payments - (1 + treaties.excess) * usual, 0).sum(axis=0),
     }
+
+
+@dataclass(frozen=True)
+class Deficit:
+    """What the annuities cost beyond their reserve, after a treaty and its premium."""
+
+    treaty: str
+    premium: float
+    mean_deficit: float
+    sd: float
+    deficit_probability: float
+    probability_error: float
+    margin: float
+    margin_error: float
+
+
+def deficits(paths: AnnuityPaths, treaties: AnnuityTreaties, target: float) -> list[Deficit]:
+    """The margin is the deficit that is exceeded with the ``target`` probability."""
+    found = []
+    for treaty, recovered in recoveries(paths, treaties).items():
+        premium = (1 + treaties.loading) * recovered.mean()
+        deficit = paths.payments.sum(axis=0) - recovered + premium - paths.opening_reserve
+        chance = probability(deficit > 0)
+        margin = sample_quantile(deficit, 1 - target)
+        found.append(
+            Deficit(
+                treaty,
+                premium,
+                mean_deficit=deficit.mean(),
+                sd=deficit.std(),
+                deficit_probability=chance.value,
+                probability_error=chance.standard_error,
+                margin=margin.value,
+                margin_error=margin.standard_error,
+            )
+        )
+    return found

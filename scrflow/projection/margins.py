@@ -16,9 +16,11 @@ from scrflow.products.traditional import Traditional
 from scrflow.projection.settings import Coefficients
 from scrflow.risk_theory.approximations import wilson_hilferty
 
+_GROUPS = 10
+
 
 @dataclass
-class Volumes:
+class BookTotals:
     """``reserve`` is where the insurer bears the investment risk, and ``unguaranteed`` where it does not."""
 
     reserve: float = 0.0
@@ -33,10 +35,13 @@ class Volumes:
     term_policies: float = 0.0
 
     @classmethod
-    def of(cls, portfolios: Sequence[Portfolio], interest_kept: float) -> "Volumes":
-        total, still = cls(), Economy(np.ones((1, 1)), np.ones((1, 1)), np.ones(1), np.zeros((1, 1)))
+    def of(cls, portfolios: Sequence[Portfolio], interest_kept: float) -> "BookTotals":
+        total = cls()
+        still = Economy(np.ones((1, 1)), np.ones((1, 1)), np.ones(1), np.zeros((1, 1)))
         for portfolio in portfolios:
-            product, basis, reserve = portfolio.product, portfolio.basis, float(portfolio.opening.assets)
+            product = portfolio.product
+            basis = portfolio.basis
+            reserve = float(portfolio.opening.assets)
             borne = isinstance(product, Traditional) or product.without_guarantees() is not None
             total.reserve += reserve * borne
             total.unguaranteed += reserve * (not borne)
@@ -44,15 +49,15 @@ class Volumes:
             for rows in row_blocks(len(portfolio.points), 20_000):
                 points = portfolio.points.take(rows)
                 values = product.policy_values(points, basis, still)
-                at_risk, premiums = values.sum_at_risk[0, :, 0], float(points.count @ values.premium[0, :, 0])
+                at_risk = values.sum_at_risk[0, :, 0]
+                premiums = float(points.count @ values.premium[0, :, 0])
                 total.sum_at_risk += float(points.count @ at_risk)
                 total.retained_at_risk += float(points.count @ (at_risk - product.reinsurance.ceded(at_risk)))
                 total.premiums += premiums
                 if isinstance(product, Traditional):
-                    weaker, priced = (
-                        product.reserve_at(k * product.technical_rate, points, basis) for k in (interest_kept, 1)
-                    )
-                    total.strengthening += float(points.count @ (weaker - priced))
+                    prudent = product.reserve_at(interest_kept * product.technical_rate, points, basis)
+                    priced = product.reserve_at(product.technical_rate, points, basis)
+                    total.strengthening += float(points.count @ (prudent - priced))
                 if isinstance(product, TermInsurance):
                     total.term_premiums += premiums
                     total.term_sums += float(points.count @ points.sum_assured)
@@ -60,7 +65,7 @@ class Volumes:
         return total
 
 
-def formula_margins(v: Volumes, c: Coefficients) -> dict[str, float]:
+def formula_margins(v: BookTotals, c: Coefficients) -> dict[str, float]:
     retained = max(v.retained_at_risk / v.sum_at_risk, 0.5) if v.sum_at_risk else 1.0
     investment = (c.naic_assets + c.naic_interest) * v.reserve
     return {
@@ -89,3 +94,25 @@ def simulated_margins(profit: Floats, growth: Floats, ruin_probability: float, c
             (loss.mean() + loss.std() * wilson_hilferty(1 - ruin_probability, skewness)) / growth[0].mean()
         ),
     }
+
+
+@dataclass(frozen=True)
+class Margin:
+    method: str
+    margin: float
+    standard_error: float = 0.0
+
+
+def all_margins(
+    totals: BookTotals, profit: Floats, growth: Floats, ruin_probability: float, coefficients: Coefficients
+) -> list[Margin]:
+    """A simulated margin's error comes from its spread over groups of the paths."""
+    margins = [Margin(method, margin) for method, margin in formula_margins(totals, coefficients).items()]
+    groups = [
+        simulated_margins(profit[:, k::_GROUPS], growth[:, k::_GROUPS], ruin_probability, coefficients)
+        for k in range(_GROUPS)
+    ]
+    for method, margin in simulated_margins(profit, growth, ruin_probability, coefficients).items():
+        spread = float(np.std([group[method] for group in groups], ddof=1))
+        margins.append(Margin(method, margin, spread / math.sqrt(_GROUPS)))
+    return margins

@@ -1,13 +1,15 @@
-"""The same book under other contract terms."""
+"""The same book under other contract terms or with fewer sources of risk, on common random numbers."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from scrflow.capital.measures import Estimate
 from scrflow.products.product import Product
-from scrflow.projection.settings import Variant
+from scrflow.projection.ruin import NetAssets, Solvency
+from scrflow.projection.settings import MortalityScenario, Variant
 from scrflow.projection.simulation import Study
 
 _TREATY = ("retention", "quota_share")
@@ -60,3 +62,61 @@ def strain(base: Study, other: Study) -> float:
     return sum(
         float(new.portfolio.opening.assets - old.portfolio.opening.assets) for old, new in pairs if not old.is_new
     )
+
+
+def one_source_at_a_time(study: Study) -> dict[str, Study]:
+    settings = study.settings
+
+    def only(source: str, **changes: object) -> Study:
+        return replace(study, settings=settings.model_copy(update={"random": [source], **changes}))
+
+    sources = [source for source in settings.random if source != "inflation" or settings.inflation]
+    alone = {f"{source} alone": only(source) for source in sources}
+    if (scenarios := settings.mortality_scenarios) and "mortality" in settings.random:
+        mean = float(np.average([s.multiplier for s in scenarios], weights=[s.weight for s in scenarios]))
+        certain = [MortalityScenario(multiplier=mean, weight=1)]
+        alone["mortality alone, without the systematic part"] = only("mortality", mortality_scenarios=certain)
+    return alone
+
+
+def solvency_under(
+    other: Study, base: Study, solvency: Solvency, threads: int | None, progress: Callable[[int], None]
+) -> Solvency:
+    """On as many paths as the ``base`` study's ``solvency``, and from the same capital."""
+    result = other.simulate(solvency.value.shape[1], threads, progress)
+    # Through the first year's result, so that a released reserve is taxed and paid out like any gain.
+    result.profit[0] -= strain(base, other) * result.growth[0]
+    return replace(solvency, net_assets=NetAssets(result.profit, result.growth, solvency.net_assets.paid_away))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``mean``, ``sd`` and ``change`` are of the net asset value at the horizon."""
+
+    case: str
+    mean: float
+    sd: float
+    change: float
+    change_error: float
+    ruin_probability: float
+    ruin_error: float
+    required_capital: float
+    capital_error: float
+
+    @classmethod
+    def of(cls, case: str, solvency: Solvency, base: Solvency) -> "Comparison":
+        final = solvency.value[-1]
+        change = Estimate.mean_of(final - base.value[-1])
+        ruin = solvency.ruin_probability
+        capital = solvency.required_capital
+        return cls(
+            case,
+            mean=final.mean(),
+            sd=final.std(),
+            change=change.value,
+            change_error=change.standard_error,
+            ruin_probability=ruin.value,
+            ruin_error=ruin.standard_error,
+            required_capital=capital.value,
+            capital_error=capital.standard_error,
+        )

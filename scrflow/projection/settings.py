@@ -60,8 +60,8 @@ class Variant(Record):
     quota_share: Share | None = None
 
 
-class Treaties(Record):
-    """On the annuities. Without ``retention``, the median payment is kept."""
+class AnnuityTreaties(Record):
+    """Without ``retention``, the median payment is kept."""
 
     retention: Positive | None = None
     duration: Annotated[Whole, Field(ge=1)] = 15
@@ -100,5 +100,10 @@ class Settings(Record):
     tax_rate: Charge = 0.0
     dividend_share: Share = 0.0
     sensitivities: dict[str, Variant] | None = None
-    treaties: Treaties = Treaties()
+    treaties: AnnuityTreaties = AnnuityTreaties()
     margins: Coefficients = Coefficients()
+
+    @property
+    def paid_away(self) -> float:
+        """The share of a year's gain that goes in tax and dividends."""
+        return 1 - (1 - self.tax_rate) * (1 - self.dividend_share)

@@ -13,24 +13,16 @@ from scrflow.market.streams import Stream
 from scrflow.products.accounts import LINES, PROFIT_SOURCES, Economy, Ledger, PolicyValues
 from scrflow.products.decrements import Experience, Numbers
 from scrflow.products.model_points import ModelPoints
-from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 from scrflow.projection import economies
+from scrflow.projection.profits import Profits
 from scrflow.projection.random_decrements import EXPECTED, METHODS, random_numbers
 from scrflow.projection.settings import Settings
+from scrflow.projection.vintages import Vintage
 from scrflow.valuation.sampling import keep_freed_memory
 
 BLOCK = 250
 _CELLS = 120_000
-
-
-@dataclass(frozen=True)
-class Vintage:
-    """Policies whose first projected year is ``start``."""
-
-    portfolio: Portfolio
-    start: int = 0
-    is_new: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,16 +35,6 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Profits:
-    """``sources`` is (PROFIT_SOURCES, T, n); the rest are (T, n). ``growth`` is that of the free capital."""
-
-    profit: Floats
-    reserve: Floats
-    growth: Floats
-    sources: Floats
-
-
-@dataclass(frozen=True)
 class Study:
     """``capital_fund`` says how the free capital is invested."""
 
@@ -62,6 +44,10 @@ class Study:
     settings: Settings
     years: int
     stream: Stream
+
+    @property
+    def opening_reserve(self) -> float:
+        return sum(vintage.reserve for vintage in self.vintages if vintage.is_in_force)
 
     def _markets(self, paths: int, stream: Stream) -> economies.Economies:
         if self.settings.indices:

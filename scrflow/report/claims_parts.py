@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from scrflow.case.claims import stored_moments
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.schema import required
 from scrflow.report.market_parts import fan
@@ -25,7 +26,9 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.risk_theory.frontier import treaties_in_force
 from scrflow.risk_theory.severity import Parametric
+from scrflow.risk_theory.year import variance_shares
 
 _RUIN: dict[str, tuple[str, Format]] = {
     "opening_reserve": ("Opening reserve", "money"),
@@ -111,10 +114,8 @@ def fits(run: Tables) -> list[Part]:
 
 
 def results(run: Tables) -> Sheet:
-    table, level = (
-        run.read("aggregate_claims/moments").set_index("side"),
-        required(run.config.claims, "claims").level,
-    )
+    table = run.read("aggregate_claims/moments").set_index("side")
+    level = required(run.config.claims, "claims").level
     labels: dict[str, tuple[str, Format]] = {
         "mean": ("Mean", "money"),
         "variance": ("Variance", "number"),
@@ -187,9 +188,7 @@ def aggregate(run: Tables) -> list[Part]:
         tail.yaxis.set_minor_formatter("")
         body.legend(loc="lower right")
 
-    parts = lines[["severity_variance", "count_variance", "structure_variance"]].to_numpy()
-    with np.errstate(invalid="ignore"):
-        shares = np.where(np.isinf(parts), 1.0, parts / parts.sum(axis=1, keepdims=True))
+    shares = variance_shares(lines[["severity_variance", "count_variance", "structure_variance"]].to_numpy())
     rows = [
         (*row, *share)
         for row, share in zip(
@@ -272,11 +271,9 @@ def ruin(run: Tables) -> list[Part]:
 
 
 def retentions(run: Tables) -> list[Part]:
-    frontier, moments, target = (
-        run.read("retentions/frontier"),
-        run.read("aggregate_claims/moments"),
-        required(run.config.claims, "claims").target_ruin_probability,
-    )
+    frontier = run.read("retentions/frontier")
+    moments = stored_moments(run)
+    target = required(run.config.claims, "claims").target_ruin_probability
 
     def draw(figure: Any) -> None:
         unit, label = money_unit(frontier["capital_saved"], run.config.currency)
@@ -290,10 +287,15 @@ def retentions(run: Tables) -> list[Part]:
                 label=words(str(form)),
             )
         if len(moments) > 1:
-            ceded, saved = (
-                -np.diff(x)[0] / unit for x in (moments["premium"] - moments["mean"], moments["capital_at_risk"])
+            own = treaties_in_force(*moments)
+            axes.plot(
+                own.profit_ceded / unit,
+                own.capital_saved / unit,
+                "*",
+                color="black",
+                ms=11,
+                label="The treaties in force",
             )
-            axes.plot(ceded, saved, "*", color="black", ms=11, label="The treaties in force")
         axes.set(xlabel=f"expected profit ceded, {label}", ylabel=f"capital saved, {label}")
         figure.legend(loc="outside right upper")
 

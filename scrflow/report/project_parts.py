@@ -25,6 +25,7 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.risk_theory.sampling import percentile_bands
 
 _FIGURES = {
     "opening_capital": "Opening capital",
@@ -187,10 +188,11 @@ def _cases(run: Tables, stage: str, title: str) -> list[Part]:
     def draw(figure: Any) -> None:
         unit, label = money_unit(paths, run.config.currency)
         axes, places = figure.subplots(), -np.arange(len(cases))
+        bands = percentile_bands(finals)
         for low, high, width in ((0.5, 99.5, 1.2), (5, 95, 5), (25, 75, 11)):
-            axes.hlines(places, *np.percentile(finals, [low, high], axis=1) / unit, color=BLUE, lw=width, alpha=0.55)
-        axes.plot(np.median(finals, axis=1) / unit, places, "|", color="black", ms=13)
-        if np.percentile(finals, 0.5, axis=1).min() < 0:
+            axes.hlines(places, bands[low] / unit, bands[high] / unit, color=BLUE, lw=width, alpha=0.55)
+        axes.plot(bands[50] / unit, places, "|", color="black", ms=13)
+        if bands[0.5].min() < 0:
             axes.axvline(0, color=RED, lw=0.7)
         axes.set_yticks(places, [printable(name)[:46] for name in cases["case"]])
         axes.set(xlabel=f"net asset value at the horizon, {label}", ylim=(0.4 - len(cases), 0.6))

@@ -16,6 +16,8 @@ from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.retention import Lines
 from scrflow.risk_theory.severity import Severity
 
+_LOSSES = 1 << 17
+
 
 class Layer(r.Record):
     retention: r.NonNegative
@@ -94,6 +96,14 @@ class Result:
     def capital_at_risk(self, level: float) -> float:
         return self.claims.quantile(level) - self.premium
 
+    @property
+    def expected_profit(self) -> float:
+        return self.premium - self.mean
+
+    def underwriting_losses(self) -> Floats:
+        """Claims less premium, as equally likely values."""
+        return self.claims.quantiles((np.arange(_LOSSES) + 0.5) / _LOSSES) - self.premium
+
     def shortfall(self, level: float) -> float:
         """From the exact mean, so that the mass off the grid counts in full."""
         threshold = self.claims.quantile(level)
@@ -125,6 +135,13 @@ class ClaimsBook:
         return bool(self.stop_loss) or any(
             t.surplus or t.excess_of_loss or t.quota_share for t in (line.treaties for line in self.lines)
         )
+
+    def sides(self) -> dict[str, "ClaimsBook"]:
+        return {"gross": self.gross()} | ({"net": self} if self.is_reinsured else {})
+
+    @property
+    def expected_count(self) -> float:
+        return sum(line.count.mean for line in self.lines)
 
     def grown(self, factor: float) -> "ClaimsBook":
         layer = self.stop_loss and Layer(

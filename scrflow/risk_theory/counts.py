@@ -21,6 +21,10 @@ class Count:
     dispersion: float = 0.0
     structure: Discrete | None = None
 
+    @classmethod
+    def with_variance(cls, mean: float, variance: float) -> "Count":
+        return cls(mean, (variance - mean) / mean**2)
+
     @property
     def is_poisson(self) -> bool:
         return self.dispersion == 0 and self.structure is None

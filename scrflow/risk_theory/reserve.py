@@ -6,6 +6,9 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow.risk_theory.book import ClaimsBook
+from scrflow.risk_theory.sampling import percentile_bands, probability
+
+_MOST_PATHS = 200_000
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,16 @@ class Reserve:
 
     paths: Floats
     mean: Floats
+
+    def by_year(self) -> dict[str, Floats]:
+        ruined = self.paths < -1e-9 * np.abs(self.paths).max()
+        chances = [probability(so_far) for so_far in np.logical_or.accumulate(ruined)]
+        return {
+            "mean": self.mean,
+            **{f"p{percentile:g}": band for percentile, band in percentile_bands(self.paths).items()},
+            "ruined_so_far": np.array([chance.value for chance in chances]),
+            "standard_error": np.array([chance.standard_error for chance in chances]),
+        }
 
 
 def risk_reserve(
@@ -30,11 +43,10 @@ def risk_reserve(
 
     Each year is drawn from its own aggregate distribution, so the size of the book costs nothing.
     """
-    reserve, mean, result = (
-        np.full((years + 1, paths), opening, np.float64),
-        np.full(years + 1, opening, np.float64),
-        None,
-    )
+    paths = min(paths, _MOST_PATHS)
+    reserve = np.full((years + 1, paths), opening, np.float64)
+    mean = np.full(years + 1, opening, np.float64)
+    result = None
     for t in range(years):
         if result is None or growth:
             result = book.grown((1 + growth) ** t).result(0.999, 1 << 18)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from scrflow._errors import DataNote, Doubt
 from scrflow._records import Floats
 
 
@@ -16,6 +17,10 @@ class Lines:
     means: Floats
     covariance: Floats
     costs: Floats
+
+    @property
+    def can_be_optimised(self) -> bool:
+        return bool(np.isfinite(self.covariance).all() and (self.costs > 0).all())
 
     def de_finetti(self, price: float) -> Floats:
         """The least variance for the profit kept: min(price·cost/variance, 1) for independent lines.
@@ -85,3 +90,14 @@ def borch(lines: Lines, cedant_aversion: float, reinsurer_aversion: float) -> Bo
         ceded + reinsurer_aversion * variances * (1 - kept) ** 2 / 2,
         ceded + (1 - kept) * lines.costs,
     )
+
+
+def risk_aversions(lines: Lines, cedant: float | None, reinsurer: float | None) -> tuple[float, float, list[Doubt]]:
+    """As given, or else examples."""
+    if cedant and reinsurer:
+        return cedant, reinsurer, []
+    # At twice the expected profit over the variance, the cedant would as soon not write the business.
+    cedant = cedant or 2 * lines.costs.sum() / lines.covariance.sum()
+    reinsurer = reinsurer or cedant / 4
+    aversions = f"{cedant:.3g} for the cedant and {reinsurer:.3g} for the reinsurer"
+    return cedant, reinsurer, [DataNote(f"Borch's retentions use example risk aversions: {aversions}.")]

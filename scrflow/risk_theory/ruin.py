@@ -1,13 +1,20 @@
 """Ruin in the classical model: Poisson claims in continuous time against a steady premium."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft, optimize
 
+from scrflow._errors import DataNote, Doubt, ModelWarning
 from scrflow._records import Floats
+from scrflow.market.streams import Stream
+from scrflow.risk_theory.book import ClaimsBook
+from scrflow.risk_theory.checks import Check
 from scrflow.risk_theory.claims import Claim
+from scrflow.risk_theory.sampling import probability
+
+_MOST_CLAIMS_DRAWN = 3e7
 
 
 @dataclass(frozen=True)
@@ -80,3 +87,67 @@ class RiskProcess:
             ruined = (np.cumsum(paid, axis=1) > reserve + self.premium * arrivals) & (arrivals <= years)
             times[first : first + block] = np.where(ruined, arrivals, np.inf).min(axis=1)
         return times
+
+
+@dataclass(frozen=True)
+class RuinFigure:
+    side: str
+    figure: str
+    value: float
+    error: float = 0.0
+
+
+@dataclass
+class ClassicalRuin:
+    figures: list[RuinFigure] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, book: ClaimsBook, reserve: float, years: int, paths: int, stream: Stream) -> "ClassicalRuin":
+        """Gross and net, for ever and within finite horizons."""
+        ruin = cls()
+        if book.stop_loss or not all(compound.count.is_poisson for compound in book.compounds()):
+            simplified = "The classical ruin figures take the counts as Poisson and leave out any stop-loss."
+            ruin.doubts.append(ModelWarning(f"{simplified} The risk reserve has both."))
+        for side, own in book.sides().items():
+            process = RiskProcess(own.expected_count, own.any_claim(own.lines), own.premium())
+            ruin._add_for_ever(side, process, reserve)
+            ruin._add_finite_horizons(side, process, reserve, years, paths, stream.child(side).generator())
+        return ruin
+
+    def _add_for_ever(self, side: str, process: RiskProcess, reserve: float) -> None:
+        low, high = process.ruin_bounds(reserve)
+        self.figures += [
+            RuinFigure(side, "opening_reserve", reserve),
+            RuinFigure(side, "loading", process.loading),
+            RuinFigure(side, "ruin_probability", (low + high) / 2, (high - low) / 2),
+        ]
+        if coefficient := process.adjustment_coefficient():
+            bound = math.exp(-coefficient * reserve)
+            self.figures += [
+                RuinFigure(side, "adjustment_coefficient", coefficient),
+                RuinFigure(side, "lundberg_bound", bound),
+                RuinFigure(side, "cramer", process.cramer_constant(coefficient) * bound),
+            ]
+            detail = f"The numerical probability, {low:.4g} to {high:.4g}, against the bound of {bound:.4g}."
+            self.checks.append(Check(f"{side}_lundberg_holds", low <= bound + 1e-9, detail))
+        elif process.loading <= 0:
+            message = f"The {side} premium does not exceed the expected claims, so ruin is certain in the end."
+            self.doubts.append(ModelWarning(message))
+        elif process.claim.exponential_limit == 0:
+            missing = "there is no adjustment coefficient and no Lundberg bound"
+            self.doubts.append(ModelWarning(f"The {side} claims have a heavy tail, so {missing}."))
+
+    def _add_finite_horizons(
+        self, side: str, process: RiskProcess, reserve: float, years: int, paths: int, random: np.random.Generator
+    ) -> None:
+        paths = int(min(paths, _MOST_CLAIMS_DRAWN / (process.rate * years + 20)))
+        if paths < 1000:
+            note = "There are too many claims to follow one by one, so finite horizons are judged at year ends only."
+            self.doubts.append(DataNote(note))
+            return
+        times = process.ruin_times(reserve, years, paths, random)
+        for horizon in sorted({1, 5, 10, years} & set(range(years + 1))):
+            chance = probability(times <= horizon)
+            self.figures.append(RuinFigure(side, f"within_{horizon}", chance.value, chance.standard_error))

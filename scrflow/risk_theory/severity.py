@@ -107,6 +107,15 @@ class Parametric(Severity):
     parameters: Mapping[str, float]
     threshold: float = 0.0
 
+    @classmethod
+    def with_moments(cls, family: str, mean: float, sd: float, threshold: float) -> "Parametric":
+        """A lognormal, gamma or exponential that has these moments before the threshold is applied."""
+        relative_variance = (sd / mean) ** 2
+        if family != "lognormal":
+            return cls(family, {"shape": 1 / relative_variance, "scale": mean * relative_variance}, threshold)
+        log_variance = math.log1p(relative_variance)
+        return cls(family, {"mu": math.log(mean) - log_variance / 2, "sigma": math.sqrt(log_variance)}, threshold)
+
     @cached_property
     def _form(self) -> tuple[str, float, float, float]:
         """One of three forms, with its two shapes and its scale. Exponential and Weibull are generalised gammas."""
