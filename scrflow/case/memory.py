@@ -34,7 +34,7 @@ def check_project_memory(study: Study) -> int:
     """Unlike the main flow, it keeps every path's yearly totals."""
     settings, points = study.settings, sum(len(vintage.portfolio.points) for vintage in study.vintages)
     paths = settings.paths + min(settings.comparison_paths, settings.paths)
-    return _within_the_machine(_LIBRARIES + 900 * points + 150 * paths * study.years, "project.paths or project.years")
+    return _within_the_machine(_LIBRARIES + 900 * points + 190 * paths * study.years, "project.paths or project.years")
 
 
 def installed_memory() -> int | None:

@@ -5,23 +5,80 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.products.accounts import PROFIT_SOURCES
+from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy
+from scrflow.projection.vintages import Vintage
 from scrflow.risk_theory.checks import Check
 
+SOURCES = (*PROFIT_SOURCES, "strain")
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Profits:
-    """``sources`` is (PROFIT_SOURCES, T, n); the rest are (T, n). ``growth`` is that of the free capital."""
+    """``sources`` is (SOURCES, T, n) and the other arrays (T, n). ``growth`` is that of the free capital.
+
+    ``money_in`` is what the policyholders pay. ``net_cash_flow`` is that and the investment income, less all
+    that is paid out. ``opening_assets`` back the policies at the valuation date.
+    """
 
     profit: Floats
     reserve: Floats
     growth: Floats
     sources: Floats
+    money_in: Floats
+    net_cash_flow: Floats
+    opening_assets: float
+
+    @classmethod
+    def zeros(cls, years: int, paths: int, opening_assets: float) -> "Profits":
+        profit, reserve, growth, money_in, net_cash_flow = np.zeros((5, years, paths))
+        sources = np.zeros((len(SOURCES), years, paths))
+        return cls(profit, reserve, growth, sources, money_in, net_cash_flow, opening_assets)
+
+    def add(self, vintage: Vintage, flows: CashFlows, sources: Floats, economy: Economy) -> None:
+        years = slice(vintage.start, vintage.start + len(flows.profit))
+        self.profit[years] += flows.profit
+        self.reserve[years] += flows.reserve
+        self.sources[: len(PROFIT_SOURCES), years] += sources
+        # Through the year's result, so that a released reserve is taxed and paid out like any gain.
+        strain = vintage.strain * self.growth[vintage.start]
+        self.profit[vintage.start] -= strain
+        self.sources[SOURCES.index("strain"), vintage.start] -= strain
+        self._add_cash(vintage, flows, economy, years)
+
+    def _add_cash(self, vintage: Vintage, flows: CashFlows, economy: Economy, years: slice) -> None:
+        """From the payments and the market's returns alone, without a look at the profit."""
+        received = flows.premiums.copy()
+        received[0] += vintage.paid_at_sale
+        paid_during = flows.death_benefits + flows.surrender_benefits - flows.net_reinsurance
+        paid = flows.expenses + paid_during + flows.survival_benefits + flows.admin_costs
+
+        held = flows.premiums - flows.expenses
+        held[0] += vintage.reserve
+        held[1:] += flows.reserve[:-1]
+        income = flows.invested * (economy.growth - 1) + (held - flows.invested) * (economy.cash - 1)
+        income -= paid_during * (flows.carry - 1)
+        # What the capital has put up no longer earns the capital's return.
+        income[0] -= vintage.strain * (self.growth[vintage.start] - 1)
+
+        self.money_in[years] += received
+        self.net_cash_flow[years] += received + income - paid
+
+    def put(self, paths: slice, block: "Profits") -> None:
+        """Fill these paths with the first ones of a block."""
+        for name in ("profit", "reserve", "growth", "sources", "money_in", "net_cash_flow"):
+            getattr(self, name)[..., paths] = getattr(block, name)[..., : paths.stop - paths.start]
 
     def _by_source(self) -> dict[str, Floats]:
-        return dict(zip(PROFIT_SOURCES, self.sources, strict=True)) | {"profit": self.profit}
+        sources = dict(zip(SOURCES, self.sources, strict=True))
+        # Fairly priced policies leave a strain that is only rounding.
+        if np.abs(sources["strain"]).max() <= 1e-3 * _ROUNDING * self._size:
+            del sources["strain"]
+        return sources | {"profit": self.profit}
+
+    @property
+    def _size(self) -> float:
+        return float(max(self.reserve.max(), np.abs(self.profit).max(), 1))
 
     def by_year(self) -> dict[str, dict[str, Floats]]:
         return {source: _statistics(amounts) for source, amounts in self._by_source().items()}
@@ -32,10 +89,20 @@ class Profits:
 
     def sources_add_up(self) -> Check:
         gap = np.abs(self.sources.sum(axis=0) - self.profit).max()
-        size = max(self.reserve.max(), np.abs(self.profit).max(), 1)
         paths = self.profit.shape[1]
         detail = f"On all {paths:,} paths and in every year they differ from the profit by at most {gap:.2g}."
-        return Check("profit_sources_add_up", gap <= _ROUNDING * size, detail)
+        return Check("profit_sources_add_up", gap <= _ROUNDING * self._size, detail)
+
+    def leakage(self) -> Check:
+        """At every year's end, the reserve and the profits so far must be what the cash flows have left."""
+        created = np.cumsum(self.profit - self.net_cash_flow, axis=0) + self.reserve - self.opening_assets
+        worst = float(created.flat[np.abs(created).argmax()])
+        money_in = self.opening_assets + float(self.money_in.sum(axis=0).mean())
+        detail = (
+            f"Reserves and profits less the assets that the cash flows leave come to {round(worst):,} in the worst "
+            f"year of the worst path, or {abs(worst) / (money_in or 1):.3%} of the money in."
+        )
+        return Check("leakage", abs(worst) <= _ROUNDING * max(money_in, self._size), detail)
 
 
 def _statistics(amounts: Floats) -> dict[str, Floats]:

@@ -23,12 +23,8 @@ def _changed(product: Product, terms: Mapping[str, Any]) -> Product:
 
 def _with_products(study: Study, changes: list[Mapping[str, Any]]) -> Study:
     pairs = zip(study.vintages, changes, strict=True)
-    return replace(
-        study,
-        vintages=tuple(
-            replace(v, portfolio=v.portfolio.with_product(_changed(v.portfolio.product, c))) for v, c in pairs
-        ),
-    )
+    vintages = (vintage.under(_changed(vintage.portfolio.product, terms)) for vintage, terms in pairs)
+    return replace(study, vintages=tuple(vintages))
 
 
 def under(study: Study, variant: Variant) -> Study:
@@ -56,14 +52,6 @@ def usual_variants(study: Study) -> dict[str, Study]:
     return {name: _with_products(study, changes) for name, changes in steps.items() if any(changes)}
 
 
-def strain(base: Study, other: Study) -> float:
-    """Other terms may need another opening reserve. The assets are what they are, so the capital pays."""
-    pairs = zip(base.vintages, other.vintages, strict=True)
-    return sum(
-        float(new.portfolio.opening.assets - old.portfolio.opening.assets) for old, new in pairs if not old.is_new
-    )
-
-
 def one_source_at_a_time(study: Study) -> dict[str, Study]:
     settings = study.settings
 
@@ -79,14 +67,10 @@ def one_source_at_a_time(study: Study) -> dict[str, Study]:
     return alone
 
 
-def solvency_under(
-    other: Study, base: Study, solvency: Solvency, threads: int | None, progress: Callable[[int], None]
-) -> Solvency:
-    """On as many paths as the ``base`` study's ``solvency``, and from the same capital."""
-    result = other.simulate(solvency.value.shape[1], threads, progress)
-    # Through the first year's result, so that a released reserve is taxed and paid out like any gain.
-    result.profit[0] -= strain(base, other) * result.growth[0]
-    return replace(solvency, net_assets=NetAssets(result.profit, result.growth, solvency.net_assets.paid_away))
+def solvency_under(study: Study, base: Solvency, threads: int | None, progress: Callable[[int], None]) -> Solvency:
+    """On as many paths as ``base``, and from the same capital."""
+    result = study.simulate(base.value.shape[1], threads, progress)
+    return replace(base, net_assets=NetAssets(result.profit, result.growth, base.net_assets.paid_away))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Stream
-from scrflow.products.accounts import LINES, PROFIT_SOURCES, Economy, Ledger, PolicyValues
+from scrflow.products.accounts import LINES, CashFlows, Economy, Ledger, PolicyValues
 from scrflow.products.decrements import Experience, Numbers
 from scrflow.products.model_points import ModelPoints
 from scrflow.products.product import Product
@@ -46,8 +46,8 @@ class Study:
     stream: Stream
 
     @property
-    def opening_reserve(self) -> float:
-        return sum(vintage.reserve for vintage in self.vintages if vintage.is_in_force)
+    def opening_assets(self) -> float:
+        return sum(vintage.opening_assets for vintage in self.vintages)
 
     def _markets(self, paths: int, stream: Stream) -> economies.Economies:
         if self.settings.indices:
@@ -61,7 +61,8 @@ class Study:
 
     def block(self, number: int) -> Block:
         """Always a whole block, so that a run of fewer paths meets the first ones of a longer run."""
-        settings, stream = self.settings, self.stream.child(str(number))
+        settings = self.settings
+        stream = self.stream.child(str(number))
         markets = self._markets(BLOCK, stream.child("market")) if "market" in settings.random else self._central
         prices = None
         if settings.inflation:
@@ -92,13 +93,13 @@ class Study:
         self, number: int, economy: Economy, block: Block
     ) -> Iterator[tuple[ModelPoints, Economy, PolicyValues, Numbers]]:
         """A vintage's model points, a few at a time, those of like term together."""
-        portfolio, random = self.vintages[number].portfolio, self.settings.random
-        product, method = portfolio.product, METHODS[self.settings.decrements]
+        portfolio = self.vintages[number].portfolio
+        product = portfolio.product
+        random = self.settings.random
+        method = METHODS[self.settings.decrements]
         methods = (method if "mortality" in random else EXPECTED, method if "lapse" in random else EXPECTED)
-        order, stream = (
-            np.argsort(portfolio.points.years, kind="stable"),
-            self.stream.child(f"decrements-{number}"),
-        )
+        order = np.argsort(portfolio.points.years, kind="stable")
+        stream = self.stream.child(f"decrements-{number}")
         for span in row_blocks(len(order), max(_CELLS // economy.growth.size, 1)):
             points = portfolio.points.take(order[span])
             own = economy.during(slice(int(points.years.max())))
@@ -121,41 +122,42 @@ class Study:
             )
         return economy.during(slice(vintage.start, vintage.start + portfolio.years))
 
-    def _profits(self, number: int) -> Floats:
-        block, out = self.block(number), np.zeros((3 + len(PROFIT_SOURCES), self.years, BLOCK))
-        out[2] = block.economy(self.capital_fund).growth
+    def _account(self, number: int, economy: Economy, block: Block) -> tuple[CashFlows, Floats]:
+        """A vintage's cash flows, and the sources of its profit."""
+        portfolio = self.vintages[number].portfolio
+        product = portfolio.product
+        lines = np.zeros((LINES, *economy.growth.shape))
+        exits = np.zeros(0)
+        for points, own, values, numbers in self.policies(number, economy, block):
+            years = len(own.growth)
+            left = product.exit_values(points, portfolio.basis, own, values, numbers)
+            exits = exits if exits.size else np.zeros((len(left), *economy.growth.shape))
+            exits[:, :years] += left
+            ledger = product.policy_ledger(points, portfolio.basis, values, numbers)
+            for line, amounts in zip(lines, vars(ledger).values(), strict=True):
+                line[:years] += amounts.sum(axis=1)
+        flows = product.account(Ledger(*lines), portfolio.opening, portfolio.basis, economy, Experience())
+        return flows, product.profit_sources(Ledger(*lines), exits, flows, economy)
+
+    def _profits(self, number: int) -> Profits:
+        block = self.block(number)
+        profits = Profits.zeros(self.years, BLOCK, self.opening_assets)
+        profits.growth[:] = block.economy(self.capital_fund).growth
         for k, vintage in enumerate(self.vintages):
-            if vintage.start >= self.years:
-                continue
-            portfolio, economy = vintage.portfolio, self.economy_of(vintage, block)
-            product, lines, exits = portfolio.product, np.zeros((LINES, *economy.growth.shape)), np.zeros(0)
-            for points, own, values, numbers in self.policies(k, economy, block):
-                years, left = (
-                    len(own.growth),
-                    product.exit_values(points, portfolio.basis, own, values, numbers),
-                )
-                exits = exits if exits.size else np.zeros((len(left), *economy.growth.shape))
-                exits[:, :years] += left
-                for line, amounts in zip(
-                    lines,
-                    vars(product.policy_ledger(points, portfolio.basis, values, numbers)).values(),
-                    strict=True,
-                ):
-                    line[:years] += amounts.sum(axis=1)
-            flows = product.account(Ledger(*lines), portfolio.opening, portfolio.basis, economy, Experience())
-            span = slice(vintage.start, vintage.start + len(economy.growth))
-            out[0, span] += flows.profit
-            out[1, span] += flows.reserve
-            out[3:, span] += product.profit_sources(Ledger(*lines), exits, flows, economy)
-        return out
+            if vintage.start < self.years:
+                economy = self.economy_of(vintage, block)
+                flows, sources = self._account(k, economy, block)
+                profits.add(vintage, flows, sources, economy)
+        return profits
 
     def simulate(
         self, paths: int, threads: int | None = None, progress: Callable[[int], None] | None = None
     ) -> Profits:
         keep_freed_memory()
-        out, spans = np.empty((3 + len(PROFIT_SOURCES), self.years, paths)), row_blocks(paths, BLOCK)
+        profits = Profits.zeros(self.years, paths, self.opening_assets)
+        spans = row_blocks(paths, BLOCK)
         for span, block in zip(spans, ordered_map(self._profits, range(len(spans)), threads), strict=True):
-            out[:, :, span] = block[:, :, : span.stop - span.start]
+            profits.put(span, block)
             if progress:
                 progress(span.stop - span.start)
-        return Profits(out[0], out[1], out[2], out[3:])
+        return profits

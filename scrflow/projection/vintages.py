@@ -1,17 +1,24 @@
-"""Policies that enter the projection together."""
+"""Policies that enter the projection together, and the money that comes with them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from scrflow._errors import DataNote, Doubt, ModelWarning
 from scrflow.products.portfolio import Portfolio
+from scrflow.products.product import Product
 
 
 @dataclass(frozen=True)
 class Vintage:
-    """Policies whose first projected year is ``start``."""
+    """Policies whose first projected year is ``start``.
+
+    ``assets`` are those that back policies in force, where they differ from the reserve.
+    """
 
     portfolio: Portfolio
     start: int = 0
     is_new: bool = False
+    assets: float | None = None
 
     @property
     def end(self) -> int:
@@ -26,6 +33,31 @@ class Vintage:
         """As its first year starts."""
         return float(self.portfolio.opening.assets)
 
+    @property
+    def opening_assets(self) -> float:
+        """At the valuation date. Policies that are not yet sold have none."""
+        if not self.is_in_force:
+            return 0.0
+        return self.reserve if self.assets is None else self.assets
+
+    @property
+    def paid_at_sale(self) -> float:
+        """By the policyholders, beside the yearly premiums: an opening fund, or an annuity's price."""
+        if self.is_in_force:
+            return 0.0
+        if self.portfolio.product.pays_on_survival:
+            return self.reserve
+        return float(self.portfolio.points.count @ self.portfolio.points.fund)
+
+    @property
+    def strain(self) -> float:
+        """The part of the reserve that the free capital must put up."""
+        return self.reserve - self.opening_assets - self.paid_at_sale
+
+    def under(self, product: Product) -> "Vintage":
+        """Other terms may need another reserve, but the assets are what they are."""
+        return replace(self, portfolio=self.portfolio.with_product(product), assets=self.opening_assets)
+
 
 def yearly_sales(portfolio: Portfolio, years: int, growth: float) -> list[Vintage]:
     vintages = []
@@ -33,3 +65,29 @@ def yearly_sales(portfolio: Portfolio, years: int, growth: float) -> list[Vintag
         points = replace(portfolio.points, count=portfolio.points.count * (1 + growth) ** year)
         vintages.append(Vintage(replace(portfolio, points=points), year, is_new=True))
     return vintages
+
+
+def sale_doubts(vintages: Sequence[Vintage], horizon: int) -> list[Doubt]:
+    """What is assumed of policies that are not yet sold. Amounts are of the sales before the horizon."""
+    unsold: dict[str, list[Vintage]] = {}
+    for vintage in vintages:
+        if not vintage.is_in_force and vintage.start < horizon:
+            unsold.setdefault(vintage.portfolio.name, []).append(vintage)
+    doubts: list[Doubt] = []
+    for name, sales in unsold.items():
+        policies = f"The unsold policies of '{name}'"
+        paid = sum(sale.paid_at_sale for sale in sales)
+        strain = sum(sale.strain for sale in sales)
+        if sales[0].portfolio.product.pays_on_survival:
+            price = f"are taken to sell for their technical reserve, {paid:,.0f} in all"
+            doubts.append(ModelWarning(f"{policies} {price}, so their price brings no profit and no loss."))
+        elif paid:
+            doubts.append(DataNote(f"{policies} bring their opening funds, {paid:,.0f} in all, as a first premium."))
+        if strain >= 0.5:
+            seasoned = any(sale.portfolio.points.elapsed.any() for sale in sales)
+            cause = "some have years elapsed, and no assets come with them" if seasoned else "the premiums are too low"
+            doubts.append(ModelWarning(f"{policies} need {strain:,.0f} of reserves from the capital: {cause}."))
+        if (end := max(sale.end for sale in sales)) > horizon:
+            unseen = f"their profits and losses after year {horizon} are left out. project.years sets the horizon"
+            doubts.append(DataNote(f"{policies} run to year {end}, and {unseen}."))
+    return doubts

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from scrflow.case.tables import Tables
-from scrflow.products.accounts import PROFIT_SOURCES
 from scrflow.report.market_parts import fan
 from scrflow.report.parts import (
     BLUE,
@@ -150,26 +149,28 @@ def profit_totals(run: Tables) -> Sheet:
 
 
 def profits_by_year(run: Tables) -> Sheet:
-    table = run.read("projection/profit_sources").pivot(index="year", columns="source", values="mean")[
-        [*PROFIT_SOURCES, "profit"]
-    ]
+    means = run.read("projection/profit_sources")
+    table = means.pivot(index="year", columns="source", values="mean")[means["source"].unique()]
     columns: dict[str, Format] = {"Year": "count", **dict.fromkeys(map(words, table.columns), "money")}
     return Sheet("profit_by_year", "Mean profit by year and source", list(table.itertuples(name=None)), columns)
 
 
 def profits(run: Tables) -> list[Part]:
-    table = np.array(profits_by_year(run).rows)
+    sheet = profits_by_year(run)
+    sources = list(sheet.columns)[1:-1]
+    table = np.array(sheet.rows)
 
     def draw(figure: Any) -> None:
         unit, label = money_unit(np.abs(table[:, 1:-1]).sum(axis=1), run.config.currency)
-        axes, gains, losses = figure.subplots(), np.zeros(len(table)), np.zeros(len(table))
-        for name, amounts, colour in zip(PROFIT_SOURCES, table[:, 1:-1].T / unit, COLOURS, strict=False):
+        axes = figure.subplots()
+        gains, losses = np.zeros((2, len(table)))
+        for name, amounts, colour in zip(sources, table[:, 1:-1].T / unit, COLOURS, strict=False):
             axes.bar(
                 table[:, 0],
                 amounts,
                 bottom=np.where(amounts > 0, gains, losses),
                 color=colour,
-                label=words(name),
+                label=name,
             )
             gains, losses = gains + np.maximum(amounts, 0), losses + np.minimum(amounts, 0)
         axes.plot(table[:, 0], table[:, -1] / unit, color="black", marker=".", label="Profit")

@@ -4,6 +4,7 @@ import pandas as pd
 from scrflow.case.curve import curve_doubts
 from scrflow.case.model import contract_doubts
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
+from scrflow.projection.vintages import sale_doubts
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
@@ -18,6 +19,7 @@ def projection(job: Job) -> None:
     paths = job.config.project.paths
     job.doubt(contract_doubts(vintage.portfolio for vintage in study.vintages))
     job.doubt(curve_doubts(study.market.curve, study.years) if study.market else [])
+    job.doubt(sale_doubts(study.vintages, study.years))
     with progress(job.folder, "projection", paths) as advance:
         result = study.simulate(paths, runtime().threads, advance)
 
@@ -30,8 +32,9 @@ def projection(job: Job) -> None:
         "capital_growth": result.growth.ravel(),
     }
     job.write("paths", pd.DataFrame(columns, copy=False))
-    job.write("opening", pd.DataFrame({"reserve": [study.opening_reserve]}))
+    job.write("opening", pd.DataFrame({"reserve": [study.opening_assets]}))
     by_year = [pd.DataFrame({"source": name, "year": years, **figures}) for name, figures in result.by_year().items()]
     job.write("profit_sources", pd.concat(by_year))
     job.write("profit_totals", pd.DataFrame([{"source": name, **figures} for name, figures in result.totals().items()]))
     job.check(*result.sources_add_up())
+    job.check(*result.leakage())

@@ -15,14 +15,14 @@ _SETTINGS = (*STUDY_SETTINGS, *CAPITAL_SETTINGS, "project.comparison_paths")
 _NEEDS = (*STUDY_TABLES, "projection/paths")
 
 
-def _compare(job: Job, study: Study, first: str, others: Mapping[str, Study]) -> None:
+def _compare(job: Job, first: str, others: Mapping[str, Study]) -> None:
     """Each study on the first paths of the main projection, so that differences carry little noise."""
     base = solvency_of(job, job.config.project.comparison_paths)
     paths = base.value.shape[1]
     cases = [(first, base)]
     with progress(job.folder, job.recipe.name, paths * len(others)) as advance:
         for name, other in others.items():
-            cases.append((name, solvency_under(other, study, base, runtime().threads, advance)))
+            cases.append((name, solvency_under(other, base, runtime().threads, advance)))
     job.write("cases", pd.DataFrame([Comparison.of(name, solvency, base) for name, solvency in cases]))
     finals = [
         pd.DataFrame({"case": name, "path": range(1, paths + 1), "at_horizon": solvency.value[-1]})
@@ -34,8 +34,7 @@ def _compare(job: Job, study: Study, first: str, others: Mapping[str, Study]) ->
 @stage(_SETTINGS, _NEEDS, project_parts.sources_of_risk)
 def sources_of_risk(job: Job) -> None:
     """One source of risk at a time, the others at their expected values."""
-    study = study_of(job)
-    _compare(job, study, "all together", one_source_at_a_time(study))
+    _compare(job, "all together", one_source_at_a_time(study_of(job)))
 
 
 @stage([*_SETTINGS, "project.sensitivities"], _NEEDS, project_parts.sensitivities)
@@ -44,4 +43,4 @@ def sensitivities(job: Job) -> None:
     study = study_of(job)
     given = job.config.project.sensitivities
     variants = usual_variants(study) if given is None else {name: under(study, terms) for name, terms in given.items()}
-    _compare(job, study, "as configured", variants)
+    _compare(job, "as configured", variants)

@@ -187,6 +187,7 @@ def test_a_projection_that_creates_money_says_so(server, cli, tmp_path):
     sizes = flags({"project.paths": 100, "project.comparison_paths": 100})
     result = cli("project", CASES / "published", "--out", tmp_path, "--json", *sizes).json
     assert "creates money" in " ".join(result["warnings"])
+    assert not {check["name"]: check["passed"] for check in result["checks"]}["leakage"]
 
 
 @pytest.mark.system
