@@ -2,13 +2,13 @@
 
 from dataclasses import fields
 
-import numpy as np
 import pandas as pd
 
 from scrflow._errors import Doubt, InputError
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.claims import CountSection, LineSection, SeveritySection, Structure
 from scrflow.config.schema import required
+from scrflow.risk_theory.bands import Band, Banded, by_band, by_damage_ratio, inferred
 from scrflow.risk_theory.book import ClaimsBook, Line, Result
 from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.fitting import count_of
@@ -102,37 +102,61 @@ def _given_severity(section: SeveritySection) -> Severity:
     return Parametric(family, {name: getattr(section, name) for name in FAMILIES[family]}, threshold)
 
 
-def _line(case: Tables, name: str, section: LineSection, loading: float) -> Line:
-    def chosen(part: str) -> tuple[str, dict[str, float]] | None:
-        fits = case.read("fit_claims/fits")
-        fit = fits[(fits["line"] == name) & (fits["part"] == part) & fits["chosen"]]
-        return (str(fit["distribution"].iloc[0]), lookup(fit, "parameter")) if len(fit) else None
+def _chosen(case: Tables, line: str, part: str) -> tuple[str, dict[str, float]] | None:
+    fits = case.read("fit_claims/fits")
+    fit = fits[(fits["line"] == line) & (fits["part"] == part) & fits["chosen"]]
+    return (str(fit["distribution"].iloc[0]), lookup(fit, "parameter")) if len(fit) else None
 
-    count = (
-        _given_count(section.count)
-        if section.count and section.count.is_given
-        else count_of(*required(chosen("count"), "claims"))
-    )
+
+def _count(case: Tables, name: str, section: LineSection) -> Count:
+    if section.count and section.count.is_given:
+        return _given_count(section.count)
+    return count_of(*required(_chosen(case, name, "count"), "claims"))
+
+
+def _severities(case: Tables, name: str, section: LineSection) -> list[Severity]:
+    """The line's only one, or one for each sum insured."""
+    if section.severity_by_band:
+        return [_given_severity(given) for given in section.severity_by_band]
     if section.severity and section.severity.is_given:
-        severity = _given_severity(section.severity)
-    else:
-        claims = _claims_of(case, name)
-        fit = chosen("severity")
-        severity = (
-            Parametric(*fit, float(claims["threshold"].iloc[0])) if fit else Discrete.of(claims["amount"].to_numpy())
-        )
-    if isinstance(severity, Parametric) and not (severity.has_mean and severity.log_likelihood(np.empty(0)) == 0):
+        return [_given_severity(section.severity)]
+    claims = _claims_of(case, name)
+    if fit := _chosen(case, name, "severity"):
+        return [Parametric(*fit, float(claims["threshold"].iloc[0]))]
+    return [Discrete.of(claims["amount"].to_numpy())]
+
+
+def _bands(case: Tables, name: str, section: LineSection) -> Banded:
+    place = f"claims.lines.{name}"
+    severities = _severities(case, name, section)
+    if any(isinstance(severity, Parametric) and not severity.can_be_priced for severity in severities):
         raise InputError(
-            f"claims.lines.{name}.severity has no finite mean, or no claims above its threshold, so it has no premium."
+            f"{place}.severity has no finite mean, or no claims above its threshold, so it has no premium."
         )
-    return Line(
-        name,
-        count,
-        severity,
-        loading if section.loading is None else section.loading,
-        section.reinsurance,
-        section.shares_structure,
-    )
+    surplus = section.reinsurance.surplus
+    if not (surplus and surplus.sums_insured):
+        return (Band(severities[0]),), []
+    try:
+        if section.severity_by_band:
+            bands, doubts = by_band(severities, surplus.sums_insured, surplus.shares_of_claims)
+        elif section.severity_is_damage_ratio:
+            bands, doubts = by_damage_ratio(severities[0], surplus.sums_insured, surplus.shares_of_claims)
+        else:
+            bands, doubts = inferred(severities[0], surplus.sums_insured, surplus.shares_of_claims, surplus.retention)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return bands, [type(doubt)(f"{place}: {doubt}") for doubt in doubts]
+
+
+def band_doubts(case: Tables) -> list[Doubt]:
+    lines = required(case.config.claims, "claims").lines
+    return [doubt for name, section in lines.items() for doubt in _bands(case, name, section)[1]]
+
+
+def _line(case: Tables, name: str, section: LineSection, common_loading: float) -> Line:
+    bands, _ = _bands(case, name, section)
+    loading = common_loading if section.loading is None else section.loading
+    return Line(name, _count(case, name, section), bands, loading, section.reinsurance, section.shares_structure)
 
 
 def claims_book(case: Tables) -> ClaimsBook:

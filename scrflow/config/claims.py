@@ -104,6 +104,8 @@ class SeveritySection(Table):
 class LineSection(Record):
     count: CountSection | None = None
     severity: SeveritySection | None = None
+    severity_by_band: list[SeveritySection] | None = None
+    severity_is_damage_ratio: StrictBool = False
     data: ClaimsFile | None = None
     loading: _Loading | None = None
     shares_structure: StrictBool = True
@@ -115,7 +117,22 @@ class LineSection(Record):
 
     @property
     def has_given_severity(self) -> bool:
-        return bool(self.severity and self.severity.is_given)
+        return bool(self.severity_by_band or (self.severity and self.severity.is_given))
+
+    @model_validator(mode="after")
+    def _matches_its_sums_insured(self) -> Self:
+        sums_insured = self.reinsurance.surplus.sums_insured if self.reinsurance.surplus else []
+        if self.severity_is_damage_ratio and not sums_insured:
+            raise ValueError("severity_is_damage_ratio needs reinsurance.surplus.sums_insured")
+        if self.severity_by_band is None:
+            return self
+        if self.severity or self.severity_is_damage_ratio:
+            raise ValueError("severity_by_band is in money, and goes without severity and severity_is_damage_ratio")
+        if not sums_insured or len(self.severity_by_band) != len(sums_insured):
+            raise ValueError("severity_by_band needs one severity for each of reinsurance.surplus.sums_insured")
+        if not all(severity.is_given for severity in self.severity_by_band):
+            raise ValueError("each severity of severity_by_band needs its parameters")
+        return self
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -11,10 +11,10 @@ from pydantic import Field, model_validator
 from scrflow import _records as r
 from scrflow._records import Floats
 from scrflow.risk_theory.aggregate import LARGEST_GRID, Aggregate, Compound, distribution, moments
+from scrflow.risk_theory.bands import Band
 from scrflow.risk_theory.claims import Claim, Share
 from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.retention import Lines
-from scrflow.risk_theory.severity import Severity
 
 _LOSSES = 1 << 17
 
@@ -43,6 +43,16 @@ class Surplus(r.Record):
             raise ValueError("give one probability for each sum insured, and have them add up to 1")
         return self
 
+    @property
+    def shares_of_claims(self) -> list[float]:
+        """The probabilities, made to add up to exactly 1."""
+        return [probability / sum(self.probabilities) for probability in self.probabilities]
+
+    def kept(self, band: Band) -> Share:
+        if band.sum_insured is None:
+            return band.gross.less_layer(self.retention)
+        return band.gross.scaled(min(self.retention / band.sum_insured, 1))
+
 
 class Treaties(r.Record):
     """They apply in the order of these keys. The reinsurer charges its expected claims plus ``loading``."""
@@ -53,30 +63,25 @@ class Treaties(r.Record):
     stop_loss: Layer | None = None
     loading: Annotated[r.Number, Field(ge=0, le=10)] | None = None
 
-    def retained(self, severity: Severity) -> Claim:
-        shares = [(1.0, Share())]
-        if (surplus := self.surplus) and surplus.sums_insured:
-            total = sum(surplus.probabilities)
-            shares = [
-                (p / total, Share().scaled(min(surplus.retention / size, 1)))
-                for size, p in zip(surplus.sums_insured, surplus.probabilities, strict=True)
-            ]
-        elif surplus:
-            shares = [(1.0, Share().less_layer(surplus.retention))]
-        layer = self.excess_of_loss
-        return Claim(
-            tuple((p, severity, (layer.kept(s) if layer else s).scaled(1 - self.quota_share)) for p, s in shares)
-        )
+    def kept(self, band: Band) -> Share:
+        share = self.surplus.kept(band) if self.surplus else band.gross
+        if self.excess_of_loss:
+            share = self.excess_of_loss.kept(share)
+        return share.scaled(1 - self.quota_share)
 
 
 @dataclass(frozen=True)
 class Line:
     name: str
     count: Count
-    severity: Severity
+    bands: tuple[Band, ...]
     loading: float
     treaties: Treaties
     shares_structure: bool = False
+
+    @property
+    def retained(self) -> Claim:
+        return Claim(tuple((band.probability, band.severity, self.treaties.kept(band)) for band in self.bands))
 
     @property
     def reinsurer_loading(self) -> float:
@@ -158,7 +163,7 @@ class ClaimsBook:
         count = (
             replace(self.structure, mean=line.count.mean) if self.structure and line.shares_structure else line.count
         )
-        return Compound(count, line.treaties.retained(line.severity))
+        return Compound(count, line.retained)
 
     def compounds(self) -> list[Compound]:
         """Independent of each other. Lines that share the structure variable are one mixed Poisson process."""
@@ -173,12 +178,10 @@ class ClaimsBook:
         return apart
 
     def any_claim(self, lines: Sequence[Line]) -> Claim:
-        return Claim.mixed(
-            [line.treaties.retained(line.severity) for line in lines], [line.count.mean for line in lines]
-        )
+        return Claim.mixed([line.retained for line in lines], [line.count.mean for line in lines])
 
     def means(self) -> Floats:
-        return np.array([line.count.mean * line.treaties.retained(line.severity).moments[0] for line in self.lines])
+        return np.array([line.count.mean * line.retained.moments[0] for line in self.lines])
 
     def premium(self) -> float:
         """The loaded premium less that of the treaties on single claims."""

@@ -232,3 +232,7 @@ class Parametric(Severity):
     @property
     def has_mean(self) -> bool:
         return math.isfinite(self._beyond(1, self.threshold))
+
+    @property
+    def can_be_priced(self) -> bool:
+        return self._reported > 1e-12 and self.has_mean

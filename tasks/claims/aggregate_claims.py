@@ -1,6 +1,6 @@
 import pandas as pd
 
-from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, claims_book, fit_lines, underwriting_loss
+from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, band_doubts, claims_book, fit_lines, underwriting_loss
 from scrflow.config.schema import required
 from scrflow.report import claims_parts
 from scrflow.risk_theory.year import ClaimsYear, line_figures
@@ -31,6 +31,7 @@ def aggregate_claims(job: Job) -> None:
     job.write("distribution", pd.concat(pd.DataFrame({"side": year.side, **year.survival_curve()}) for year in years))
     job.write("underwriting_loss", underwriting_loss(years[-1].result))
     job.write("lines", pd.DataFrame(line_figures(book)))
+    job.doubt(band_doubts(job))
     for year in years:
         job.doubt(year.doubts)
         for check in year.checks:

@@ -13,6 +13,7 @@ from scrflow.config.loading import load_config
 from scrflow.risk_theory import aggregate
 from scrflow.risk_theory.aggregate import Compound
 from scrflow.risk_theory.approximations import APPROXIMATIONS
+from scrflow.risk_theory.bands import Band, by_damage_ratio
 from scrflow.risk_theory.book import ClaimsBook, Layer, Line, Treaties
 from scrflow.risk_theory.claims import Claim, Share
 from scrflow.risk_theory.counts import Count
@@ -97,7 +98,8 @@ def test_the_approximations_close_in_on_a_gamma():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_layers_moments_match_simulation(family):
     severity = Parametric(family, LAWS[family], 0.5)
-    claim = Treaties(excess_of_loss=Layer(retention=3, limit=4), quota_share=0.25).retained(severity)
+    treaties = Treaties(excess_of_loss=Layer(retention=3, limit=4), quota_share=0.25)
+    claim = Line("a", Count(1), (Band(severity),), 0.1, treaties).retained
     drawn = severity.draw(400_000, np.random.default_rng(2))
     kept = 0.75 * (drawn - np.clip(drawn - 3, 0, 4))
     assert within(*mean_of(np.array([kept, kept**2])), claim.moments[:2])
@@ -165,14 +167,15 @@ def test_layers_ceded_in_turn_leave_what_plain_arithmetic_leaves(layers, claim):
 
 def test_a_shared_structure_and_a_stop_loss_match_plain_simulation():
     surplus = Treaties(surplus={"retention": 5, "sums_insured": [5, 20], "probabilities": [0.5, 0.5]})
+    bands, _ = by_damage_ratio(exponential(0.4), [5, 20], [0.5, 0.5])
     lines = (
-        Line("a", Count(6), SIZES, 0.1, Treaties(), True),
-        Line("b", Count(4), exponential(3.0), 0.1, surplus, True),
+        Line("a", Count(6), (Band(SIZES),), 0.1, Treaties(), True),
+        Line("b", Count(4), bands, 0.1, surplus, True),
     )
     result = ClaimsBook(lines, Count(1, 0.2), Layer(retention=30, limit=15)).result(0.995)
     random, years = np.random.default_rng(6), 60_000
     level, total = random.gamma(5, 0.2, years), np.zeros(years)
-    draws = [lambda n: SIZES.draw(n, random), lambda n: random.exponential(3, n) * random.choice([1, 0.25], n)]
+    draws = [lambda n: SIZES.draw(n, random), lambda n: 5 * np.minimum(random.exponential(0.4, n), 1)]
     for mean, draw in zip((6, 4), draws, strict=True):
         year = np.repeat(np.arange(years), random.poisson(mean * level))
         total += np.bincount(year, draw(len(year)), years)
@@ -181,7 +184,7 @@ def test_a_shared_structure_and_a_stop_loss_match_plain_simulation():
 
 
 def test_the_risk_reserve_has_its_exact_mean_and_variance():
-    book = ClaimsBook((Line("a", Count(100), SIZES, 0.1, Treaties()),))
+    book = ClaimsBook((Line("a", Count(100), (Band(SIZES),), 0.1, Treaties()),))
     reserve = risk_reserve(book, 50, 5, 0.1, 0.03, 0.04, 40_000, np.random.default_rng(7))
     t = np.arange(5)
     carried = 1.03**t * 1.04 ** (4 - t)
