@@ -32,14 +32,19 @@ class Basis:
 
 @dataclass(frozen=True)
 class Experience:
-    """Departures from the basis, each a scalar or one value a path. The first five multiply it."""
+    """Departures from the basis, each a scalar or one value a path. The first six multiply it.
+
+    ``fixed_expenses`` is the share of the expenses that stays when policies leave in a mass lapse.
+    """
 
     mortality: ScalarOrEach = 1.0
     annuitant_mortality: ScalarOrEach = 1.0
     first_year_lapse: ScalarOrEach = 1.0
     later_lapse: ScalarOrEach = 1.0
     expense: ScalarOrEach = 1.0
+    commission: ScalarOrEach = 1.0
     mass_lapse: ScalarOrEach = 0.0
+    fixed_expenses: ScalarOrEach = 0.0
     first_year_deaths: ScalarOrEach = 0.0
 
     def for_both_twins(self) -> "Experience":

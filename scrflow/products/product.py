@@ -161,15 +161,16 @@ class Product(Record):
         assets = opening.assets * economy.jump
         lapsing = np.asarray(0.0 if self.pays_on_survival else experience.mass_lapse, np.float64)
         mass_surrender = lapsing * self._surrendered_at_once(opening, economy)
+        years = np.arange(len(ledger.lives)).reshape(-1, *[1] * (ledger.lives.ndim - 1))
+        prices = (1 + basis.expense_inflation) ** years if economy.prices is None else economy.prices
+        cost_level = experience.expense * (1 - lapsing * (1 - experience.fixed_expenses))
+        maintenance = self.expense_per_policy * prices * ledger.lives * cost_level
+        admin_costs = self.admin_cost * ledger.closing_fund * cost_level
         if lapsing.any():
             ledger = Ledger(*(line * (1 - lapsing) for line in vars(ledger).values()))
 
-        years = np.arange(len(ledger.lives)).reshape(-1, *[1] * (ledger.lives.ndim - 1))
-        prices = (1 + basis.expense_inflation) ** years if economy.prices is None else economy.prices
-        unit_cost = self.expense_per_policy * prices
-        expenses = ledger.lives * unit_cost * experience.expense + self.commission * ledger.premiums
-        expenses[0] += opening.initial_commission * (1 - lapsing)
-        admin_costs = self.admin_cost * ledger.closing_fund * experience.expense
+        expenses = maintenance + self.commission * experience.commission * ledger.premiums
+        expenses[0] += opening.initial_commission * experience.commission * (1 - lapsing)
         net_reinsurance = ledger.recoveries - (1 + self.reinsurance.loading) * ledger.expected_recoveries
 
         held = ledger.premiums - expenses
