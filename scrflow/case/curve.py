@@ -1,60 +1,75 @@
-"""The risk-free curve in use: as read, or built from liquid quotes."""
+"""The risk-free curve of a case, as a table and back."""
 
-import datetime as dt
+from dataclasses import replace
 
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import DataNote, Doubt, ModelWarning
 from scrflow.case.tables import Tables
-from scrflow.config.market import CurveSection
+from scrflow.config.schema import Config, required
 from scrflow.market.curve import Curve
-from scrflow.market.extrapolation import Quotes, converge_to_ufr, last_liquid_forward, smith_wilson
+from scrflow.market.extrapolation import Quotes
+from scrflow.standard_formula.curves import CurveTerms, RiskFree, adjusted, built
 from scrflow.standard_formula.rules import Rules, regime_at
 
 
-def build_curve(section: CurveSection, quoted: pd.DataFrame, date: dt.date) -> tuple[pd.DataFrame, list[Doubt]]:
+def curve_terms(config: Config) -> CurveTerms:
+    """A volatility adjustment that names no regime belongs to the one in force."""
+    section = required(config.market.curve, "market.curve")
+    given = section.volatility_adjustment
+    adjustments = {} if isinstance(given, bool) else given
+    return CurveTerms(
+        date=config.valuation_date,
+        currency="SEK" if section.country.casefold() == "sweden" else config.currency,
+        instrument=section.instrument,
+        method=section.extrapolation,
+        last_liquid_point=section.last_liquid_point,
+        convergence_point=section.convergence_point,
+        alpha=section.alpha,
+        forward_weights={float(end): weight for end, weight in (section.forward_weights or {}).items()},
+        adjustments=adjustments if isinstance(adjustments, dict) else {regime_at(config.valuation_date): adjustments},
+    )
+
+
+def build_curve(config: Config, quoted: pd.DataFrame) -> tuple[pd.DataFrame, list[Doubt]]:
     """Columns maturity, rate and basic_rate, and the extrapolation's parameters where they are known."""
+    section = required(config.market.curve, "market.curve")
+    terms = curve_terms(config)
+    doubts: list[Doubt] = []
     if section.instrument is None:
         given = {"ufr": section.ufr, "last_liquid_point": section.last_liquid_point}
-        return quoted.assign(**{name: value for name, value in given.items() if value is not None}), []
-    assert section.ufr is not None
-    maturities, rates = quoted["maturity"].to_numpy(), quoted["rate"].to_numpy() - section.credit_adjustment
-    method = section.extrapolation or ("first_smoothing_point" if regime_at(date) == "2027" else "smith_wilson")
-    point = section.last_liquid_point or (maturities[-1] if method == "smith_wilson" else min(20.0, maturities[-1]))
-    if not maturities[0] <= point <= maturities[-1]:
-        raise InputError(f"market.curve: last_liquid_point {point:g} lies outside the quoted maturities.")
-    liquid = Quotes(maturities, rates, section.instrument).bootstrap()
-    if method == "smith_wilson":
-        convergence = section.convergence_point or max(point + 40, 60)
-        if convergence <= point:
-            raise InputError("market.curve: convergence_point must lie beyond the last liquid point.")
-        used = Quotes(maturities[maturities <= point], rates[maturities <= point], section.instrument)
-        curve, alpha = smith_wilson(used, section.ufr, convergence, section.alpha)
+        table = quoted.assign(**{name: value for name, value in given.items() if value is not None})
     else:
-        alpha = section.alpha or Rules("2027")["extrapolation_speed"]
-        forward = last_liquid_forward(liquid, point, forward_weights(section, point, maturities[-1]))
-        curve = converge_to_ufr(liquid, point, forward, section.ufr, alpha)
-    table = pd.DataFrame({"maturity": curve.maturities, "rate": curve.rates, "basic_rate": curve.rates})
-    table["liquid_rate"] = pd.Series(liquid.spot(curve.maturities)).where(table["maturity"].isin(maturities))
-    note = (
-        f"Built the curve by {method} from {section.instrument} rates, liquid to {point:g} years, with alpha {alpha:g}."
+        assert section.ufr is not None
+        rates = quoted["rate"].to_numpy() - section.credit_adjustment
+        curve = built(Quotes(quoted["maturity"].to_numpy(), rates, section.instrument), section.ufr, terms)
+        table = _table_of(curve)
+        doubts.append(
+            DataNote(
+                f"Built the curve by {curve.method} from {section.instrument} rates, "
+                f"liquid to {curve.point:g} years, with alpha {curve.alpha:g}."
+            )
+        )
+    in_use = adjusted(risk_free_of(table), terms, Rules(regime_at(terms.date)), doubts).in_use
+    return table.assign(rate=in_use.rates), doubts
+
+
+def _table_of(curve: RiskFree) -> pd.DataFrame:
+    assert curve.liquid is not None
+    t = curve.basic.maturities
+    table = pd.DataFrame({"maturity": t, "rate": curve.in_use.rates, "basic_rate": curve.basic.rates})
+    table["liquid_rate"] = pd.Series(curve.liquid.spot(t)).where(table["maturity"].isin(curve.liquid.maturities))
+    return table.assign(ufr=curve.ufr, last_liquid_point=curve.point, alpha=curve.alpha, extrapolation=curve.method)
+
+
+def risk_free_of(table: pd.DataFrame) -> RiskFree:
+    first = table.iloc[0]
+    curve = RiskFree(
+        _column(table, "basic_rate"), _column(table, "rate"), first.get("ufr"), first.get("last_liquid_point")
     )
-    return table.assign(ufr=section.ufr, last_liquid_point=point, alpha=alpha, extrapolation=method), [DataNote(note)]
-
-
-def by_smith_wilson(section: CurveSection, liquid: Curve, date: dt.date) -> Curve:
-    """The curve that the same quotes gave before the 2027 rules."""
-    quotes = Quotes.on(liquid, section.instrument or "zero")
-    earlier = section.model_copy(update={"extrapolation": "smith_wilson", "credit_adjustment": 0.0, "alpha": None})
-    table, _ = build_curve(earlier, pd.DataFrame({"maturity": quotes.maturities, "rate": quotes.rates}), date)
-    return Curve(table["maturity"].to_numpy(), table["rate"].to_numpy())
-
-
-def forward_weights(section: CurveSection, point: float, longest: float) -> dict[float, float]:
-    weights = {float(end): weight for end, weight in (section.forward_weights or {}).items()} or {point: 1.0}
-    if not all(point <= end <= longest for end in weights):
-        raise InputError(f"market.curve: forward_weights must be at maturities from {point:g} to {longest:g} years.")
-    return weights
+    if "liquid_rate" not in table:
+        return curve
+    return replace(curve, liquid=_column(table, "liquid_rate"), alpha=first["alpha"], method=first["extrapolation"])
 
 
 def curve_doubts(curve: Curve | None, years: float) -> list[Doubt]:
@@ -64,8 +79,11 @@ def curve_doubts(curve: Curve | None, years: float) -> list[Doubt]:
     return [ModelWarning(f"{ends}; its last forward rate continues.")]
 
 
-def curve_of(case: Tables, column: str = "rate") -> Curve | None:
-    if not case.has("inputs/curve"):
-        return None
-    table = case.read("inputs/curve").dropna(subset=column)
-    return Curve(table["maturity"].to_numpy(), table[column].to_numpy())
+def curve_of(case: Tables) -> Curve | None:
+    """The one in use, with any volatility adjustment."""
+    return _column(case.read("inputs/curve"), "rate") if case.has("inputs/curve") else None
+
+
+def _column(table: pd.DataFrame, column: str) -> Curve:
+    known = table.dropna(subset=column)
+    return Curve(known["maturity"].to_numpy(), known[column].to_numpy())

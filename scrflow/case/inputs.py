@@ -131,7 +131,7 @@ def _read_function(function: PythonFunction) -> Reading:
 def read_curve_into(config: Config, inputs: Inputs) -> None:
     section = required(config.market.curve, "market.curve")
     if (quoted := inputs.read("curve", read_curve, section)) is not None:
-        inputs.tables["curve"], doubts = build_curve(section, quoted, config.valuation_date)
+        inputs.tables["curve"], doubts = build_curve(config, quoted)
         inputs.doubts += doubts
 
 

@@ -161,7 +161,7 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
         case.doubts += [*model_doubts(model), *omitted_risks(model)]
     case.doubts += world_doubts(world_of(case))
     for regime in regimes_of(config) if is_wanted(config) else ():
-        case.doubts += prepare(case, regime)[2]
+        case.doubts += prepare(case, regime)[1]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):
         raise InputError(f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}.")
     beyond = config.simulation.real_world_scenarios * (1 - config.capital.level)

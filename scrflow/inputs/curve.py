@@ -4,12 +4,13 @@ import datetime as dt
 import hashlib
 import re
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import StrictBool
+from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
 from scrflow._errors import suggest
+from scrflow._records import Number
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
 from scrflow.inputs.source import Findings, Reading, Source
 from scrflow.inputs.table import Column, Table, label_of, plain, read_table
@@ -22,9 +23,30 @@ _MATURITY_NAMES = ("maturity", "term", "tenor", "years", "year", "t", "scadenza"
 _RATE_NAMES = ("rate", "spot", "spot rate", "zero rate", "swap rate", "tasso")
 
 
+def _is_a_decimal(adjustment: float) -> float:
+    if abs(adjustment) > 0.03:
+        raise ValueError(f"{adjustment:g} is too large. It is a decimal: 18 basis points are 0.0018")
+    return adjustment
+
+
+def _form(value: Any) -> str:
+    return "~published" if isinstance(value, bool) else "~by_regime" if isinstance(value, dict) else "~number"
+
+
+_Adjustment = Annotated[Number, AfterValidator(_is_a_decimal)]
+VolatilityAdjustment = Annotated[
+    Annotated[StrictBool, Tag("~published")]
+    | Annotated[_Adjustment, Tag("~number")]
+    | Annotated[dict[Literal["2026", "2027"], _Adjustment], Field(min_length=1), Tag("~by_regime")],
+    Discriminator(_form),
+]
+
+
 class CurveFile(Source):
+    """``volatility_adjustment = true`` picks EIOPA's adjusted sheet. A number is added to the basic curve later."""
+
     country: str = "Euro"
-    volatility_adjustment: StrictBool = False
+    volatility_adjustment: VolatilityAdjustment = False
     column: str | None = None
     maturity_column: str | None = None
     unit: Literal["decimal", "percent", "basis_points"] | None = None
@@ -42,16 +64,19 @@ def read_curve(source: CurveFile) -> Reading:
         raise findings.refuse("this holds Smith-Wilson vectors, not a curve. Use EIOPA's Term_Structures workbook.")
     if _BASIC in sheets and source.sheet is None:
         curve, name, sha256 = _eiopa(book, source, findings), source.country, hashlib.sha256(data).hexdigest()
-    elif source.volatility_adjustment:
-        raise findings.refuse("volatility_adjustment picks a sheet of EIOPA's workbook, and this is not one.")
+    elif source.volatility_adjustment is True:
+        raise findings.refuse(
+            "volatility_adjustment = true picks a sheet of EIOPA's workbook, and this is not one. Give it as a number."
+        )
     else:
         wanted = [name for name in (source.column, source.maturity_column, source.country) if name]
         table = read_table(source, wanted, _MATURITY_NAMES + _RATE_NAMES)
         findings, sha256 = table.findings, table.sha256
         name, curve = _from_table(table, source)
     first, last = curve.iloc[0], curve.iloc[-1]
+    adjusted = " with the volatility adjustment" * (source.volatility_adjustment is True)
     summary = (
-        f"{len(curve)} rates from '{name}'{' with the volatility adjustment' * source.volatility_adjustment}, "
+        f"{len(curve)} rates from '{name}'{adjusted}, "
         f"{first['rate']:.3%} at {first['maturity']:g} to {last['rate']:.3%} at {last['maturity']:g} years"
     )
     return Reading(curve.reset_index(drop=True), summary, tuple(findings.doubts), sha256)
@@ -72,7 +97,7 @@ def _eiopa(book: Workbook, source: CurveFile, findings: Findings) -> pd.DataFram
         return {label_of(cells[left]): cells[at] for cells in rows[top + 2 :]} | {"code": rows[top + 1][at]}
 
     basic = column_of(_BASIC)
-    chosen = column_of(_ADJUSTED) if source.volatility_adjustment else basic
+    chosen = column_of(_ADJUSTED) if source.volatility_adjustment is True else basic
     years = [label for label in basic if label.isdigit()]
     if not years or not all(isinstance(cells.get(year), float) for year in years for cells in (basic, chosen)):
         raise findings.refuse(f"the workbook does not have a rate at every maturity for '{source.country}'.")

@@ -1,5 +1,6 @@
 """A risk-free curve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ class Curve:
 
     maturities: Floats
     rates: Floats
+
+    @classmethod
+    def of_prices(cls, bond_price: Callable[[Floats], Floats]) -> "Curve":
+        t = yearly_maturities()
+        return cls(t, bond_price(t) ** (-1 / t) - 1)
 
     def discount(self, maturity: ArrayLike) -> Floats:
         times = np.append(0.0, self.maturities)

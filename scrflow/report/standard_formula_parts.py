@@ -23,6 +23,10 @@ from scrflow.report.parts import (
 from scrflow.standard_formula.tree import NO_EXPOSURE, SHAPE
 
 _STEPS = {
+    "internal_model": "Simulated loss",
+    "formula_covered": "Formula's charges that it replaces",
+    "formula_kept": "Formula's charges that are kept",
+    "correlation": "Correlation of the two",
     "diversification": "Diversification between modules",
     "intangibles": "Intangible assets",
     "bscr": "Basic SCR, gross",
@@ -56,7 +60,7 @@ def _label(path: str) -> str:
 
 
 def _cell(item: str, value: float | None) -> Cell:
-    return Cell(value, "percent" if item.endswith("ratio") else "money")
+    return Cell(value, "percent" if item.endswith(("ratio", "correlation")) else "money")
 
 
 def summary(run: Tables) -> dict[str, Any]:
@@ -92,6 +96,8 @@ def summary(run: Tables) -> dict[str, Any]:
     first, *other = (regime(year, prefix) for year, prefix in _prefixes(run).items())
     if run.has("solvency/internal_model"):
         first["with_internal_model"] = lookup(run.read("solvency/internal_model"), "item")
+        risks = run.read("solvency/risks")
+        first["coverage"] = {side: lookup(risks, "risk", side) for side in ("covered", "kept")}
     return first | ({"other_regime": other[0]} if other else {})
 
 
@@ -148,7 +154,7 @@ def _steps(run: Tables, key: str, title: str, items: list[str]) -> Sheet:
     if key == "solvency":
         sources["With the internal model"] = run.read("solvency/internal_model")
     values = [(lookup(table, "item"), lookup(table, "item", "standard_error")) for table in sources.values()]
-    items = [item for item in items if item in values[0][0]]
+    items = [item for item in items if any(item in figures for figures, _ in values)]
     rows = [(_STEPS[item], *(_cell(item, side.get(item)) for pair in values for side in pair)) for item in items]
     columns: dict[str, Format] = {"Item": "text"}
     for k, name in enumerate(sources):
@@ -160,10 +166,12 @@ def solvency(run: Tables) -> list[Sheet]:
     if not run.has("standard_formula/figures"):
         return []
     key = "solvency" if run.has("solvency/internal_model") else "standard_formula_brief"
-    sheet = _steps(run, key, "Solvency", ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"])
+    parts = ["internal_model", "formula_kept", "correlation"]
+    totals = ["net_bscr", "operational", "lac_dt", "scr", "eligible_for_scr", "scr_ratio"]
+    sheet = _steps(run, key, "Solvency", parts + totals)
     note = (
-        "The internal model stands in for the modules that it covers; "
-        "the other modules, operational risk and tax are the formula's."
+        "Every exposure that no factor reaches keeps the formula's charge. It joins the simulated loss at the "
+        "correlation that the formula implies. Operational risk and tax follow the formula."
     )
     return [replace(sheet, note=note * (key == "solvency"))]
 
@@ -213,32 +221,42 @@ def comparison(run: Tables) -> list[Part]:
     labels = [_label(risk) for risk in table["risk"]]
 
     def draw(figure: Any) -> None:
-        unit, label = money_unit(table["standard_formula"].fillna(0), run.config.currency)
-        axes, places = figure.subplots(), np.arange(len(table))
-        axes.bar(places - 0.2, table["standard_formula"] / unit, 0.38, color=ORANGE, label="Standard formula")
-        axes.bar(places + 0.2, table["internal_model"] / unit, 0.38, color=BLUE, label="Internal model")
-        axes.set_xticks(places, [text.replace(" and ", "\nand ") for text in labels], fontsize=8)
+        risks = table.iloc[:-1].fillna(0)
+        unit, label = money_unit(risks[["standard_formula", "internal_model"]].max(axis=1), run.config.currency)
+        axes = figure.subplots()
+        places = np.arange(len(risks))
+        simulated = risks["internal_model"] / unit
+        axes.bar(places - 0.2, risks["standard_formula"] / unit, 0.38, color=ORANGE, label="Standard formula")
+        axes.bar(places + 0.2, simulated, 0.38, color=BLUE, label="Internal model")
+        kept = {
+            "color": "white",
+            "edgecolor": ORANGE,
+            "hatch": "////",
+            "linewidth": 0,
+            "label": "Kept from the formula",
+        }
+        axes.bar(places + 0.2, risks["kept"] / unit, 0.38, bottom=simulated.clip(lower=0), **kept)
+        axes.set_xticks(places, labels[:-1], fontsize=8, rotation=20)
         axes.set_ylabel(label)
-        axes.legend(loc="upper left")
+        axes.legend()
 
+    amounts = ("standard_formula", "covered", "kept", "internal_model", "standard_error")
     rows = [
-        (label, factors or "not modelled", *rest)
-        for label, (factors, *rest) in zip(
-            labels,
-            rows_of(table, "factors", "standard_formula", "internal_model", "standard_error"),
-            strict=True,
-        )
+        (label, factors or "none", *rest)
+        for label, (factors, *rest) in zip(labels, rows_of(table, "factors", *amounts), strict=True)
     ]
     columns: dict[str, Format] = {
         "Risk": "text",
         "Factors": "text",
         "Standard formula": "money",
+        "On what the factors reach": "money",
+        "On the rest, kept": "money",
         "Internal model": "money",
         "± sampling": "money",
     }
     note = (
-        "Like with like: both are net of discretionary benefits and before tax, "
-        "and the internal model's loss without any shock is taken out."
+        "The internal model stands in for the charge on what its factors reach. Like with like: both are net of "
+        "discretionary benefits and before tax, and the internal model's loss without any shock is taken out."
     )
     if run.config.capital.level != 0.995:
         note += f" The internal model is at {run.config.capital.level:.2%}, and the formula at 99.5%."
@@ -276,6 +294,27 @@ def details(run: Tables) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.rows]
 
 
+def risk_margin(run: Tables) -> list[Sheet]:
+    if not run.has("standard_formula/risk_margin"):
+        return []
+    table = run.read("standard_formula/risk_margin")
+    shown = table[table["year"].isin([0, 1, 2, 5]) | ((table["year"] % 10 == 0) & (table["scr"] > 0))]
+    headings = {module: _label(module) for module in SHAPE if table[module].any()}
+    headings |= {
+        "operational": "Operational",
+        "lac_tp": "Absorbed by provisions",
+        "scr": "SCR",
+        "cost": "Its cost today",
+    }
+    rows = [(_label(name), *rest) for name, *rest in rows_of(shown, "undertaking", "year", *headings)]
+    columns: dict[str, Format] = {"Obligations": "text", "Year": "count", **dict.fromkeys(headings.values(), "money")}
+    note = (
+        "Selected years. It has no tax relief and no volatility adjustment, "
+        "and no market risk unless given.unavoidable_market_risk says so."
+    )
+    return [Sheet("risk_margin", "The risk margin's reference undertaking", rows, columns, note)]
+
+
 def rules(run: Tables) -> list[Sheet]:
     rows = [
         (year, *row)
@@ -288,7 +327,7 @@ def rules(run: Tables) -> list[Sheet]:
 
 def section(run: Tables) -> list[Part]:
     return (
-        [*comparison(run), *modules(run), *balance_sheet(run), *details(run)]
+        [*comparison(run), *modules(run), *balance_sheet(run), *risk_margin(run), *details(run)]
         if run.has("standard_formula/figures")
         else []
     )

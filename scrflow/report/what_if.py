@@ -13,49 +13,31 @@ from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
 from scrflow.case.inputs import read_inputs
 from scrflow.case.model import check_shocks
-from scrflow.case.position import combining, discount_of, own_funds_of, result_of, total_with_internal_model
+from scrflow.case.position import combining, coverages_of, discount_of, own_funds_of, partial_model_of, result_of
 from scrflow.case.preflight import file_hash
 from scrflow.config.market import MarketSection
 from scrflow.config.schema import Config, settings_of
 from scrflow.inputs.model_points import AMOUNTS
-from scrflow.report.parts import Cell, Sheet
-from scrflow.solvency.what_if import after_move
+from scrflow.report.parts import Cell, Format, Sheet
+from scrflow.solvency.what_if import REFIT_SHARE, Standing, after_move, before_and_after, drifted
 from scrflow.store.folder import RunFolder
 from scrflow.store.proxies import headline_proxy
 from scrflow.valuation.design import outside
 
-# A total of the book that has moved by more than this calls for a new run.
-REFIT_SHARE = 0.05
-
 
 @dataclass(frozen=True)
 class WhatIf:
-    """Each pair is before and after the move."""
-
     shocks: Mapping[str, float]
-    own_funds: tuple[Estimate, Estimate]
-    scr: tuple[Estimate, Estimate]
-    solvency_ratio: tuple[float | None, ...]
+    before: Standing
+    after: Standing
     doubts: list[Doubt]
-
-    @property
-    def ratios(self) -> list[float | None]:
-        return [
-            funds.value / scr.value if scr.value > 0 else None
-            for funds, scr in zip(self.own_funds, self.scr, strict=True)
-        ]
 
     def summary(self) -> dict[str, Any]:
         before, after = (
-            {
-                "own_funds": self.own_funds[k].value,
-                "scr": self.scr[k].value,
-                "ratio": self.ratios[k],
-                "solvency_ratio": self.solvency_ratio[k],
-            }
-            for k in (0, 1)
+            {"own_funds": s.own_funds.value, "scr": s.scr.value, "ratio": s.ratio, "solvency_ratio": s.solvency_ratio}
+            for s in (self.before, self.after)
         )
-        errors = {"own_funds": self.own_funds[1].standard_error, "scr": self.scr[1].standard_error}
+        errors = {"own_funds": self.after.own_funds.standard_error, "scr": self.after.scr.standard_error}
         return after | {
             "standard_errors": errors,
             "before": before,
@@ -64,25 +46,23 @@ class WhatIf:
         }
 
     def sheet(self) -> Sheet:
+        old, new = self.before, self.after
         rows: list[tuple[Any, ...]] = [
-            (label, old.value, new.value, new.standard_error)
-            for label, (old, new) in (("Own funds", self.own_funds), ("SCR", self.scr))
+            ("Own funds", old.own_funds.value, new.own_funds.value, new.own_funds.standard_error),
+            ("SCR", old.scr.value, new.scr.value, new.scr.standard_error),
+            ("Own funds over SCR", Cell(old.ratio, "percent"), Cell(new.ratio, "percent"), None),
         ]
-        rows.append(("Own funds over SCR", *(Cell(ratio, "percent") for ratio in self.ratios), None))
-        if self.solvency_ratio[0] is not None:
-            rows.append(("Solvency ratio", *(Cell(ratio, "percent") for ratio in self.solvency_ratio), None))
+        if old.solvency_ratio is not None:
+            rows.append(
+                ("Solvency ratio", Cell(old.solvency_ratio, "percent"), Cell(new.solvency_ratio, "percent"), None)
+            )
         title = f"After {', '.join(f'{name} {shock:+g}' for name, shock in self.shocks.items()) or 'no move'}"
         note = (
-            "From the stored proxy, before tax; the risk margin stays as it was. "
-            "Only the solvency ratio has the other modules, tax and tier limits."
+            "From the stored proxy, before tax; the risk margin and the formula's charges stay as they were. "
+            "Only the solvency ratio has those charges, tax and tier limits."
         )
-        return Sheet(
-            "what_if",
-            title,
-            rows,
-            {"Item": "text", "Before": "money", "After": "money", "Standard error": "money"},
-            note,
-        )
+        columns: dict[str, Format] = {"Item": "text", "Before": "money", "After": "money", "Standard error": "money"}
+        return Sheet("what_if", title, rows, columns, note)
 
 
 def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config | None = None) -> WhatIf:
@@ -128,24 +108,17 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
 
     accuracy = folder.read("validate/accuracy")
     tested = accuracy[(accuracy["proxy"] == name) & (accuracy["region"] != "stand_alone")]
-    proxy_error = Estimate(0.0, discount * float(tested["gap"].max()) * bool(move.any()))
-    funds, scr = (
-        Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error),
-        result_of(folder, "scr"),
-    )
-    positions = ((scr.value, 0.0), (scr.value + moved.scr.value, moved.own_funds))
-    complete = folder.has("solvency/internal_model")
-    ratios = tuple(
-        total_with_internal_model(folder, x, named.factors, gain).get("scr_ratio") if complete else None
-        for x, gain in positions
-    )
-    return WhatIf(
-        shocks,
-        (funds, funds + Estimate(moved.own_funds) + proxy_error),
-        (scr, scr + moved.scr + proxy_error),
-        ratios,
-        doubts,
-    )
+    proxy_error = discount * float(tested["gap"].max()) * bool(move.any())
+    funds = Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error)
+    model = partial_model_of(folder, coverages_of(folder)) if folder.has("solvency/internal_model") else None
+    if model and not folder.has("standard_formula/exposures"):
+        doubts.append(
+            ModelWarning(
+                "This run's own solvency ratio left out the market and life risks that have no factor. "
+                "Here their whole sub-modules count; run it again for those that a factor reaches in part."
+            )
+        )
+    return WhatIf(shocks, *before_and_after(funds, result_of(folder, "scr"), moved, proxy_error, model), doubts)
 
 
 def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
@@ -193,11 +166,7 @@ def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
         if folder.has(f"inputs/{name}")
     }
     old, new = _totals(stored), _totals(now)
-    changes = [
-        f"{name} {old.get(name, 0):,.6g} to {new.get(name, 0):,.6g}"
-        for name in {**old, **new}
-        if abs(new.get(name, 0) - old.get(name, 0)) > REFIT_SHARE * abs(old.get(name, 0))
-    ]
+    changes = [f"{name} {old.get(name, 0):,.6g} to {new.get(name, 0):,.6g}" for name in drifted(old, new)]
     changes += [
         f"[{name}]"
         for name in ("book", "products")

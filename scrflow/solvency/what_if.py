@@ -1,6 +1,6 @@
 """The capital after a market move, from the stored proxy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate
 from scrflow.proxies.proxy import Proxy
+from scrflow.solvency.partial_model import PartialModel
 
+REFIT_SHARE = 0.05
 Combine = Callable[[float, Floats], Floats]
 """One factor's shock from today's position, given a move that has happened and a shock on top of it."""
 
@@ -46,3 +48,40 @@ def after_move(
         shocks,
         new >= threshold,
     )
+
+
+@dataclass(frozen=True)
+class Standing:
+    """``solvency_ratio`` is the partial internal model's, where the run has a balance sheet."""
+
+    own_funds: Estimate
+    scr: Estimate
+    solvency_ratio: float | None
+
+    @property
+    def ratio(self) -> float | None:
+        return self.own_funds.value / self.scr.value if self.scr.value > 0 else None
+
+
+def before_and_after(
+    own_funds: Estimate, scr: Estimate, moved: Moved, proxy_error: float, model: PartialModel | None
+) -> tuple[Standing, Standing]:
+    def solvency_ratio(internal: float, gain: float) -> float | None:
+        return model.totals(internal, gain).get("scr_ratio") if model else None
+
+    error = Estimate(0.0, proxy_error)
+    funds_after = own_funds + Estimate(moved.own_funds) + error
+    scr_after = scr + moved.scr + error
+    return (
+        Standing(own_funds, scr, solvency_ratio(scr.value, 0.0)),
+        Standing(funds_after, scr_after, solvency_ratio(scr_after.value, moved.own_funds)),
+    )
+
+
+def drifted(then: Mapping[str, float], now: Mapping[str, float]) -> list[str]:
+    """The totals of the book that have moved by enough to call for a new run."""
+    return [
+        name
+        for name in {**then, **now}
+        if abs(now.get(name, 0) - then.get(name, 0)) > REFIT_SHARE * abs(then.get(name, 0))
+    ]

@@ -1,38 +1,62 @@
-"""The whole standard formula for one set of scenario results."""
+"""The standard formula up to the SCR before tax, for one set of scenario results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.standard_formula import adjustments
-from scrflow.standard_formula.balance_sheet import BalanceSheet, BookTotals, balance_sheet, future_scr
-from scrflow.standard_formula.modules import Loss, scenario_charges, tree_of, volume_charges
+from scrflow.products.portfolio import Portfolio
+from scrflow.standard_formula import counterparty
+from scrflow.standard_formula.book import BookTotals
+from scrflow.standard_formula.exposures import MODELLED, Exposure, Loss, by_scenario, factors_of
+from scrflow.standard_formula.life import LifeShock, life_shocks
+from scrflow.standard_formula.modules import premium_and_reserve_charges, rise_binds, scenario_charges, tree_of
+from scrflow.standard_formula.operational import operational, operational_volumes
 from scrflow.standard_formula.position import AssetShock, Position
-from scrflow.standard_formula.revaluation import DISCRETIONARY, RECOVERABLE, VALUE
+from scrflow.standard_formula.revaluation import DISCRETIONARY, RECOVERABLE, VALUE, MarketShock
 from scrflow.standard_formula.rules import Rules
-from scrflow.standard_formula.settings import Counterparty, Operational, Settings
-from scrflow.standard_formula.tree import Charge, Given, aggregate
-from scrflow.valuation.holdings import UNRATED
+from scrflow.standard_formula.settings import Counterparty, Settings
+from scrflow.standard_formula.tree import Charge, Given
+from scrflow.valuation.holdings import UNRATED, Holdings
+from scrflow.valuation.model import OWN_ASSETS
+from scrflow.valuation.risk_factors import RISK_FACTORS
 
-_LIABILITY_CLASSES = {
-    "motor_liability",
-    "marine_aviation_transport",
-    "general_liability",
-    "credit_and_suretyship",
-}
+Changes = Mapping[str, Floats]
+"""By scenario, (portfolios, 3), as the revaluation gives them."""
+
+# A fall of this size measures how much of a fund's loss the insurer bears.
+_FUND_LOSS = "fund_loss"
+_FUND_FALL = 0.1
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """``sheet`` is None where the risk margin cannot be had. ``figures`` then lacks the ratios."""
+class Charges:
+    """``exposures`` add up to every computed leaf of the ``tree``. ``lac_tp`` is positive."""
 
     tree: Charge
+    exposures: list[Exposure]
     losses: Mapping[str, Loss]
     binding: Mapping[str, str]
-    figures: Mapping[str, float]
-    sheet: BalanceSheet | None
+    concentration: Mapping[str, float]
+    volumes: Mapping[str, float]
+    intangibles: float
+    operational: float
+    discretionary: float
+    lac_tp: float
+
+    @property
+    def bscr(self) -> float:
+        return self.tree.gross + self.intangibles
+
+    @property
+    def net_bscr(self) -> float:
+        return self.tree.net + self.intangibles
+
+    @property
+    def before_tax(self) -> float:
+        return self.bscr - self.lac_tp + self.operational
 
 
 @dataclass(frozen=True)
@@ -42,155 +66,141 @@ class Formula:
     position: Position
     settings: Settings
     rules: Rules
-    given: Given
-    asset_shocks: Mapping[str, AssetShock]
-    concentration: float | None
-    capital_at_risk: float = 0.0
 
-    def evaluate(self, book: BookTotals, changes: Mapping[str, Floats]) -> Outcome:
-        """``changes`` are the book's, by scenario, as the revaluation gives them."""
-        settings, rules, given = self.settings, self.rules, self.given
-        losses = self._losses(changes)
+    @cached_property
+    def given(self) -> Given:
+        return Given.parse(self.settings.given)
+
+    @cached_property
+    def asset_shocks(self) -> dict[str, AssetShock]:
+        return self.position.asset_shocks(self.settings.symmetric_adjustment or 0.0, self.rules)
+
+    @cached_property
+    def _concentrated(self) -> dict[str, Floats]:
+        return self.position.concentration(self.rules)
+
+    def market_shocks(self) -> dict[str, MarketShock]:
+        """Every one under which the book must be revalued."""
+        shocks = {name: shock.on_book for name, shock in self.asset_shocks.items()}
+        shocks |= {name + MODELLED: shock.modelled_on_book for name, shock in self.asset_shocks.items()}
+        seen = [name for name, fund in self.position.funds.items() if fund.looked_through and fund.value]
+        return shocks | {_FUND_LOSS: MarketShock(dict.fromkeys(seen, _FUND_FALL))}
+
+    def life_shocks(self, portfolio: Portfolio) -> dict[str, LifeShock]:
+        return life_shocks(portfolio, self.settings.mass_lapse, self.rules)
+
+    def evaluate(self, book: BookTotals, changes: Changes) -> Charges:
+        settings, given = self.settings, self.given
+        exposures = list(self._exposures(changes))
+        losses = by_scenario(exposures)
         leaves, binding = scenario_charges(losses)
-        if self.concentration is not None:
-            leaves["market.concentration"] = Charge.flat(self.concentration)
-        parties = [*settings.counterparties, *self._banks(), *self._reinsurer(book, changes)]
-        direction = given.interest_direction or binding.get("market.interest", "interest_up").removeprefix("interest_")
-        tree = tree_of(leaves | volume_charges(settings, parties, rules), given, direction == "up", rules)
+        shares = self._shares_of_a_loss(changes)
+        by_name = {name: falls @ shares for name, falls in self._concentrated.items()}
+        others = self._default(book, changes, shares) | premium_and_reserve_charges(settings, self.rules)
+        if self.position.everything.value.any():
+            others["market.concentration"] = Charge(*np.hypot.reduce([np.zeros(2), *by_name.values()]).tolist())
+        rates_rise = rise_binds(binding, given)
+        tree = tree_of(leaves | others, given, rates_rise, self.rules)
 
-        intangibles = given.amounts.get(
-            "intangibles", settings.intangible_assets and rules["intangibles"] * settings.intangible_assets
+        intangibles = settings.intangible_assets and self.rules["intangibles"] * settings.intangible_assets
+        intangibles = given.amounts.get("intangibles", intangibles)
+        volumes = operational_volumes(book.operational, settings)
+        discretionary = given.amounts.get("future_discretionary_benefits", book.provisions["discretionary"])
+        return Charges(
+            tree=tree,
+            exposures=exposures + [Exposure(path, "", (), Loss(c.gross, c.net)) for path, c in others.items()],
+            losses=losses,
+            binding=binding | {"market.interest": "interest_up" if rates_rise else "interest_down"},
+            concentration={name: float(gross) for name, (gross, _) in by_name.items()},
+            volumes=volumes,
+            intangibles=intangibles,
+            operational=given.amounts.get("operational", operational(volumes, tree.gross + intangibles, self.rules)),
+            discretionary=discretionary,
+            lac_tp=given.amounts.get("lac_tp", max(min(tree.gross - tree.net, discretionary), 0.0)),
         )
-        bscr, net_bscr, volumes = (
-            tree.gross + intangibles,
-            tree.net + intangibles,
-            self._operational_volumes(book),
-        )
-        operational = given.amounts.get("operational", adjustments.operational(volumes, bscr, rules))
-        life = {**book.provisions, "capital_at_risk": self.capital_at_risk}
-        life["discretionary"] = given.amounts.get("future_discretionary_benefits", life["discretionary"])
-        life |= settings.mcr.model_dump(exclude_none=True, include=set(life))
-        discretionary = given.amounts.get("future_discretionary_benefits", life["discretionary"])
-        lac_tp = given.amounts.get("lac_tp", adjustments.absorbed_by_provisions(bscr, net_bscr, discretionary))
 
-        margin, sheet = self._risk_margin(tree, parties, operational, book), None
-        if margin is not None:
-            holdings = float(self.position.holdings.value.sum())
-            sheet = balance_sheet(holdings, book, volumes["non_life_provisions"], margin, settings)
-        net_tax = sheet.net_tax_liability if sheet else settings.tax.net_liability or 0.0
-        before_tax = bscr - lac_tp + operational
-        lac_dt = given.amounts.get("lac_dt", adjustments.absorbed_by_tax(settings.tax, net_tax, before_tax, rules))
-        scr = before_tax - lac_dt
-        non_life = settings.non_life | settings.health if settings.mcr.non_life is None else settings.mcr.non_life
-        linear = adjustments.linear_mcr(life, non_life, rules)
-        mcr = adjustments.mcr(linear, scr, self.mcr_floor(any(life.values()) or bool(tree.parts["life"].gross)), rules)
-        figures = {
-            "diversification": tree.gross - sum(part.gross for part in tree.parts.values()),
-            "intangibles": intangibles,
-            "bscr": bscr,
-            "net_bscr": net_bscr,
-            "operational": operational,
-            "future_discretionary_benefits": discretionary,
-            "lac_tp": 0.0 - lac_tp,
-            "lac_dt": 0.0 - lac_dt,
-            "scr": scr,
-            "mcr_linear": linear,
-            "mcr": mcr,
-        }
-        if sheet:
-            for name, required, eligible in (
-                ("scr", scr, sheet.tiers.eligible_for_scr),
-                ("mcr", mcr, sheet.tiers.eligible_for_mcr),
-            ):
-                figures[f"eligible_for_{name}"] = eligible(required, rules)
-                figures[f"{name}_ratio"] = eligible(required, rules) / required if required > 0 else np.nan
-        return Outcome(tree, losses, {**binding, "market.interest": f"interest_{direction}"}, figures, sheet)
+    def life_module(self, changes: Changes) -> Charge:
+        losses = {name: _loss(change.sum(axis=0)) for name, change in changes.items()}
+        return tree_of(scenario_charges(losses)[0], self.given, True, self.rules).parts["life"]
 
-    def _losses(self, changes: Mapping[str, Floats]) -> dict[str, Loss]:
-        losses = {}
-        for name in {**self.asset_shocks, **changes}:
-            change = changes.get(name, np.zeros(3))
-            net = (self.asset_shocks[name].own_loss if name in self.asset_shocks else 0.0) - float(change[VALUE])
-            losses[name] = Loss(net - float(change[DISCRETIONARY]), net)
-        return losses
-
-    def _banks(self) -> list[Counterparty]:
-        held = self.position.holdings
-        return [
-            Counterparty(
-                name=held.issuer[k],
-                kind="cash",
-                value=float(held.value[k]),
-                rating="" if held.step[k] == UNRATED else str(held.step[k]),
-            )
-            for k in np.flatnonzero(held.of_kind("cash"))
-        ]
-
-    def _reinsurer(self, book: BookTotals, changes: Mapping[str, Floats]) -> list[Counterparty]:
-        """The book's treaties as one name. Their risk mitigation is what the life module would be without them."""
-        model = self.position.model
-        if not (model and any(portfolio.product.reinsurance.cedes for portfolio in model.portfolios)):
+    def treaties(self, book: BookTotals, changes: Changes) -> list[Counterparty]:
+        """The book's reinsurers as one name. Their risk mitigation is what the life module would be without them."""
+        if not any(portfolio.product.reinsurance.cedes for portfolio in self.position.portfolios):
             return []
-        without = {name: change - change[RECOVERABLE] * np.eye(3)[VALUE] for name, change in changes.items()}
-        kept, bare = (
-            tree_of(scenario_charges(self._losses(x))[0], self.given, True, self.rules).parts["life"]
-            for x in (changes, without)
+        without = {
+            name: change - np.outer(change[:, RECOVERABLE], np.eye(3)[VALUE]) for name, change in changes.items()
+        }
+        mitigation = max(self.life_module(without).gross - self.life_module(changes).gross, 0.0)
+        rating = self.settings.reinsurer_rating
+        return [Counterparty(kind="reinsurance", value=book.recoverable, rating=rating, risk_mitigation=mitigation)]
+
+    def _exposures(self, changes: Changes) -> Iterator[Exposure]:
+        for name, shock in self.asset_shocks.items():
+            felt = Loss(shock.modelled_own_loss, shock.modelled_own_loss)
+            yield from self._split(name, None, Loss(shock.own_loss, shock.own_loss), felt)
+        for name in changes:
+            if name == _FUND_LOSS or name.endswith(MODELLED):
+                continue
+            for k, portfolio in enumerate(self.position.portfolios):
+                whole = _loss(changes[name][k])
+                if name in self.asset_shocks:
+                    differs = portfolio.name in self.asset_shocks[name].modelled_on_book.fund_falls
+                else:
+                    differs = name + MODELLED in changes
+                yield from self._split(name, portfolio, whole, _loss(changes[name + MODELLED][k]) if differs else whole)
+
+    def _split(self, scenario: str, portfolio: Portfolio | None, whole: Loss, felt: Loss) -> Iterator[Exposure]:
+        """What the internal model's engine can feel, and the rest."""
+        model = self.position.model
+        holder = portfolio.name if portfolio else OWN_ASSETS
+        factors = factors_of(scenario, portfolio.product if portfolio else None)
+        working = tuple(name for name in factors if model is None or RISK_FACTORS[name].idle(model) is None)
+        yield Exposure(scenario, holder, working, felt)
+        if felt != whole:
+            yield Exposure(scenario, holder, (), whole - felt)
+
+    def _shares_of_a_loss(self, changes: Changes) -> Floats:
+        """(1 + funds, 2): of 1 lost in the own holdings or in a fund, what own funds lose, gross and net."""
+        shares = np.ones((1 + len(self.position.funds), 2))
+        for k, fund in enumerate(self.position.funds.values()):
+            if fund.looked_through and fund.value:
+                loss = _loss(changes[_FUND_LOSS][k])
+                # Only unit-linked policyholders take a share by right; others lose no more than bonuses.
+                gross = loss.gross / (_FUND_FALL * fund.value) if fund.unit_linked else 1.0
+                absorbed = (loss.gross - loss.net) / (_FUND_FALL * fund.value)
+                shares[1 + k] = np.clip([gross, gross - max(absorbed, 0.0)], 0, 1)
+        return shares
+
+    def _default(self, book: BookTotals, changes: Changes, shares: Floats) -> dict[str, Charge]:
+        settings, rules = self.settings, self.rules
+        leaves = {}
+        holders = [self.position.holdings, *(fund.at_value for fund in self.position.funds.values())]
+        named = [*settings.counterparties, *self.treaties(book, changes)]
+        gross, net = (
+            named + [bank for held, share in zip(holders, side, strict=True) for bank in _banks(held, share)]
+            for side in shares.T
         )
-        mitigation = max(bare.gross - kept.gross, 0.0)
-        return [
-            Counterparty(
-                kind="reinsurance",
-                value=book.recoverable,
-                rating=self.settings.reinsurer_rating,
-                risk_mitigation=mitigation,
-            )
-        ]
+        if gross:
+            charge = counterparty.type1(gross, rules)
+            leaves["default.type1"] = Charge(charge, min(counterparty.type1(net, rules), charge))
+        if settings.overdue_receivables or settings.other_receivables or settings.mortgages:
+            other = settings.other_receivables + sum(counterparty.mortgage_loss(m, rules) for m in settings.mortgages)
+            leaves["default.type2"] = Charge.flat(counterparty.type2(settings.overdue_receivables, other, rules))
+        return leaves
 
-    def _operational_volumes(self, book: BookTotals) -> dict[str, float]:
-        """The book's coming year stands in for the last one, and the year before shows no growth."""
-        segments = [*self.settings.non_life.values(), *self.settings.health.values()]
-        volumes = dict.fromkeys(Operational.model_fields, 0.0) | dict(book.operational)
-        volumes["earned_non_life"] = sum(sum(segment.premium) for segment in segments)
-        volumes["non_life_provisions"] = sum(sum(segment.reserve) for segment in segments)
-        given = self.settings.operational.model_dump(exclude_none=True)
-        volumes |= given
-        return (
-            volumes
-            | {f"prior_{part}": volumes[f"earned_{part}"] for part in ("life", "unit_linked", "non_life")}
-            | given
+
+def _loss(change: Floats) -> Loss:
+    net = 0.0 - float(change[VALUE])
+    return Loss(net - float(change[DISCRETIONARY]), net)
+
+
+def _banks(held: Holdings, share: float) -> list[Counterparty]:
+    return [
+        Counterparty(
+            name=held.issuer[k],
+            kind="cash",
+            value=float(held.value[k] * share),
+            rating="" if held.step[k] == UNRATED else str(held.step[k]),
         )
-
-    def _risk_margin(
-        self, tree: Charge, parties: list[Counterparty], operational: float, book: BookTotals
-    ) -> float | None:
-        if "risk_margin" in self.given.amounts:
-            return self.given.amounts["risk_margin"]
-        related = volume_charges(self.settings, [party for party in parties if party.kind == "reinsurance"], self.rules)
-        default = tree_of(related, self.given, True, self.rules).parts["default"].net
-        scr, curves = future_scr(tree, default, operational, book, self.settings), self.position.curves
-        if scr is not None and not scr.any():
-            return 0.0
-        return None if scr is None or curves is None else adjustments.risk_margin(scr, curves.basic, self.rules)
-
-    def mcr_floor(self, has_life: bool) -> float:
-        """The law states it in euros, so in another currency it must be given."""
-        settings = self.settings
-        if settings.mcr.floor is not None or self.position.currency != "EUR":
-            return settings.mcr.floor or 0.0
-        floors, segments = self.rules["mcr_floor_in_euros"], {*settings.non_life, *settings.health}
-        non_life = (
-            floors["non_life_with_liability" if segments & _LIABILITY_CLASSES else "non_life"] if segments else 0.0
-        )
-        return float(non_life + floors["life"] * (has_life or not segments))
-
-
-def with_internal_model(modules: Mapping[str, float], internal: float, covered: Sequence[str], rules: Rules) -> float:
-    """The net basic SCR with ``internal`` in place of the ``covered`` modules together.
-
-    They are scaled to it, which keeps their joint correlation with the other modules.
-    """
-    correlation, x = rules["module_correlation"], np.array(list(modules.values()))
-    replaced = np.isin(list(modules), covered)
-    joint = aggregate(x * replaced, correlation)
-    mix = x * replaced / joint if joint else np.eye(len(x))[0]
-    return aggregate(x * ~replaced + max(internal, 0) * mix, correlation)
+        for k in np.flatnonzero(held.of_kind("cash"))
+    ]

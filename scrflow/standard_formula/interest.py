@@ -36,6 +36,10 @@ class Curves:
     in_use: Curve
     extrapolation: Extrapolation | None = None
 
+    @property
+    def is_adjusted(self) -> bool:
+        return not np.array_equal(self.basic.rates, self.in_use.rates)
+
     def moved_to(self, basic_rates: Floats, floor: Floats | float = -np.inf) -> "Curves":
         """The gap between the two curves stays as it is."""
         t = self.maturities

@@ -9,7 +9,10 @@ from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
 from scrflow.products.accounts import CashFlows
 from scrflow.products.decrements import Basis, Experience
+from scrflow.products.portfolio import Portfolio
+from scrflow.standard_formula.exposures import MODELLED
 from scrflow.standard_formula.rules import Rules
+from scrflow.standard_formula.settings import MassLapse
 from scrflow.valuation.nested import Projected
 
 
@@ -28,20 +31,23 @@ class LifeShock:
         return replace(basis, lapse=lapse, expense_inflation=basis.expense_inflation + self.added_inflation)
 
 
-def life_shocks(rules: Rules) -> dict[str, LifeShock]:
+def life_shocks(portfolio: Portfolio, terms: MassLapse, rules: Rules) -> dict[str, LifeShock]:
     size = rules["life_shocks"]
-    higher, lower, more = 1 + size["mortality"], 1 - size["longevity"], 1 + size["lapse"]
+    higher = 1 + size["mortality"]
+    lower = 1 - size["longevity"]
+    more_lapses = 1 + size["lapse"]
+    dearer = 1 + size["expense"]
+    leaving = size["mass_lapse_group_pensions" if portfolio.name in terms.group_pensions else "mass_lapse"]
+    expenses = LifeShock(Experience(expense=dearer), added_inflation=size["expense_inflation"], selective=False)
     return {
         "mortality": LifeShock(Experience(mortality=higher, annuitant_mortality=higher)),
         "longevity": LifeShock(Experience(mortality=lower, annuitant_mortality=lower)),
-        "expense": LifeShock(
-            Experience(expense=1 + size["expense"]),
-            added_inflation=size["expense_inflation"],
-            selective=False,
-        ),
-        "lapse_up": LifeShock(Experience(first_year_lapse=more, later_lapse=more)),
+        "expense": replace(expenses, experience=Experience(expense=dearer, commission=dearer)),
+        # The internal model's factor leaves commissions alone.
+        "expense" + MODELLED: expenses,
+        "lapse_up": LifeShock(Experience(first_year_lapse=more_lapses, later_lapse=more_lapses)),
         "lapse_down": LifeShock(Experience(), (size["lapse"], size["lapse_largest_fall"])),
-        "lapse_mass": LifeShock(Experience(mass_lapse=size["mass_lapse"])),
+        "lapse_mass": LifeShock(Experience(mass_lapse=leaving, fixed_expenses=terms.fixed_expenses)),
         "catastrophe": LifeShock(Experience(first_year_deaths=size["catastrophe"])),
     }
 

@@ -1,7 +1,6 @@
 """Market shocks as the share of each holding that they take away, and concentration."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from scrflow.standard_formula.rules import Rules
 from scrflow.valuation.holdings import BONDS, EQUITIES, UNRATED, Holdings
 
 EQUITY_CLASSES = ("type1", "type2", "infrastructure", "infrastructure_corporate")
+_PEGGED = ("DKK", "XOF", "XAF", "KMF", "BGN")
 _OWN_TABLE = {
     "covered_bond": "spread_covered",
     "other_government_bond": "spread_sovereign",
@@ -42,9 +42,16 @@ def currency_falls(holdings: Holdings, currency: str, home: str, rules: Rules) -
     """When ``currency`` falls; its rise is the opposite."""
     if not (held := holdings.currency == currency).any():
         return np.zeros(len(held))
-    other = ({currency, home} - {"EUR"}).pop() if "EUR" in (currency, home) else None
-    pegged = other in ("DKK", "XOF", "XAF", "KMF", "BGN")
-    return np.asarray(held * (rules["euro_pegs"][other] if pegged else rules["currency_shock"]), np.float64)
+    return np.asarray(held * currency_shock(currency, home, rules), np.float64)
+
+
+def currency_shock(currency: str, home: str, rules: Rules) -> float:
+    pair = {currency, home}
+    if not pair <= {"EUR", *_PEGGED}:
+        return float(rules["currency_shock"])
+    if "EUR" in pair:
+        return float(rules["euro_pegs"][(pair - {"EUR"}).pop()])
+    return float(rules["pegged_pairs"]["_".join(sorted(pair))])
 
 
 def spread_stress(kind: str, step: int, duration: Floats, rules: Rules) -> Floats:
@@ -78,31 +85,39 @@ def spread_falls(holdings: Holdings, curve: Curve, rules: Rules) -> Floats:
     return falls
 
 
-def concentration(holdings: Holdings, other_assets: float, rules: Rules) -> tuple[float, Mapping[str, float]]:
-    """The charge, and each name's own. ``other_assets`` widen the base and are taken as well spread."""
+def concentration(holdings: Holdings, other_assets: float, rules: Rules) -> dict[str, Floats]:
+    """For each name above its threshold, what every holding loses. ``other_assets`` widen the base."""
     base = float(holdings.value[~holdings.of_kind("cash")].sum()) + other_assets
     names: dict[tuple[str, str], list[int]] = {}
     for row in np.flatnonzero(~holdings.of_kind("cash", "government_bond") & (holdings.value > 0)):
         kind = holdings.kind[row]
-        apart = kind in ("property", "other_government_bond") or (
-            kind == "covered_bond" and holdings.step[row] in (0, 1)
-        )
-        names.setdefault((" ".join(holdings.issuer[row].casefold().split()), kind if apart else ""), []).append(
-            int(row)
-        )
+        best_covered = kind == "covered_bond" and holdings.step[row] in (0, 1)
+        apart = best_covered or kind in ("property", "other_government_bond")
+        names.setdefault((single_name(holdings.issuer[row]), kind if apart else ""), []).append(int(row))
 
-    charges = {}
+    losses = {}
     for (_, kind), rows in names.items():
-        values, steps = holdings.value[rows], np.where(holdings.step[rows] == UNRATED, 5, holdings.step[rows])
-        step = math.ceil(np.average(steps, weights=values) - 1e-9)
-        threshold = rules["concentration_thresholds"][step]
-        factor = rules[
-            "concentration_sovereign_factors" if kind == "other_government_bond" else "concentration_factors"
-        ][step]
-        if kind == "property":
-            threshold, factor = (rules["concentration_special"][f"property_{part}"] for part in ("threshold", "factor"))
-        elif kind == "covered_bond":
-            threshold = rules["concentration_special"]["covered_threshold"]
-        if (charge := factor * (math.fsum(values) - threshold * base)) > 0:
-            charges[holdings.issuer[rows[0]] + f" ({kind})" * bool(kind)] = charge
-    return math.sqrt(math.fsum(charge**2 for charge in charges.values())), charges
+        values = holdings.value[rows]
+        steps = np.where(holdings.step[rows] == UNRATED, 5, holdings.step[rows])
+        threshold, factor = _concentration_terms(kind, math.ceil(np.average(steps, weights=values) - 1e-9), rules)
+        exposure = math.fsum(values)
+        if (charge := factor * (exposure - threshold * base)) > 0:
+            lost = np.zeros(len(holdings.value))
+            lost[rows] = charge * values / exposure
+            losses[holdings.issuer[rows[0]] + f" ({kind})" * bool(kind)] = lost
+    return losses
+
+
+def _concentration_terms(kind: str, step: int, rules: Rules) -> tuple[float, float]:
+    """The threshold and the risk factor."""
+    if kind == "property":
+        special = rules["concentration_special"]
+        return special["property_threshold"], special["property_factor"]
+    if kind == "covered_bond":
+        return rules["concentration_special"]["covered_threshold"], rules["concentration_factors"][step]
+    factors = "concentration_sovereign_factors" if kind == "other_government_bond" else "concentration_factors"
+    return rules["concentration_thresholds"][step], rules[factors][step]
+
+
+def single_name(issuer: str) -> str:
+    return " ".join(issuer.casefold().split())

@@ -1,34 +1,35 @@
 """From the scenarios' losses and the user's volumes to the tree of charges."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scrflow._errors import InputError
-from scrflow.standard_formula import counterparty
+from scrflow.standard_formula.exposures import Loss
 from scrflow.standard_formula.market import EQUITY_CLASSES
 from scrflow.standard_formula.non_life import premium_and_reserve
 from scrflow.standard_formula.rules import Rules
-from scrflow.standard_formula.settings import Counterparty, Settings
+from scrflow.standard_formula.settings import Settings, Volumes
 from scrflow.standard_formula.tree import SHAPE, Charge, Given, build
 from scrflow.valuation.holdings import Holdings
 
+NON_LIFE_PREMIUM = "non_life.premium_reserve"
+# The leaves that come from the worst of some scenarios. Currency is the sum of one such for each currency.
+SCENARIOS = {
+    "market.interest": ["interest_up", "interest_down"],
+    **{f"market.equity.{name}": [f"equity_{name}"] for name in EQUITY_CLASSES},
+    "market.property": ["property"],
+    "market.spread.bonds": ["spread"],
+    **{f"life.{name}": [name] for name in ("mortality", "longevity", "expense", "catastrophe")},
+    "life.lapse": ["lapse_up", "lapse_down", "lapse_mass"],
+}
 _DECLARED = {
     "disability": "life.disability",
     "revision": "life.revision",
     "credit_derivatives": "market.spread.credit_derivatives",
     "health_slt": "health.slt",
 }
-
-
-@dataclass(frozen=True)
-class Loss:
-    """Of own funds in one scenario; a gain is negative. Gross, the discretionary benefits keep their value."""
-
-    gross: float
-    net: float
 
 
 def worst(losses: Mapping[str, Loss], names: Sequence[str]) -> tuple[str, Charge]:
@@ -59,16 +60,8 @@ def require_what_cannot_be_computed(settings: Settings, given: Given, holdings: 
 
 def scenario_charges(losses: Mapping[str, Loss]) -> tuple[dict[str, Charge], dict[str, str]]:
     """The leaves that come from scenarios, and the scenario that binds where there is a choice."""
-    choices = {
-        "market.interest": ["interest_up", "interest_down"],
-        **{f"market.equity.{name}": [f"equity_{name}"] for name in EQUITY_CLASSES},
-        "market.property": ["property"],
-        "market.spread.bonds": ["spread"],
-        **{f"life.{name}": [name] for name in ("mortality", "longevity", "expense", "catastrophe")},
-        "life.lapse": ["lapse_up", "lapse_down", "lapse_mass"],
-    }
     leaves, binding = {}, {}
-    for path, names in choices.items():
+    for path, names in SCENARIOS.items():
         if names[0] in losses:
             binding[path], leaves[path] = worst(losses, names)
     stems = [name.removesuffix("_up") for name in losses if name.startswith("currency_") and name.endswith("_up")]
@@ -77,24 +70,26 @@ def scenario_charges(losses: Mapping[str, Loss]) -> tuple[dict[str, Charge], dic
     return leaves, binding
 
 
-def volume_charges(settings: Settings, parties: Sequence[Counterparty], rules: Rules) -> dict[str, Charge]:
+def premium_and_reserve_charges(
+    settings: Settings, rules: Rules, scale: Callable[[Volumes], Volumes] = lambda volumes: volumes
+) -> dict[str, Charge]:
     leaves = {}
-    if parties:
-        leaves["default.type1"] = Charge.flat(counterparty.type1(parties, rules))
-    if settings.overdue_receivables or settings.other_receivables or settings.mortgages:
-        leaves["default.type2"] = Charge.flat(counterparty.type2(settings, rules))
-    if settings.non_life:
-        leaves["non_life.premium_reserve"] = Charge.flat(premium_and_reserve(settings.non_life, rules)[0])
-    if settings.health:
-        leaves["health.non_slt.premium_reserve"] = Charge.flat(
-            premium_and_reserve(settings.health, rules, health=True)[0]
-        )
+    for path, segments in ((NON_LIFE_PREMIUM, settings.non_life), ("health.non_slt.premium_reserve", settings.health)):
+        if segments:
+            scaled = {name: scale(volumes) for name, volumes in segments.items()}
+            leaves[path] = Charge.flat(premium_and_reserve(scaled, rules, health=path != NON_LIFE_PREMIUM)[0])
     return leaves
 
 
-def tree_of(leaves: Mapping[str, Charge], given: Given, rise_binds: bool, rules: Rules) -> Charge:
+def rise_binds(binding: Mapping[str, str], given: Given) -> bool:
+    if given.interest_direction:
+        return given.interest_direction == "up"
+    return binding.get("market.interest") != "interest_down"
+
+
+def tree_of(leaves: Mapping[str, Charge], given: Given, rates_rise: bool, rules: Rules) -> Charge:
     market = np.array(rules["market_correlation"], np.float64)
-    if not rise_binds:
+    if not rates_rise:
         for name, value in rules["interest_down_correlation"].items():
             k = list(SHAPE["market"]).index(name)
             market[0, k] = market[k, 0] = value

@@ -1,4 +1,4 @@
-"""An insurer's position, and what each of the formula's scenarios does to it."""
+"""An insurer's position, and what each of the formula's market scenarios does to it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,51 +9,88 @@ import numpy as np
 from scrflow._errors import InputError
 from scrflow._records import Floats
 from scrflow.products.portfolio import Portfolio
+from scrflow.products.product import Product
 from scrflow.standard_formula import market
 from scrflow.standard_formula.interest import Curves, shocked
 from scrflow.standard_formula.revaluation import MarketShock
 from scrflow.standard_formula.rules import Rules
-from scrflow.valuation.holdings import BONDS, EQUITIES, UNRATED, Holdings
+from scrflow.valuation.holdings import BONDS, CREDIT_BONDS, EQUITIES, UNRATED, Holdings
 from scrflow.valuation.model import Model
+
+Falls = Callable[[Holdings], Floats]
+"""The share of each holding that a scenario takes away."""
 
 
 @dataclass(frozen=True)
 class Fund:
-    """What a product's assets are invested in. Its holdings add up to 1."""
+    """What a product's assets are invested in, and what the valuation takes them to be. Each adds up to 1."""
 
     holdings: Holdings
+    modelled: Holdings
     value: float
     unit_linked: bool
-    looked_through: bool
+    guaranteed: bool
 
     @classmethod
     def of(cls, portfolio: Portfolio, invested: bool, currency: str, holdings: Holdings | None) -> "Fund":
-        """Without ``holdings``: type 1 equity and exempt government bonds, in the product's own shares."""
-        product, nothing = portfolio.product, np.full(2, np.nan)
-        if holdings is None:
-            unit = Holdings(
-                kind=np.array(["equity_type1", "government_bond"], object),
-                issuer=np.full(2, "", object),
-                currency=np.full(2, currency, object),
-                step=np.full(2, UNRATED),
-                value=np.array([product.equity_share, 1 - product.equity_share]),
-                duration=np.array([np.nan, product.bond_duration]),
-                maturity=nothing,
-                coupon=nothing,
-            )
-        else:
-            unit = replace(holdings, value=holdings.value / holdings.value.sum())
-        return cls(unit, float(portfolio.opening.assets) * invested, "fund" in product.needs, holdings is not None)
+        product = portfolio.product
+        modelled = _modelled_fund(product, currency)
+        return cls(
+            holdings=modelled if holdings is None else replace(holdings, value=holdings.value / holdings.value.sum()),
+            modelled=modelled,
+            value=float(portfolio.opening.assets) * invested,
+            unit_linked="fund" in product.needs,
+            guaranteed=product.without_guarantees() is not None,
+        )
+
+    @property
+    def looked_through(self) -> bool:
+        return self.holdings is not self.modelled
+
+    @property
+    def at_value(self) -> Holdings:
+        return replace(self.holdings, value=self.holdings.value * self.value)
+
+    def fall(self, falls: Falls) -> float:
+        return float(falls(self.holdings) @ self.holdings.value) * bool(self.value)
+
+    def modelled_fall(self, scenario: str, falls: Falls) -> float:
+        """As far as the valuation's own fund, of equity and risk-free bonds, stands for the real one."""
+        if scenario.startswith("interest"):
+            return float(falls(self.modelled) @ self.modelled.value) * bool(self.value)
+        if scenario.startswith("equity") and (held := self.holdings.total(*EQUITIES)):
+            return self.fall(falls) * min(self.modelled.total(*EQUITIES) / held, 1.0)
+        return 0.0
+
+
+def _modelled_fund(product: Product, currency: str) -> Holdings:
+    """Type 1 equity and exempt government bonds, in the product's own shares."""
+    nothing = np.full(2, np.nan)
+    return Holdings(
+        kind=np.array(["equity_type1", "government_bond"], object),
+        issuer=np.full(2, "", object),
+        currency=np.full(2, currency, object),
+        step=np.full(2, UNRATED),
+        value=np.array([product.equity_share, 1 - product.equity_share]),
+        duration=np.array([np.nan, product.bond_duration]),
+        maturity=nothing,
+        coupon=nothing,
+    )
 
 
 @dataclass(frozen=True)
 class AssetShock:
-    """``exposed`` is the value of the assets that it touches, and ``loss`` what they lose; funds included."""
+    """``exposed`` is the value of the assets that it touches, and ``loss`` what they lose; funds included.
+
+    The ``modelled`` figures are those that the internal model's engine can feel, and name only the funds that differ.
+    """
 
     exposed: float
     loss: float
     own_loss: float
+    modelled_own_loss: float
     on_book: MarketShock
+    modelled_on_book: MarketShock
 
 
 @dataclass(frozen=True)
@@ -64,36 +101,33 @@ class Position:
     model: Model | None = None
     look_through: Mapping[str, Holdings] = field(default_factory=dict)
 
+    @property
+    def portfolios(self) -> tuple[Portfolio, ...]:
+        return self.model.portfolios if self.model else ()
+
     @cached_property
     def funds(self) -> dict[str, Fund]:
-        if self.model is None:
-            return {}
-        invested = not self.model.starts_in_one_year
-        return {
-            p.name: Fund.of(p, invested, self.currency, self.look_through.get(p.name)) for p in self.model.portfolios
-        }
+        invested = not (self.model and self.model.starts_in_one_year)
+        return {p.name: Fund.of(p, invested, self.currency, self.look_through.get(p.name)) for p in self.portfolios}
 
     @cached_property
     def everything(self) -> Holdings:
         """Own holdings and the funds', at their values."""
-        return Holdings.joined(
-            [
-                self.holdings,
-                *(replace(f.holdings, value=f.holdings.value * f.value) for f in self.funds.values()),
-            ]
-        )
+        return Holdings.joined([self.holdings, *(fund.at_value for fund in self.funds.values())])
 
     def asset_shocks(self, adjustment: float, rules: Rules) -> dict[str, AssetShock]:
         """Those scenarios that touch anything, by name."""
-        falls: dict[str, Callable[[Holdings], Floats]] = {}
-        curves, moved, held = self.curves, {}, self.everything
+        held = self.everything
+        falls: dict[str, Falls] = {}
+        moved: dict[str, Curves] = {}
         if held.total(*BONDS) or self.funds:
-            if curves is None:
+            if self.curves is None:
                 raise InputError("Bonds need a risk-free curve: give [market] curve = { file = ... }.")
             for direction in ("up", "down"):
-                moved[f"interest_{direction}"] = after = shocked(curves, direction, rules)
-                falls[f"interest_{direction}"] = partial(market.interest_falls, before=curves.basic, after=after.basic)
-            falls["spread"] = partial(market.spread_falls, curve=curves.basic, rules=rules)
+                name = f"interest_{direction}"
+                moved[name] = shocked(self.curves, direction, rules)
+                falls[name] = partial(market.interest_falls, before=self.curves.basic, after=moved[name].basic)
+            falls["spread"] = partial(market.spread_falls, curve=self.curves.basic, rules=rules)
         if held.total(*EQUITIES):
             for name in market.EQUITY_CLASSES:
                 falls[f"equity_{name}"] = partial(
@@ -102,30 +136,48 @@ class Position:
         if held.total("property"):
             falls["property"] = lambda holdings: holdings.of_kind("property") * rules["property_shock"]
         for currency in sorted(set(held.currency) - {self.currency}):
-            falls[f"currency_{currency}_down"] = down = partial(
-                market.currency_falls, currency=currency, home=self.currency, rules=rules
-            )
+            down = partial(market.currency_falls, currency=currency, home=self.currency, rules=rules)
+            falls[f"currency_{currency}_down"] = down
             falls[f"currency_{currency}_up"] = partial(_opposite, down)
+        return {
+            name: self._shock(name, fall, moved.get(name))
+            for name, fall in falls.items()
+            if name in moved or (fall(held) * held.value).any()
+        }
 
-        shocks = {}
-        for name, fall in falls.items():
-            everywhere = fall(held)
-            by_fund = {key: float(fall(f.holdings) @ f.holdings.value) * bool(f.value) for key, f in self.funds.items()}
-            if name in moved or (everywhere * held.value).any():
-                own = float(everywhere[: len(self.holdings.value)] @ self.holdings.value)
-                on_book = MarketShock(by_fund, moved[name].in_use if name in moved else None)
-                shocks[name] = AssetShock(
-                    float(held.value[everywhere != 0].sum()), float(everywhere @ held.value), own, on_book
-                )
-        return shocks
+    def _shock(self, name: str, falls: Falls, curves: Curves | None) -> AssetShock:
+        held = self.everything
+        everywhere = falls(held)
+        own = everywhere[: len(self.holdings.value)] * self.holdings.value
+        # The factor spread leaves governments' bonds alone.
+        felt = self.holdings.of_kind(*CREDIT_BONDS) if name == "spread" else slice(None)
+        curve = curves.in_use if curves else None
+        whole = {product: fund.fall(falls) for product, fund in self.funds.items()}
+        modelled = {product: fund.modelled_fall(name, falls) for product, fund in self.funds.items()}
+        return AssetShock(
+            exposed=float(held.value[everywhere != 0].sum()),
+            loss=float(everywhere @ held.value),
+            own_loss=float(own.sum()),
+            modelled_own_loss=float(own[felt].sum()),
+            on_book=MarketShock(whole, curve),
+            modelled_on_book=MarketShock({key: fall for key, fall in modelled.items() if fall != whole[key]}, curve),
+        )
 
-    def concentration(self, rules: Rules) -> tuple[float, Mapping[str, float]]:
-        """Unit-linked assets are left out. Other funds count by name where they are looked through."""
-        funds = [fund for fund in self.funds.values() if not fund.unit_linked]
-        named = [replace(f.holdings, value=f.holdings.value * f.value) for f in funds if f.looked_through]
-        spread_out = sum(fund.value for fund in funds if not fund.looked_through)
-        return market.concentration(Holdings.joined([self.holdings, *named]), spread_out, rules)
+    def concentration(self, rules: Rules) -> dict[str, Floats]:
+        """For each name above its threshold, the fall in the own holdings and then in each fund.
+
+        A fund whose risk the policyholders bear alone is left out. One that is not looked through is well spread.
+        """
+        counted = [fund.guaranteed or not fund.unit_linked for fund in self.funds.values()]
+        parts = [self.holdings]
+        spread_out = 0.0
+        for fund, counts in zip(self.funds.values(), counted, strict=True):
+            parts.append(fund.at_value if counts and fund.looked_through else Holdings.joined([]))
+            spread_out += fund.value * (counts and not fund.looked_through)
+        holder = np.repeat(np.arange(len(parts)), [len(part.value) for part in parts])
+        losses = market.concentration(Holdings.joined(parts), spread_out, rules)
+        return {name: np.asarray(np.bincount(holder, lost, len(parts)), np.float64) for name, lost in losses.items()}
 
 
-def _opposite(fall: Callable[[Holdings], Floats], holdings: Holdings) -> Floats:
-    return -fall(holdings)
+def _opposite(falls: Falls, holdings: Holdings) -> Floats:
+    return -falls(holdings)

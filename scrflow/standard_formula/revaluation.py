@@ -24,7 +24,10 @@ VALUE, DISCRETIONARY, RECOVERABLE = range(3)
 
 @dataclass(frozen=True)
 class MarketShock:
-    """The share of each product's fund that is lost at once, and the curve afterwards if it moves."""
+    """The share of each product's fund that is lost at once, and the curve afterwards if it moves.
+
+    A product that is not named is not revalued.
+    """
 
     fund_falls: Mapping[str, float]
     curve: Curve | None = None
@@ -32,7 +35,7 @@ class MarketShock:
 
 @dataclass(frozen=True)
 class Revaluation:
-    """``changes[shock]`` is (batches, 3): the change in VALUE, DISCRETIONARY benefits and the RECOVERABLE.
+    """``changes[shock]`` is (batches, portfolios, 3): the change in VALUE, DISCRETIONARY and RECOVERABLE.
 
     ``affected`` counts the model points that each life shock applies to.
     """
@@ -40,6 +43,20 @@ class Revaluation:
     changes: Mapping[str, Floats]
     affected: Mapping[str, int]
     capital_at_risk: float
+
+
+@dataclass(frozen=True)
+class _Stressed:
+    """The policies that a life shock applies to, on the best-estimate basis and on the shocked one."""
+
+    before: Portfolio
+    after: Portfolio
+    experience: Experience
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, rows: np.ndarray, shock: LifeShock) -> "_Stressed":
+        part = portfolio if rows.all() else replace(portfolio, points=portfolio.points.take(rows))
+        return cls(part, replace(part, basis=shock.basis(part.basis)), shock.experience)
 
 
 def _figures(portfolio: Portfolio, economy: Economy, experience: Experience, discount: Floats) -> Floats:
@@ -56,7 +73,7 @@ def _figures(portfolio: Portfolio, economy: Economy, experience: Experience, dis
 def revalue(
     model: Model,
     market_shocks: Mapping[str, MarketShock],
-    life_shocks: Mapping[str, LifeShock],
+    life_shocks: Callable[[Portfolio], Mapping[str, LifeShock]],
     pairs: int,
     stream: Stream,
     threads: int | None = None,
@@ -65,41 +82,42 @@ def revalue(
     keep_freed_memory()
     count = screening_pairs(sum(len(portfolio.points) for portfolio in model.portfolios))
     trial = opening_paths(model.market, Pairs.first(stream.child("screening"), count), model.years)
-    # For each portfolio and shock: the affected policies on the best-estimate basis, and on the shocked one.
-    subsets: dict[tuple[str, str], tuple[Portfolio, Portfolio]] = {}
-    at_risk, affected = 0.0, dict.fromkeys(life_shocks, 0)
+    stressed: dict[str, dict[str, _Stressed]] = {}
+    affected: dict[str, int] = {}
+    at_risk = 0.0
     for portfolio in model.portfolios:
-        screening = screen(Projected(model, portfolio, trial, Experience(), 0), life_shocks, threads)
+        shocks = life_shocks(portfolio)
+        screening = screen(Projected(model, portfolio, trial, Experience(), 0), shocks, threads)
         at_risk += screening.capital_at_risk
-        for name, shock in life_shocks.items():
+        stressed[portfolio.name] = {}
+        for name, shock in shocks.items():
             rows = screening.raises.get(name, np.ones(len(portfolio.points), bool))
-            affected[name] += int(rows.sum())
+            affected[name] = affected.get(name, 0) + int(rows.sum())
             if rows.any():
-                part = portfolio if rows.all() else replace(portfolio, points=portfolio.points.take(rows))
-                subsets[portfolio.name, name] = part, replace(part, basis=shock.basis(part.basis))
+                stressed[portfolio.name][name] = _Stressed.of(portfolio, rows, shock)
 
     batches, size = batch_plan(pairs)
-    names = [*market_shocks, *life_shocks]
+    names = [*market_shocks, *affected]
 
     def run(number: int) -> Floats:
         paths = opening_paths(model.market, Pairs(stream, np.full(size, number), np.arange(size)), model.years)
-        total = np.zeros((len(names), 3))
-        for portfolio in model.portfolios:
+        means = np.zeros((len(names), len(model.portfolios), 3))
+        for k, portfolio in enumerate(model.portfolios):
             book = Projected(model, portfolio, paths, Experience(), 0)
             base = _figures(portfolio, book.economy, Experience(), book.discount)
             changes = np.zeros((len(names), *base.shape))
-            for change, shock in zip(changes, market_shocks.values(), strict=False):
-                if (fall := shock.fund_falls[portfolio.name]) or shock.curve:
+            for name, shock in market_shocks.items():
+                fall = shock.fund_falls.get(portfolio.name)
+                if fall or (shock.curve and fall is not None):
                     moved = replace(book, all_paths=paths.on_curve(shock.curve)) if shock.curve else book
                     economy = replace(moved.economy, jump=moved.economy.jump * (1 - fall))
-                    change[:] = _figures(portfolio, economy, Experience(), moved.discount) - base
-            for change, (name, life) in zip(changes[len(market_shocks) :], life_shocks.items(), strict=True):
-                if (portfolio.name, name) in subsets:
-                    part, stressed = subsets[portfolio.name, name]
-                    before = base if part is portfolio else _figures(part, book.economy, Experience(), book.discount)
-                    change[:] = _figures(stressed, book.economy, life.experience, book.discount) - before
-            total += book.by_pair(changes.reshape(-1, 2 * size), [slice(0, size)]).mean(axis=1).reshape(-1, 3)
-        return total
+                    changes[names.index(name)] = _figures(portfolio, economy, Experience(), moved.discount) - base
+            for name, part in stressed[portfolio.name].items():
+                whole = part.before is portfolio
+                before = base if whole else _figures(part.before, book.economy, Experience(), book.discount)
+                changes[names.index(name)] = _figures(part.after, book.economy, part.experience, book.discount) - before
+            means[:, k] = book.by_pair(changes.reshape(-1, 2 * size), [slice(0, size)]).mean(axis=1).reshape(-1, 3)
+        return means
 
     results = []
     for result in ordered_map(run, range(batches), threads):

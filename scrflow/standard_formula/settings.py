@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from scrflow._errors import suggest
-from scrflow._records import Charge, NonNegative, Number, Record, Whole
+from scrflow._records import Charge, NonNegative, Number, Record, Share, Whole
 from scrflow.standard_formula.rules import HEALTH_SEGMENTS, NON_LIFE_SEGMENTS
 from scrflow.valuation.holdings import credit_quality_step
 
@@ -22,38 +22,63 @@ Rating = Annotated[str, BeforeValidator(_rating)]
 
 
 class Counterparty(Record):
-    """A type 1 exposure. Without a rating, an insurer's ``solvency_ratio`` or ``is_bank`` sets its probability."""
+    """A type 1 exposure. Without a rating, an insurer's ``solvency_ratio`` or ``is_bank`` sets its probability.
+
+    ``collateral`` is at market value, and ``collateral_market_risk`` the share of it that a market stress would take.
+    ``business`` says whose obligations a reinsurer covers.
+    """
 
     name: str | None = None
     kind: Literal["cash", "reinsurance", "derivative"]
     value: Number
     rating: Rating = ""
     solvency_ratio: Annotated[NonNegative, Field(le=20)] | None = None
-    is_bank: StrictBool = False
+    is_bank: StrictBool | None = None
     risk_mitigation: NonNegative = 0.0
     collateral: NonNegative = 0.0
+    collateral_market_risk: Share | None = None
     collateral_is_bankruptcy_remote: StrictBool = False
     assets_pledged: StrictBool = False
     clearing: Literal["cleared", "cleared_client", "margined", "other"] = "other"
+    business: Literal["life", "non_life"] | None = None
 
 
 class Mortgage(Record):
+    """``property_value`` is the market value."""
+
     loan: NonNegative
     property_value: NonNegative
     guarantee: NonNegative = 0.0
 
 
 class Volumes(Record):
-    """Net of reinsurance: one amount, or a list by region."""
+    """Net of reinsurance: one amount, or a list by region.
+
+    ``existing_premium`` is the part of the premium that comes from contracts already written.
+    """
 
     premium: ByRegion = [0.0]
     reserve: ByRegion = [0.0]
+    existing_premium: NonNegative | None = None
+    non_proportional_cover: StrictBool | None = None
 
     @model_validator(mode="after")
     def _has_the_same_regions(self) -> Self:
         if any(self.premium) and any(self.reserve) and len(self.premium) != len(self.reserve):
             raise ValueError("premium and reserve must list the same regions")
+        if (self.existing_premium or 0) > sum(self.premium):
+            raise ValueError("existing_premium is a part of premium, and cannot exceed it")
         return self
+
+    def with_premium(self, share: float) -> Self:
+        return self.model_copy(update={"premium": [share * amount for amount in self.premium]})
+
+
+class MassLapse(Record):
+    """``group_pensions`` names products. ``fixed_expenses`` is the share that does not fall with the policies."""
+
+    group_pensions: list[str] = []
+    fixed_expenses: Share = 0.0
 
 
 class Operational(Record):
@@ -103,6 +128,7 @@ class OwnFunds(Record):
 
 class Settings(Record):
     regime: Annotated[Literal["2026", "2027", "both"], BeforeValidator(str)] | None = None
+    undertaking: Literal["life", "non_life", "composite", "reinsurer", "captive_reinsurer"] | None = None
     symmetric_adjustment: Number | None = None
     pairs: Annotated[Whole, Field(ge=32, le=10_000_000)] = 8192
     exposures: list[Literal["disability", "revision", "credit_derivatives", "health_slt"]] = []
@@ -115,12 +141,31 @@ class Settings(Record):
     non_life: dict[str, Volumes] = {}
     health: dict[str, Volumes] = {}
     run_off: Annotated[list[NonNegative], Field(min_length=1, max_length=150)] | None = None
+    mass_lapse: MassLapse = MassLapse()
     operational: Operational = Operational()
     mcr: Mcr = Mcr()
     tax: Tax = Tax()
     own_funds: OwnFunds = OwnFunds()
     given: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
+
+    @property
+    def segments(self) -> dict[str, Volumes]:
+        return self.non_life | self.health
+
+    @property
+    def non_life_reserves(self) -> float:
+        """Net of reinsurance."""
+        return sum(sum(volumes.reserve) for volumes in self.segments.values())
+
+    def reinsurers(self, business: str) -> list[Counterparty]:
+        """One that does not say covers the non-life segments, if there are any."""
+        usual = "non_life" if self.segments else "life"
+        return [p for p in self.counterparties if p.kind == "reinsurance" and (p.business or usual) == business]
+
+    @property
+    def gross_non_life_reserves(self) -> float:
+        return self.non_life_reserves + sum(party.value for party in self.reinsurers("non_life"))
 
     @model_validator(mode="after")
     def _knows_its_segments(self) -> Self:

@@ -28,7 +28,15 @@ SHAPE: dict[str, Any] = {
     "health": {"non_slt": {"premium_reserve": {}, "lapse": {}}, "slt": {}, "catastrophe": {}},
     "non_life": {"premium_reserve": {}, "catastrophe": {}, "lapse": {}},
 }
-AMOUNTS = ("operational", "intangibles", "lac_tp", "lac_dt", "future_discretionary_benefits", "risk_margin")
+AMOUNTS = (
+    "operational",
+    "intangibles",
+    "lac_tp",
+    "lac_dt",
+    "future_discretionary_benefits",
+    "risk_margin",
+    "unavoidable_market_risk",
+)
 NO_EXPOSURE = "no exposure"
 
 
@@ -45,6 +53,9 @@ class Charge:
     @classmethod
     def flat(cls, amount: float) -> "Charge":
         return cls(amount, amount)
+
+    def times(self, factor: float) -> "Charge":
+        return Charge(factor * self.gross, factor * self.net)
 
     def walk(self, path: str = "") -> Iterator[tuple[str, "Charge"]]:
         for name, part in self.parts.items():
@@ -138,11 +149,14 @@ def build(leaves: Mapping[str, Charge], correlations: Mapping[str, ArrayLike], g
 
 def allocate(charge: Charge, amount: float, method: str, path: str = "") -> dict[str, float]:
     """Share ``amount`` over the gross charges beneath, level by level, by "euler" or "shapley"."""
-    x, matrix = np.array([part.gross for part in charge.parts.values()]), charge.correlation
+    x = np.array([part.gross for part in charge.parts.values()])
+    matrix = charge.correlation
     if method == "euler":
         weights = x * (matrix @ x)
     else:
         weights = shapley(len(x), lambda members: aggregate(x * np.isin(range(len(x)), members), matrix))
+        # A charge of nothing gets nothing, and not the rounding of the others.
+        weights = weights * (x != 0)
     shares = amount * weights / weights.sum() if charge.gross and len(x) else np.zeros(len(x))
     allocated = {}
     for (name, part), share in zip(charge.parts.items(), shares.tolist(), strict=True):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from scrflow.market.curve import Curve, yearly_maturities
+from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.holdings import Exposures, Holdings
@@ -54,5 +54,4 @@ class Model:
 
 def model_curve(market: Market) -> Curve:
     """The curve that the model reprices: the given one, or else CIR's own."""
-    maturities = yearly_maturities()
-    return market.curve or Curve(maturities, market.discount(maturities) ** (-1 / maturities) - 1)
+    return market.curve or Curve.of_prices(market.discount)

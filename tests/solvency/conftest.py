@@ -1,0 +1,1 @@
+from formula_support import formula  # noqa: F401
