@@ -11,15 +11,13 @@ from scrflow._errors import DataNote, Doubt
 from scrflow._records import Floats
 from scrflow.capital.stress_design import sobol_design, stress_design
 from scrflow.case.model import world_of
+from scrflow.case.spreadsheet import as_text, is_formula
 from scrflow.case.tables import Tables
 from scrflow.config.schema import required
 from scrflow.inputs.scenarios import read_shocks
 from scrflow.inputs.source import Source
 from scrflow.inputs.table import read_table
 from scrflow.market.streams import Stream
-
-# A spreadsheet runs a cell that starts like this, unless it is a plain number.
-_FORMULA = r"^(?:[=@]|[-+].*[A-DF-Za-df-z(|!])"
 
 
 @dataclass
@@ -49,13 +47,12 @@ def read_points(file: Path, factors: Sequence[str]) -> Points:
     columns = []
     for column in table.columns:
         text = column.as_text()
-        if (runs := text.str.contains(_FORMULA)).any() and id(column) not in numbers:
+        if (runs := is_formula(text)).any() and id(column) not in numbers:
             table.findings.note(
                 f"put an apostrophe before {runs.sum():,} cells of '{column.name}' "
                 "that a spreadsheet would run as formulas"
             )
-        name = "'" * (column.name[:1] in "=@+") + column.name
-        columns.append(numbers.get(id(column), text.where(~runs, "'" + text)).rename(name))
+        columns.append(numbers.get(id(column), as_text(text)).rename(column.name))
     return Points(pd.concat(columns, axis=1), np.ascontiguousarray(shocks.to_numpy()), table.findings.doubts)
 
 
