@@ -1,11 +1,8 @@
 """What values a scenario: the built-in nested valuation, or the user's Python function."""
 
-import sys
-import types
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from scrflow._errors import InputError
 from scrflow._records import Floats, Integers
+from scrflow.case.code import Code, code_of
 from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_of
 from scrflow.case.tables import Tables
 from scrflow.inputs.external_values import TOTAL
@@ -21,7 +19,8 @@ from scrflow.valuation.model import Model
 from scrflow.valuation.nested import value_scenarios
 from scrflow.valuation.sampling import Values
 
-ENGINE_SETTINGS = (*MODEL_SETTINGS, "seed")
+ENGINE_SETTINGS = (*MODEL_SETTINGS, "seed", "external.function")
+# The function's table puts its source in a stage's key. What runs is the file that the configuration names.
 ENGINE_TABLES = (*MODEL_TABLES, "inputs/function")
 
 
@@ -65,32 +64,24 @@ class Plugged:
     """The function gets a DataFrame of shocks. It returns one value a row, or a DataFrame whose columns
     are components, with an optional standard_error."""
 
-    file: str
-    source: str
-    name: str
+    code: Code
     factors: tuple[str, ...]
 
     def _call(self, shocks: Floats) -> pd.DataFrame:
-        module = types.ModuleType("__scrflow_external__")
-        module.__file__ = self.file
+        called = f"{self.code.file}: {self.code.name}"
         try:
-            # Standard output is kept for the results.
-            with _registered(module), redirect_stdout(sys.stderr):
-                exec(compile(self.source, self.file, "exec"), vars(module))
-                function: Any = getattr(module, self.name)
+            with self.code.loaded() as function:
                 result = function(pd.DataFrame(shocks.copy(), columns=list(self.factors)))
             table = pd.DataFrame(result if isinstance(result, pd.DataFrame | dict) else {TOTAL: np.asarray(result)})
             table = table.rename(columns=str).rename(columns={"value": TOTAL}).astype(np.float64)
         except (OSError, MemoryError):
             raise
         except Exception as error:
-            raise InputError(f"{self.file}: {self.name} failed with {type(error).__name__}: {error}") from error
+            raise InputError(f"{called} failed with {type(error).__name__}: {error}") from error
         if len(table) != len(shocks) or not np.isfinite(table.to_numpy()).all() or set(table) <= {"standard_error"}:
-            raise InputError(
-                f"{self.file}: {self.name} must return a finite value for each of the {len(shocks)} rows given."
-            )
+            raise InputError(f"{called} must return a finite value for each of the {len(shocks)} rows given.")
         if TOTAL in table and len(set(table) - {"standard_error"}) > 1:
-            raise InputError(f"{self.file}: {self.name} must return either value or its components, not both.")
+            raise InputError(f"{called} must return either value or its components, not both.")
         return table
 
     @property
@@ -113,18 +104,8 @@ class Plugged:
         return Values(np.ascontiguousarray(table.to_numpy()), errors, np.ones(len(shocks), np.int64))
 
 
-@contextmanager
-def _registered(module: types.ModuleType) -> Iterator[None]:
-    # dataclasses look their module up by name while the file runs.
-    sys.modules[module.__name__] = module
-    try:
-        yield
-    finally:
-        sys.modules.pop(module.__name__, None)
-
-
 def engine_of(case: Tables, factors: tuple[str, ...]) -> Engine:
-    if case.has("inputs/function"):
-        function = case.read("inputs/function").iloc[0]
-        return Plugged(function["file"], function["source"], function["name"], factors)
+    external = case.config.external
+    if external and external.function:
+        return Plugged(code_of(external.function), factors)
     return BuiltIn(model_of(case, factors))

@@ -42,12 +42,12 @@ class Config(Record):
     capital: Capital = Capital()
     simulation: Simulation = Simulation()
 
-    def with_files(self, rename: Callable[[str], str]) -> Self:
-        """A copy in which every file's name has gone through ``rename``."""
+    def with_sources(self, change: Callable[[Source], Source]) -> Self:
+        """A copy in which every file's section has gone through ``change``."""
 
         def walk(value: Any) -> Any:
             if isinstance(value, Source):
-                return value.model_copy(update={"file": rename(value.file)})
+                return change(value)
             if isinstance(value, BaseModel):
                 return value.model_copy(update={name: walk(part) for name, part in value})
             if isinstance(value, dict):
@@ -56,10 +56,17 @@ class Config(Record):
 
         return walk(self)  # type: ignore[no-any-return]
 
+    def with_files(self, rename: Callable[[str], str]) -> Self:
+        """A copy in which every file's name has gone through ``rename``."""
+        return self.with_sources(lambda source: source.model_copy(update={"file": rename(source.file)}))
+
+    def sources(self) -> list[Source]:
+        found: dict[int, Source] = {}
+        self.with_sources(lambda source: found.setdefault(id(source), source))
+        return list(found.values())
+
     def files(self) -> list[str]:
-        found: dict[str, str] = {}
-        self.with_files(lambda file: found.setdefault(file, file))
-        return list(found)
+        return list(dict.fromkeys(source.file for source in self.sources()))
 
     def only(self, keys: Iterable[str]) -> Self:
         """A copy with these dotted keys and no others; reading any other is an AttributeError.
