@@ -32,6 +32,14 @@ PLAN = Plan("claims", check_claims_case, stages)
 
 
 @flow(name="claims", persist_result=False)
-def claims(config: str, out: str = "outputs", settings: list[str] | None = None, from_stage: str | None = None) -> str:
+def claims(
+    config: str,
+    out: str = "outputs",
+    settings: list[str] | None = None,
+    from_stage: str | None = None,
+    strict: bool = False,
+    reuse: bool = True,
+) -> str:
     """Model the claims of a configuration file, and return the run folder."""
-    return start(PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage))
+    execution = Execution(from_stage=from_stage, strict=strict, reuse=reuse)
+    return start(PLAN, Path(config), settings or [], Path(out), execution)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -13,9 +14,12 @@ from threadpoolctl import threadpool_limits
 from scrflow._errors import InputError, suggest
 from scrflow.config.loading import read_config
 from scrflow.config.schema import Config
+from scrflow.flows.lifeline import watch_lifeline
+from scrflow.flows.outcome import conclude, give_up
 from scrflow.flows.server import close_dead_runs, name_flow_run
-from scrflow.store import writer
-from scrflow.store.folder import DamagedRunError, RunFolder, find_runs
+from scrflow.flows.trust import trust_in
+from scrflow.store import ownership, writer
+from scrflow.store.folder import RunFolder, Trust, find_runs
 from scrflow.store.stage import EVERYTHING
 from scrflow.tasks.dask_executor import DaskExecutor
 from scrflow.tasks.runtime import runtime, using
@@ -39,39 +43,58 @@ class Execution:
     dask_address: str | None = None
     from_stage: str | None = None
     threads: int | None = None
+    strict: bool = False
+    reuse: bool = True
+    trust: bool = False
 
 
 def start(plan: Plan, config: Path, settings: Sequence[str], out: Path, execution: Execution) -> str:
     """A new run. A retried flow run goes back to its folder, unless its inputs have changed since."""
+    watch_lifeline()
     loaded, doubts = read_config(config, settings)
     plan.check(loaded)
     _forced(plan.stages(loaded), execution.from_stage)
+    path = _tried_before(plan, loaded, out, execution) or writer.create(out, plan.name, loaded, doubts)
+
+    def as_configured(folder: RunFolder) -> Trust:
+        # A retry may be on another account, but the configuration that names the code is at hand.
+        return Trust(True, writer.origins_in(loaded)) if writer.holds(folder, plan.name, loaded) else trust_in(folder)
+
+    with writer.held(path, as_configured) as folder:
+        return _carry_out(plan, folder, execution)
+
+
+def _tried_before(plan: Plan, config: Config, out: Path, execution: Execution) -> Path | None:
     for folder in find_runs(out)[0]:
         tried = flow_run.get_id() in (attempt.flow_run_id for attempt in folder.manifest.attempts)
-        if tried and writer.holds(folder, loaded) and writer.is_from_this_code(folder):
-            return _carry_out(plan, folder.path, execution)
-    return _carry_out(plan, writer.create(out, plan.name, loaded, doubts), execution)
+        if tried and folder.path.parent == out.resolve() and writer.is_from_this_code(folder):
+            may_take_up = execution.reuse or ownership.recall(folder.manifest) is not None
+            if may_take_up and writer.holds(folder, plan.name, config):
+                return folder.path
+    return None
 
 
 def carry_on(plan: Plan, path: Path, execution: Execution) -> str:
     """Finish or repair a run. One made by other code is left as it is, and redone beside it."""
-    try:
-        folder = RunFolder(path)
-    except DamagedRunError:
-        return _carry_out(plan, path, execution)
-    _forced(plan.stages(folder.config), execution.from_stage)
-    if writer.is_from_this_code(folder):
-        return _carry_out(plan, path, execution)
-    with writer.locked(path):
-        folder = writer.mend(path)
-        close_dead_runs([attempt.flow_run_id for attempt in folder.manifest.attempts])
-    if folder.manifest.status == "complete" and not folder.problems() and not execution.from_stage:
-        return str(folder.path)
+    with writer.held(path, partial(trust_in, granted=execution.trust)) as folder:
+        manifest = folder.manifest
+        execution = replace(execution, reuse=execution.reuse and manifest.reuse)
+        forced = _forced(plan.stages(folder.config), execution.from_stage)
+        unwanted = not execution.reuse and folder.copied_stages()
+        has_work = manifest.status != "complete" or folder.problems() or forced or unwanted
+        if has_work:
+            writer.require_trust(folder)
+        if writer.is_from_this_code(folder):
+            return _carry_out(plan, folder, execution)
+        close_dead_runs([attempt.flow_run_id for attempt in manifest.attempts], folder.path.name)
+        if not has_work:
+            return conclude(folder, execution.strict)
+        beside = writer.create_from(folder, folder.path.parent)
     runtime().listener.said(
         f"{path.name} was made by another version of scrflow or its libraries, so the run is redone in a new folder."
     )
-    beside = writer.create(folder.path.parent, plan.name, folder.config, folder.manifest.configuration_notes)
-    return _carry_out(plan, beside, execution)
+    with writer.held(beside, trust_in) as redone:
+        return _carry_out(plan, redone, replace(execution, trust=False))
 
 
 def _forced(stages: Sequence[Stage], first: str | None) -> list[str]:
@@ -92,17 +115,44 @@ def _execution(config: Config, execution: Execution) -> Iterator[None]:
             yield
 
 
-def _carry_out(plan: Plan, path: Path, execution: Execution) -> str:
-    runtime().listener.opened(path)
-    get_run_logger().info("The run folder is %s.", path)
-    with writer.attempt(path, flow_run.get_id()) as folder, _execution(folder.config, execution):
-        name_flow_run(str(flow_run.get_id()), path.name)
-        close_dead_runs([a.flow_run_id for a in folder.manifest.attempts if a.flow_run_id != flow_run.get_id()])
+def direct_needs(stages: Sequence[Stage]) -> dict[str, list[str]]:
+    """For each stage, the earlier ones that it needs and that it does not reach through another."""
+    reached: dict[str, set[str]] = {}
+    direct: dict[str, list[str]] = {}
+    for stage in stages:
+        named = {need.split("/")[0] for need in stage.recipe.needs}
+        needed = [name for name in reached if name in named or EVERYTHING in named]
+        indirect = set[str]().union(*(reached[name] for name in needed))
+        direct[stage.recipe.name] = [name for name in needed if name not in indirect]
+        reached[stage.recipe.name] = indirect | set(needed)
+    return direct
+
+
+def _carry_out(plan: Plan, folder: RunFolder, execution: Execution) -> str:
+    runtime().listener.opened(folder.path)
+    get_run_logger().info("The run folder is %s.", folder.path)
+    folder.manifest.reuse = execution.reuse
+    with _execution(folder.config, execution):
+        try:
+            with writer.attempt(folder, flow_run.get_id()):
+                _run_stages(plan.stages(folder.config), folder, execution)
+        except BaseException as error:
+            return give_up(error, folder.path, execution.trust)
+    return conclude(folder, execution.strict)
+
+
+def _run_stages(stages: Sequence[Stage], folder: RunFolder, execution: Execution) -> None:
+    name_flow_run(str(flow_run.get_id()), folder.path.name)
+    earlier = [attempt.flow_run_id for attempt in folder.manifest.attempts if attempt.flow_run_id != flow_run.get_id()]
+    close_dead_runs(earlier, folder.path.name)
+    forced = _forced(stages, execution.from_stage)
+    if execution.reuse:
         others = [other for other in find_runs(folder.path.parent)[0] if other.path != folder.path]
-        stages, done = plan.stages(folder.config), list[Done]()
-        forced = _forced(stages, execution.from_stage)
-        for stage in stages:
-            needs = {name.split("/")[0] for name in stage.recipe.needs}
-            after = done[-1:] if EVERYTHING in needs else [earlier for earlier in done if earlier.stage in needs]
-            done.append(stage.run(folder, others, stage.recipe.name in forced, after))
-    return str(folder.path)
+    else:
+        others = []
+        forced += folder.copied_stages()
+    needs = direct_needs(stages)
+    done: dict[str, Done] = {}
+    for stage in stages:
+        name = stage.recipe.name
+        done[name] = stage.run(folder, others, name in forced, [done[need] for need in needs[name]])

@@ -47,6 +47,9 @@ def project(
     settings: list[str] | None = None,
     from_stage: str | None = None,
     threads: int | None = None,
+    strict: bool = False,
+    reuse: bool = True,
 ) -> str:
     """Project the book of a configuration file over its life, and return the run folder."""
-    return start(PLAN, Path(config), settings or [], Path(out), Execution(from_stage=from_stage, threads=threads))
+    execution = Execution(from_stage=from_stage, threads=threads, strict=strict, reuse=reuse)
+    return start(PLAN, Path(config), settings or [], Path(out), execution)

@@ -32,14 +32,15 @@ def quarterly(
     dask_address: str | None = None,
     from_stage: str | None = None,
     threads: int | None = None,
+    strict: bool = False,
+    reuse: bool = True,
 ) -> str:
     """Compute the SCR at `date`, by default the last quarter-end. Stale market data is an error."""
     # The time first scheduled, which a retry months later leaves as it was.
     context = FlowRunContext.get()
     scheduled = context and context.flow_run and context.flow_run.expected_start_time
     day = date or last_quarter_end(scheduled or flow_run.get_scheduled_start_time(), timezone)
-    plan, dated = (
-        replace(PLAN, check=partial(check_scr_case, fresh=True)),
-        [*(settings or []), f"valuation_date={day}"],
-    )
-    return start(plan, Path(config), dated, Path(out), Execution(executor, dask_address, from_stage, threads))
+    plan = replace(PLAN, check=partial(check_scr_case, fresh=True))
+    dated = [*(settings or []), f"valuation_date={day}"]
+    execution = Execution(executor, dask_address, from_stage, threads, strict, reuse)
+    return start(plan, Path(config), dated, Path(out), execution)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from scrflow._errors import InputError
 from scrflow.flows import claims, project, scr
 from scrflow.flows.pipeline import Execution, ExecutorName, carry_on
 from scrflow.store.writer import flow_of
@@ -18,7 +19,12 @@ def resume(
     dask_address: str | None = None,
     from_stage: str | None = None,
     threads: int | None = None,
+    strict: bool = False,
+    reuse: bool = True,
+    trust: bool = False,
 ) -> str:
-    """Redo what is missing or damaged in a run folder, and return the folder."""
+    """Redo what is missing or damaged in a run folder, and return the folder. `trust` lets another user's code run."""
     path = Path(run_dir)
-    return carry_on(PLANS[flow_of(path)], path, Execution(executor, dask_address, from_stage, threads))
+    if (name := flow_of(path)) not in PLANS:
+        raise InputError(f"{path} was made by the flow '{name}', which this scrflow does not have.")
+    return carry_on(PLANS[name], path, Execution(executor, dask_address, from_stage, threads, strict, reuse, trust))

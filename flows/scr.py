@@ -78,6 +78,9 @@ def scr(
     dask_address: str | None = None,
     from_stage: str | None = None,
     threads: int | None = None,
+    strict: bool = False,
+    reuse: bool = True,
 ) -> str:
     """Compute the SCR of a configuration file, and return the run folder. `settings` are KEY=VALUE."""
-    return start(PLAN, Path(config), settings or [], Path(out), Execution(executor, dask_address, from_stage, threads))
+    execution = Execution(executor, dask_address, from_stage, threads, strict, reuse)
+    return start(PLAN, Path(config), settings or [], Path(out), execution)

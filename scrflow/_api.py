@@ -14,6 +14,7 @@ import tomli_w
 from scrflow._errors import InputError, suggest
 from scrflow.case.preflight import check_scr_case
 from scrflow.config.loading import load_config
+from scrflow.store.files import check_writable
 from scrflow.store.folder import RunFolder
 from scrflow.store.proxies import choose_proxy
 from scrflow.store.writer import flow_of
@@ -68,25 +69,27 @@ def run(
     *,
     out: str | PathLike[str] = "outputs",
     settings: Mapping[str, Any] | None = None,
+    reuse: bool = True,
 ) -> Run:
-    """Run the main flow. ``settings`` maps dotted keys to values, as --set does."""
+    """Run the main flow. ``settings`` maps dotted keys to values, as --set does. A failed check is no error."""
     changes = [f"{key}={_toml(value)}" for key, value in (settings or {}).items()]
     check_scr_case(load_config(Path(config), changes))
+    check_writable(Path(out))
     from scrflow.flows.scr import scr
     from scrflow.flows.server import session
 
     with session():
-        return Run(scr(str(Path(config).resolve()), str(Path(out).resolve()), changes))
+        return Run(scr(str(Path(config).resolve()), str(Path(out).resolve()), changes, reuse=reuse))
 
 
-def resume(run_dir: str | PathLike[str]) -> Run:
-    """Finish or repair a run."""
+def resume(run_dir: str | PathLike[str], *, trust: bool = False) -> Run:
+    """Finish or repair a run. ``trust`` agrees to run the code of one that you did not make."""
     flow_of(Path(run_dir))
     from scrflow.flows import resume as flows
     from scrflow.flows.server import session
 
     with session():
-        return Run(flows.resume(str(Path(run_dir).resolve())))
+        return Run(flows.resume(str(Path(run_dir).resolve()), trust=trust))
 
 
 def _toml(value: Any) -> str:

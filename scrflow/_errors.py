@@ -8,6 +8,14 @@ class InputError(ValueError):
     """The user's files or settings are at fault. The message names the cause."""
 
 
+class ChecksFailedError(RuntimeError):
+    """A strict run is complete, and has failed a check."""
+
+    def __init__(self, message: str, run_dir: object = "") -> None:
+        super().__init__(message)
+        self.run_dir = str(run_dir)
+
+
 class Doubt(UserWarning):
     """A reason to look twice at a result. Doubts are returned and stored, never only printed."""
 

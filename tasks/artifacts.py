@@ -47,7 +47,8 @@ def publish(folder: RunFolder, stage: str, parts: Sequence[Part]) -> None:
             elif part.has_free_text:
                 create_markdown_artifact(as_markdown(part), key, description)
             else:
-                create_table_artifact(part.records(), key, description)
+                # A table artifact has no place for a note but its description.
+                create_table_artifact(part.records(), key, f"{description}\n\n{escape(part.note)}".strip())
         if not parts:
             files = Sheet(
                 "",

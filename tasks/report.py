@@ -15,10 +15,12 @@ from scrflow.tasks.stage import Stage
 def report_stage(compose: Callable[[Tables], Report], summarise: Callable[[Tables], dict[str, Any]]) -> Stage:
     def report(job: Job) -> None:
         """Write summary.json, report.html and results.xlsx."""
-        content = compose(job)
+        content = case_parts.with_sources(compose(job), job.recipe.sources(job.folder))
         job.write("checks_and_doubts", case_parts.findings(job))
         job.write_file("report.html", render_page(content).encode())
         job.write_file("results.xlsx", render_workbook(content))
         job.write_file(SUMMARY, json.dumps(summarise(job), indent=1, allow_nan=False).encode())
 
-    return Stage(Recipe("report", [EVERYTHING], [EVERYTHING]), report, case_parts.checks_and_doubts)
+    # Never copied: it tells of this run, and a page from someone else's folder could hold anything.
+    recipe = Recipe("report", [EVERYTHING], [EVERYTHING], accepts=lambda _config, _theirs: False)
+    return Stage(recipe, report, case_parts.checks_and_doubts)

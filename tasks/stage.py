@@ -16,7 +16,6 @@ from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.report.parts import Part
 from scrflow.store.folder import RunFolder
-from scrflow.store.manifest import Outcome
 from scrflow.store.stage import Job, Recipe, run_stage
 from scrflow.tasks.artifacts import publish
 from scrflow.tasks.runtime import runtime
@@ -26,11 +25,13 @@ _LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EPERM, errno.EROFS, 
 
 
 class Done(BaseModel):
-    """What passes between tasks. The data stay in the run folder."""
+    """What passes between tasks. The data stay in the run folder.
+
+    Prefect draws an edge for each field that two results share, so every field is the stage's own.
+    """
 
     stage: str
     key: str
-    outcome: Outcome
 
 
 def is_transient(error: BaseException | None) -> bool:
@@ -49,7 +50,8 @@ class Stage:
     shows: Shows | None = None
 
     def run(self, folder: RunFolder, others: Sequence[RunFolder], force: bool, after: list[Done]) -> Done:
-        name, listener = self.recipe.name, runtime().listener
+        name = self.recipe.name
+        listener = runtime().listener
 
         @task(
             name=name,
@@ -64,15 +66,16 @@ class Stage:
         def stage_task(after: list[Done]) -> Done:
             runtime().task_runs.add(UUID(task_run.get_id()))
             outcome = run_stage(folder, self.recipe, self.compute, others, force)
-            record, logger = folder.manifest.stages[name], get_run_logger()
-            logger.info("Stage %s was %s.", name, outcome)
+            record = folder.manifest.stages[name]
+            source = f", as copied from {record.reused_from}" if record.reused_from else ""
+            get_run_logger().info("Stage %s was %s%s.", name, outcome, source)
             publish(folder, name, self.shows(folder) if self.shows else ())
-            return Done(stage=name, key=record.key, outcome=outcome)
+            return Done(stage=name, key=record.key)
 
         listener.started(name)
         started = time.perf_counter()
         done = stage_task(after)
-        listener.finished(name, done.outcome, time.perf_counter() - started)
+        listener.finished(name, folder.manifest.attempts[-1].stages[name], time.perf_counter() - started)
         return done
 
 

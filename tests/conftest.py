@@ -15,7 +15,7 @@ from hypothesis import settings
 HOME = tempfile.mkdtemp(prefix="scrflow-prefect-")
 for name in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[name]
-os.environ |= {"PREFECT_HOME": HOME, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+os.environ |= {"PREFECT_HOME": HOME, "SCRFLOW_HOME": HOME, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 import scrflow.flows  # noqa: E402
 from support import CASES, QUICK, ROOT  # noqa: E402
@@ -84,6 +84,29 @@ def case(tmp_path):
 def quick_run(server, tmp_path_factory):
     """The published case at small sizes. Tests that change it take a copy."""
     return scrflow.run(CASES / "published", out=tmp_path_factory.mktemp("runs"), settings=QUICK)
+
+
+@pytest.fixture(scope="session")
+def toy_case(tmp_path_factory):
+    """The quickest case there is. Its Python function leaves the file `ran` beside it whenever it is loaded."""
+    folder = shutil.copytree(CASES / "external", tmp_path_factory.mktemp("toy") / "case")
+    config = folder / "run.toml"
+    sizes = "[simulation]\nfitting_scenarios = 256\nreal_world_scenarios = 8000\ntail_scenarios = 64\n"
+    config.write_text(config.read_text().replace('values = "results.csv"', 'function = "model.py:value"') + sizes)
+    with (folder / "model.py").open("a") as model:
+        model.write(f"\nopen({str(folder / 'ran')!r}, 'w').close()\n")
+    return config
+
+
+@pytest.fixture(scope="session")
+def toy_run(server, toy_case, tmp_path_factory):
+    return scrflow.run(toy_case, out=tmp_path_factory.mktemp("toy_runs"))
+
+
+@pytest.fixture
+def toy_copy(toy_run, toy_case, tmp_path):
+    (toy_case.parent / "ran").unlink(missing_ok=True)
+    return shutil.copytree(toy_run.path, tmp_path / "runs" / toy_run.path.name)
 
 
 @pytest.fixture

@@ -24,9 +24,9 @@ def environment(**changes):
     return os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | {k: str(v) for k, v in changes.items()}
 
 
-def finished(*command, env=None, **options):
+def finished(*command, env=None, timeout=900, **options):
     command = [BIN / command[0], *map(str, command[1:])]
-    return subprocess.run(command, env=env or environment(), capture_output=True, text=True, timeout=900, **options)
+    return subprocess.run(command, env=env or environment(), capture_output=True, text=True, timeout=timeout, **options)
 
 
 def json_of(*command, **options):

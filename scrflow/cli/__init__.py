@@ -61,7 +61,7 @@ def _options(
 
 
 def main() -> None:
-    """Exit status: 0 done, 2 bad input, 1 anything else."""
+    """Exit status: 0 done, 2 bad input, 3 a failed check under --strict, 1 anything else."""
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
@@ -69,7 +69,7 @@ def main() -> None:
     try:
         app(prog_name="scrflow")
     except InputError as error:
-        complain(str(error))
+        complain(str(error), *getattr(error, "__notes__", ()))
         sys.exit(2)
     except Exception as error:
         if os.environ.get("SCRFLOW_TRACEBACK"):

@@ -10,7 +10,7 @@ import typer
 
 from scrflow._errors import InputError
 from scrflow.cli import options as o
-from scrflow.cli.output import print_json, print_sheets, say
+from scrflow.cli.output import print_json, print_sheets, say, stop_on_failed_checks
 from scrflow.report.parts import Format, Sheet, show
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ def verify(
         bool,
         typer.Option("--recompute", help="Also rerun it from its own copies of the inputs, and compare."),
     ] = False,
+    strict: o.Strict = False,
+    trust: o.Trust = False,
     as_json: o.Json = False,
 ) -> None:
     """Check every hash of a run folder. Exit status 1 if anything has changed."""
@@ -42,7 +44,7 @@ def verify(
             problems["the run"] = "not finished"
         result["repairs"] = [repair.model_dump(mode="json") for repair in folder.manifest.repairs]
         if recompute and not problems:
-            result |= _recomputed(folder)
+            result |= _recomputed(folder, trust)
     if as_json:
         print_json({"intact": not problems, "files": count, "problems": problems, **result})
     for file, problem in problems.items():
@@ -65,24 +67,29 @@ def verify(
         )
     if problems or not result.get("reproduced", True):
         raise typer.Exit(1)
+    if strict:
+        stop_on_failed_checks(folder.summary())
 
 
-def _recomputed(folder: "RunFolder") -> dict[str, Any]:
-    from scrflow.cli.progress import carry_out
+def _recomputed(folder: "RunFolder", trust: bool) -> dict[str, Any]:
+    from scrflow.cli.progress import carry_out, quiet_prefect
+
+    quiet_prefect()
+    from scrflow.flows.resume import resume
+    from scrflow.flows.trust import trust_in
     from scrflow.report.comparison import figures_of
     from scrflow.store.folder import RunFolder
-    from scrflow.store.writer import create
+    from scrflow.store.writer import create_from
 
     # In a place of its own, where there is nothing to reuse.
-    with tempfile.TemporaryDirectory() as scratch:
-        path = create(Path(scratch), folder.manifest.flow, folder.config)
-
-        def call() -> str:
-            from scrflow.flows.resume import resume
-
-            return resume(str(path))
-
-        again = RunFolder(carry_out(call))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        path = create_from(RunFolder(folder.path, folder.manifest, trust_in(folder, trust)), Path(scratch))
+        try:
+            again = RunFolder(carry_out(lambda: resume(str(path))))
+        except Exception as error:
+            # Its advice is to resume a folder that is about to go.
+            error.__notes__ = []
+            raise
         stored, fresh = figures_of(folder.summary()), figures_of(again.summary())
     slack = _TOLERANCE * 1e-3 * max(map(abs, stored.values()), default=0)
     differences = {

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from scrflow._errors import InputError
+from scrflow._platform import command_line
 from scrflow.cli import options as o
 from scrflow.cli.output import print_json, print_sheets, say, tell
 
@@ -18,21 +19,17 @@ def init(
 ) -> None:
     """Write a commented sample case to edit."""
     from scrflow.model_points import sample_case
+    from scrflow.store.files import check_writable
 
     files = sorted(file for file in sample_case(case).parent.iterdir() if file.is_file())
     if taken := [file.name for file in files if (folder / file.name).exists()]:
         raise InputError(f"{folder} already has {', '.join(taken)}. Nothing was written; choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made: {error.strerror}.") from None
+    check_writable(folder)
     for file in files:
         (folder / file.name).write_bytes(file.read_bytes())
     command = {"lecture": "project", "claims": "claims"}.get(case, "run")
-    say(
-        f"Wrote {', '.join(file.name for file in files)} to {folder}.\nNext: scrflow {command} {folder / 'run.toml'}",
-        stderr=False,
-    )
+    say(f"Wrote {', '.join(file.name for file in files)} to {folder}.", stderr=False)
+    say(f"Next: {command_line('scrflow', command, folder / 'run.toml')}", stderr=False)
 
 
 def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json: o.Json = False) -> None:

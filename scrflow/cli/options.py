@@ -49,6 +49,11 @@ DaskAddress = Annotated[
 FromStage = Annotated[
     str | None, typer.Option("--from", metavar="STAGE", help="Recompute this stage and those after it.")
 ]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 3 if a check has failed.")]
+NoReuse = Annotated[bool, typer.Option("--no-reuse", help="Take no stage from another run folder.")]
+Trust = Annotated[
+    bool, typer.Option("--trust", help="Trust a run that you did not make: run its Python, and fetch its lost inputs.")
+]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1.")]
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
 from scrflow._errors import DataNote, Doubt, InputError
 from scrflow.report.parts import Sheet, printable
 
@@ -52,6 +54,12 @@ def tell_summary(summary: Mapping[str, Any]) -> None:
             say(f"FAILED check {check['name']}: {check['detail']}", "bold red")
 
 
+def stop_on_failed_checks(summary: Mapping[str, Any]) -> None:
+    """For --strict."""
+    if not all(check["passed"] for check in summary["checks"]):
+        raise typer.Exit(3)
+
+
 def print_json(data: Any) -> None:
     from scrflow.report.case_parts import plain_data
 
@@ -78,13 +86,16 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
 
 def write_table(parts: Iterable["pd.DataFrame"], file: Path | None) -> None:
     """CSV on standard output, or CSV or Parquet in a file that appears only once it is whole."""
+    from scrflow.case.spreadsheet import to_csv
+
     if file is None:
         for number, part in enumerate(parts):
-            part.to_csv(sys.stdout, index=False, header=number == 0, lineterminator="\n")
+            sys.stdout.write(to_csv(part, header=number == 0))
         return
     if file.suffix.lower() not in (".csv", ".parquet") or not file.parent.is_dir() or file.is_dir():
         raise InputError(f"{file} must be a .csv or .parquet file in a folder that exists.")
-    from scrflow.store.files import write_table_atomically
+    from scrflow.store.files import check_writable, write_table_atomically
 
+    check_writable(file.parent)
     rows = write_table_atomically(file, parts)
     say(f"Wrote {rows:,} rows to {file}")

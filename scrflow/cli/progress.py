@@ -1,7 +1,6 @@
 """Carry out a flow from the terminal: a line for each stage, and a bar for the long ones."""
 
 import os
-import shlex
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -10,7 +9,7 @@ from pathlib import Path
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from scrflow._errors import InputError
+from scrflow._errors import ChecksFailedError, InputError
 from scrflow.cli.output import console, say
 from scrflow.tasks.runtime import Listener, Runtime, using
 
@@ -75,6 +74,7 @@ def _warm_up() -> None:
 def carry_out(call: Callable[[], str]) -> Path:
     """``call`` runs a flow and returns its folder."""
     quiet_prefect()
+    from scrflow.flows.outcome import how_to_continue
     from scrflow.flows.server import configured_server, session
 
     if url := configured_server():
@@ -87,16 +87,15 @@ def carry_out(call: Callable[[], str]) -> Path:
             session(_warm_up),
         ):
             return Path(call())
+    except ChecksFailedError as failed:
+        return Path(failed.run_dir)
     except InputError:
         raise
     except BaseException as error:
-        advice = (
-            f"Nothing done so far is lost. Continue with: scrflow resume {shlex.quote(str(terminal.folder))}"
-            if terminal.folder
-            else ""
-        )
+        # The flow has said how to go on, unless the fault lay in its server.
+        if terminal.folder and not hasattr(error, "__notes__"):
+            error.add_note(how_to_continue(terminal.folder))
         if isinstance(error, Exception):
-            error.add_note(advice)
             raise
-        say(f"Interrupted. {advice}")
+        say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]))
         raise typer.Exit(1) from None

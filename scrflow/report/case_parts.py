@@ -1,7 +1,8 @@
 """What every run reports: its inputs, its checks and its doubts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -117,6 +118,18 @@ def summary_frame(run: Tables, figures: dict[str, Any]) -> dict[str, Any]:
         "warnings": found["detail"][found["kind"] == "warning"].tolist(),
         "notes": found["detail"][found["kind"] == "note"].tolist(),
     }
+
+
+def with_sources(report: Report, sources: Mapping[str, str | None]) -> Report:
+    """The report, saying where each stage was computed. ``sources`` has the run that it was copied from, if any."""
+    rows = [(stage, f"Copied from {run}" if run else "Computed in this run") for stage, run in sources.items()]
+    copied = sum(map(bool, sources.values()))
+    note = "A copied stage is as trustworthy as the folder that it came from; --no-reuse computes every stage."
+    sheet = Sheet(
+        "stages", "Where each stage came from", rows, {"Stage": "text", "Source": "text"}, note * bool(copied)
+    )
+    warning = f" {copied} of {len(rows)} stages were copied from other runs: see Stages." * bool(copied)
+    return replace(report, subtitle=report.subtitle + warning, sections=[*report.sections, Section("Stages", [sheet])])
 
 
 def report_frame(

@@ -147,7 +147,7 @@ def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
     """How today's book differs from the one that the proxy was fitted to."""
     then = folder.config
     if today is None:
-        origins = {str(folder.path / file): entry for file, entry in folder.manifest.inputs.items()}
+        origins = {str(folder.where(file)): entry for file, entry in folder.manifest.inputs.items()}
         found = {
             copy: entry.origin
             for copy, entry in origins.items()

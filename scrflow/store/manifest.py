@@ -9,7 +9,7 @@ from importlib import metadata, resources
 from importlib.resources.abc import Traversable
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Field
 
 from scrflow._version import __version__
 from scrflow.store.files import sha256
@@ -69,7 +69,7 @@ class Manifest(BaseModel):
     valuation_date: dt.date
     seed: int
     status: Literal["running", "failed", "complete"] = "running"
-    created: dt.datetime = Field(default_factory=now)
+    created: AwareDatetime = Field(default_factory=now)
     code_version: str
     libraries: dict[str, str]
     configuration: str
@@ -78,6 +78,8 @@ class Manifest(BaseModel):
     stages: dict[str, StageRecord] = {}
     attempts: list[Attempt] = []
     repairs: list[Repair] = []
+    reuse: bool = True
+    """Whether stages may be copied from other run folders."""
 
     def dump(self) -> bytes:
         document = self.model_dump(mode="json")
@@ -92,6 +94,11 @@ def checksum(document: dict[str, object]) -> str:
 @cache
 def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def computing(libraries: dict[str, str]) -> dict[str, str]:
+    """Those that can change a figure. Prefect only orders the stages."""
+    return {name: version for name, version in libraries.items() if name != "prefect"}
 
 
 @cache

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from scrflow._errors import Doubt
+from scrflow._errors import Doubt, InputError
 from scrflow.config.schema import Config, settings_of
-from scrflow.store.files import sha256, to_parquet, write_atomically
-from scrflow.store.folder import DamagedRunError, RunFolder
-from scrflow.store.manifest import Outcome, Repair, StageRecord, code_version, library_versions, now
-from scrflow.store.writer import save, set_aside
+from scrflow.store.files import delete, sha256, to_parquet, write_atomically
+from scrflow.store.folder import RunFolder
+from scrflow.store.manifest import Outcome, Repair, StageRecord, code_version, computing, library_versions, now
+from scrflow.store.writer import drop_links, save, set_aside
 
 EVERYTHING = "*"
 
@@ -23,13 +23,14 @@ class Recipe:
     """``settings`` are dotted keys of the configuration; ``needs`` are tables, or whole stages.
 
     Together with the code's version they make the key, and the stage can read nothing else.
-    ``fingerprint`` is for what neither covers.
+    ``fingerprint`` is for what neither covers. ``accepts`` tests another run's stage before it is copied.
     """
 
     name: str
     settings: Sequence[str] = ()
     needs: Sequence[str] = ()
     fingerprint: Callable[[Config], object] | None = None
+    accepts: Callable[[Config, StageRecord], bool] = lambda _config, _theirs: True
 
     def inputs(self, folder: RunFolder) -> dict[str, str]:
         """The digest of each table that it may read. One that the run does not have is left out."""
@@ -45,13 +46,25 @@ class Recipe:
         return config if EVERYTHING in self.settings else config.only(self.settings)
 
     def key(self, folder: RunFolder) -> str:
-        parts = [self.name, code_version(), library_versions(), settings_of(self.view(folder.config))]
-        return sha256(
-            json.dumps(
-                [*parts, self.inputs(folder), self.fingerprint and self.fingerprint(folder.config)],
-                default=str,
-            ).encode()
-        )
+        parts = [
+            self.name,
+            code_version(),
+            computing(library_versions()),
+            settings_of(self.view(folder.config)),
+            self.inputs(folder),
+            self.fingerprint and self.fingerprint(folder.config),
+            self.sources(folder),
+        ]
+        return sha256(json.dumps(parts, default=str).encode())
+
+    def sources(self, folder: RunFolder) -> dict[str, str | None]:
+        """For a stage that needs everything: the run that each earlier stage was copied from, if any."""
+        done = folder.manifest.attempts[-1].stages if EVERYTHING in self.needs else {}
+        return {stage: folder.manifest.stages[stage].reused_from for stage in done if stage != self.name}
+
+
+def doubts_table(doubts: Iterable[Doubt]) -> pd.DataFrame:
+    return pd.DataFrame([(type(doubt).__name__, str(doubt)) for doubt in doubts], columns=["kind", "message"])
 
 
 @dataclass
@@ -62,7 +75,7 @@ class Job:
     recipe: Recipe
     record: StageRecord
     _checks: list[tuple[str, bool, str]] = field(default_factory=list)
-    _doubts: list[tuple[str, str]] = field(default_factory=list)
+    _doubts: list[Doubt] = field(default_factory=list)
 
     @property
     def config(self) -> Config:
@@ -81,7 +94,7 @@ class Job:
         return list(self.recipe.inputs(self.folder))
 
     def write_file(self, file: str, data: bytes) -> None:
-        self.record.files[file] = write_atomically(self.folder.path / file, data)
+        self.record.files[file] = write_atomically(self.folder.inside(file), data)
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
         name = f"{self.recipe.name}/{table}"
@@ -99,7 +112,7 @@ class Job:
         """Those not left intact by an earlier try. Chunks of any other size are dropped."""
         for file in set(self.record.files) - set(map(self._chunk_file, chunks)):
             del self.record.files[file]
-            (self.folder.path / file).unlink()
+            delete(self.folder.inside(file))
         return [rows for rows in chunks if self._chunk_file(rows) not in self.record.files]
 
     def write_chunk(self, rows: slice, frame: pd.DataFrame) -> None:
@@ -113,14 +126,14 @@ class Job:
         self._checks.append((name, bool(passed), detail))
 
     def doubt(self, doubts: Iterable[Doubt]) -> None:
-        self._doubts += [(type(doubt).__name__, str(doubt)) for doubt in doubts]
+        self._doubts += doubts
 
     def finish(self) -> None:
         if self._checks:
             self.write("checks", pd.DataFrame(self._checks, columns=["name", "passed", "detail"]))
         if self._doubts:
-            self.write("doubts", pd.DataFrame(self._doubts, columns=["kind", "message"]))
-        self.record.notes = [message for _, message in self._doubts]
+            self.write("doubts", doubts_table(self._doubts))
+        self.record.notes = list(map(str, self._doubts))
 
 
 def run_stage(
@@ -131,7 +144,10 @@ def run_stage(
     force: bool = False,
 ) -> Outcome:
     """Keep the stage if its key matches and its files are intact; else copy it from ``others``; else compute it."""
-    manifest, key, name = folder.manifest, recipe.key(folder), recipe.name
+    manifest = folder.manifest
+    name = recipe.name
+    key = recipe.key(folder)
+    drop_links(folder, name)
     old = manifest.stages.get(name)
     damaged = folder.damaged(old.files) if old else {}
     if old and old.is_done:
@@ -150,7 +166,7 @@ def run_stage(
         manifest.stages[name] = record
         save(folder)
         for file in {*folder.strangers(name), *(old.files if old else ())} - set(record.files):
-            (folder.path / file).unlink(missing_ok=True)
+            delete(folder.inside(file))
         outcome = _fill(Job(folder, recipe, record), compute, () if force or damaged else others)
     manifest.attempts[-1].stages[name] = outcome
     save(folder)
@@ -179,15 +195,17 @@ def _copy(job: Job, other: RunFolder) -> bool:
     theirs = other.manifest.stages.get(job.recipe.name)
     if theirs is None or not theirs.is_done or theirs.key != job.record.key:
         return False
+    if not job.recipe.accepts(job.folder.config, theirs):
+        return False
     try:
-        files = {file: other.bytes_of(file) for file in theirs.files}
-    except (DamagedRunError, OSError):
+        files = {file: other.bytes_to_copy(file) for file in theirs.files}
+    except (InputError, OSError):
         return False
     for file in set(job.record.files) - set(files):
-        (job.folder.path / file).unlink(missing_ok=True)
+        delete(job.folder.inside(file))
         del job.record.files[file]
     for file, data in files.items():
         job.write_file(file, data)
     job.record.digests, job.record.notes = dict(theirs.digests), list(theirs.notes)
-    job.record.reused_from = other.manifest.run_id
+    job.record.reused_from = other.path.name
     return True

@@ -1,5 +1,6 @@
 """The Prefect UI and the report, in Chromium. Screenshots are left in the test's temporary folder."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -18,7 +19,9 @@ def page():
 
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 1400, "height": 1600})
+        page = playwright.chromium.launch(executable_path=chromium, args=["--enable-unsafe-swiftshader"]).new_page(
+            viewport={"width": 1400, "height": 1600}
+        )
         page.set_default_timeout(90_000)
         page.elsewhere = []
 
@@ -40,26 +43,39 @@ def test_a_run_made_with_no_server_shows_in_the_ui(page, tmp_path):
     record = manifest_in(tmp_path / "out")
     flow_run, address = record["attempts"][0]["flow_run_id"], f"http://127.0.0.1:{port}"
     with running("scrflow", "ui", "--port", port, env=env, stdout=subprocess.PIPE) as ui:
-        assert address in ui.stdout.readline()
+        link = re.search(r"http\S+", ui.stdout.readline())[0]
+        assert link.startswith(address)
         tasks = page.request.post(f"{address}/api/task_runs/filter").json()
         assert {task["name"]: task["state_name"] for task in tasks} == dict.fromkeys(record["stages"], "Completed")
         artifacts = page.request.post(f"{address}/api/artifacts/filter").json()
         assert {artifact["task_run_id"] for artifact in artifacts} == {task["id"] for task in tasks}
 
-        page.goto(f"{address}/runs/flow-run/{flow_run}")
-        page.get_by_text(record["run_id"]).first.wait_for()
-        page.get_by_text("Task Runs", exact=True).first.click()
-        for stage in reversed(record["stages"]):
-            page.get_by_role("link", name=stage, exact=True).first.scroll_into_view_if_needed()
+        page.goto(link)
+        page.get_by_role("link", name=record["run_id"]).first.click()
+        page.wait_for_url(f"{link}/flow-run/{flow_run}*")
+        page.get_by_text("ChecksFailed").first.wait_for()
+        page.get_by_role("tab", name="Details").click()
+        page.get_by_text("checks failed: equity_martingale").first.wait_for()
+        page.locator("canvas").wait_for()
+        # The graph glides into place, and gives no sign when it has.
+        page.wait_for_timeout(5000)
+        page.screenshot(path=tmp_path / "graph.png")
+        page.get_by_role("tab", name="Task Runs").click()
+        page.get_by_role("link", name=re.compile("report$")).first.wait_for()
         page.screenshot(path=tmp_path / "tasks.png")
-        page.get_by_text("Artifacts", exact=True).last.click()
+        page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("published-scr", exact=True).first.wait_for()
         page.screenshot(path=tmp_path / "artifacts.png")
-        for key, shown in (("published-loss-distribution", "img[src^='data:image/png']"), ("published-scr", "table")):
+        for key, shown in {
+            "published-loss-distribution": page.locator("img[src^='data:image/png']"),
+            "published-scr": page.get_by_text("The SCR is the 99.5% quantile of the loss"),
+            "published-checks": page.get_by_role("cell", name="equity_martingale", exact=True),
+        }.items():
             artifact = next(artifact for artifact in artifacts if artifact["key"] == key)
-            page.goto(f"{address}/artifacts/artifact/{artifact['id']}")
-            page.locator(shown).first.wait_for()
+            page.goto(f"{link.removesuffix('/runs')}/artifacts/artifact/{artifact['id']}")
+            shown.first.wait_for()
             page.screenshot(path=tmp_path / f"{key}.png")
+            assert "&#" not in page.inner_text("body")
 
 
 def test_the_report_is_one_page_with_failed_checks_first(page, quick_run, tmp_path):

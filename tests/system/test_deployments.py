@@ -1,15 +1,25 @@
 """The schedule: a worker with prefect.yaml, and `scrflow serve`."""
 
+import contextlib
+import datetime as dt
 import json
+import re
 import shutil
 import signal
+import socketserver
+import sqlite3
 import subprocess
+import sys
+import threading
+from email import message_from_bytes, policy
 
 import pytest
 from prefect.client.base import PrefectHttpxSyncClient
 
 import scrflow
 from processes import environment, finished, free_port, is_gone, manifest_in, running, until
+from scrflow.flows.quarterly import last_quarter_end
+from scrflow.store.writer import is_in_use
 from support import CASES, QUICK, ROOT, assignments, flags
 
 pytestmark = pytest.mark.system
@@ -90,3 +100,147 @@ def test_serve_runs_a_deployment_and_stops_cleanly(quick_run, tmp_path):
         assert until(lambda: all(map(is_gone, children)), 30)
     assert scrflow.open_run(next(out.iterdir())).summary["scr"] == quick_run.summary["scr"]
     assert json.dumps(manifest_in(out)).count(flow_run) == 1
+
+
+@contextlib.contextmanager
+def serving(config, tmp_path, *options):
+    """`scrflow serve` on a Prefect home that lasts from one call to the next."""
+    port = free_port()
+    command = ("scrflow", "serve", config, "--port", port, "--out", tmp_path / "outputs", "--timezone", "UTC", *options)
+    env = environment(PREFECT_HOME=tmp_path / "home", PREFECT_RUNNER_POLL_FREQUENCY=1)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with running(*command, env=env, **pipes) as process, api(f"http://127.0.0.1:{port}") as client:
+        assert "Serving" in process.stdout.readline()
+        until(lambda: client.get("/deployments/name/scr/external-on-demand").is_success)
+        yield process, client
+
+
+def stop(process, how=signal.SIGINT):
+    process.send_signal(how)
+    said = process.stdout.read()
+    assert process.wait() == 0 and "Traceback" not in said, said
+    return said
+
+
+def quarters_in(out):
+    records = [json.loads(path.read_text()) for path in out.glob("[!.]*/manifest.json")]
+    return sorted(record["valuation_date"] for record in records if record["status"] == "complete")
+
+
+def set_back(home, days):
+    """As if everything in Prefect's database had happened so many days earlier."""
+    columns = {
+        "deployment_schedule": ("created", "updated"),
+        "flow_run": ("expected_start_time", "next_scheduled_start_time"),
+    }
+    with contextlib.closing(sqlite3.connect(home / "prefect.db")) as database, database:
+        for table, names in columns.items():
+            for name in names:
+                database.execute(f"UPDATE {table} SET {name} = datetime({name}, '-{days} days') || '.000000'")
+
+
+def test_quarters_that_fell_due_while_serve_was_stopped_run_late_and_once(toy_case, tmp_path):
+    # Daily, so that the first quarter has many waiting runs and the later ones, beyond Prefect's horizon, have none.
+    daily = ("--cron", f"0 {(dt.datetime.now(dt.UTC).hour + 12) % 24} * * *")
+    with serving(toy_case, tmp_path, *daily) as (process, client):
+        until(lambda: client.post("/flow_runs/filter").json())
+        stop(process)
+    set_back(tmp_path / "home", 120)
+    times = [dt.datetime.now(dt.UTC) - dt.timedelta(days=days, hours=12) for days in range(120)]
+    quarters = sorted({str(last_quarter_end(time, "UTC")) for time in times})
+
+    def started(client):
+        runs = client.post("/flow_runs/filter").json()
+        return [run["state_type"] for run in runs if run["state_type"] != "CANCELLED" and is_due(run)]
+
+    def is_due(run):
+        return dt.datetime.fromisoformat(run["expected_start_time"]) < dt.datetime.now(dt.UTC)
+
+    with serving(toy_case, tmp_path, *daily, "--set", "seed=7") as (process, client):
+        assert len(started(client)) == len(quarters) >= 2
+        until(lambda: started(client) == ["COMPLETED"] * len(quarters), pause=1)
+        assert re.findall(r"The run for (\S+) fell due", stop(process, signal.SIGTERM)) == quarters
+    assert quarters_in(tmp_path / "outputs") == quarters and manifest_in(tmp_path / "outputs")["seed"] == 7
+    with serving(toy_case, tmp_path, *daily) as (process, client):
+        assert started(client) == ["COMPLETED"] * len(quarters) and "fell due" not in stop(process)
+
+
+def test_a_run_ends_with_serve_and_continues_with_it(toy_run, toy_case, tmp_path):
+    config = shutil.copytree(toy_case.parent, tmp_path / "case") / "run.toml"
+    out, hold, held = (tmp_path / name for name in ("outputs", "hold", "held"))
+    with config.with_name("model.py").open("a") as model:
+        model.write(f"import glob, os, time\nwhile os.path.exists({str(hold)!r}) and glob.glob('{out}/*/fit_gam'):\n")
+        model.write(f"    open({str(held)!r}, 'w').close()\n    time.sleep(0.1)\n")
+    hold.touch()
+    flow_run = None
+    for how in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT):
+        with serving(config, tmp_path) as (process, client):
+            deployment = client.get("/deployments/name/quarterly-scr/external-quarterly").json()["id"]
+            flow_run = flow_run or client.post(f"/deployments/{deployment}/create_flow_run", json={}).json()["id"]
+            until(held.exists)
+            children = process.children(recursive=True)
+            try:
+                if how == signal.SIGKILL:
+                    second = finished(
+                        "scrflow", "serve", config, "--port", 0, "--out", out, env=process.environ(), timeout=60
+                    )
+                    process.kill()
+                else:
+                    assert "It continues when scrflow serve starts again" in stop(process, how)
+                until(lambda children=children: all(map(is_gone, children)), 30)
+            finally:
+                for child in (child for child in children if not is_gone(child)):
+                    child.kill()
+        assert not is_in_use(next(out.iterdir()))
+        held.unlink()
+    hold.unlink()
+    with serving(config, tmp_path) as (process, client):
+        assert final_state(client, flow_run) == "COMPLETED" and "was cut short" in stop(process)
+    (folder,) = out.iterdir()
+    assert scrflow.open_run(folder).summary["scr"] == toy_run.summary["scr"]
+    assert manifest_in(out)["attempts"][-1]["stages"]["fit_gam"] == "reused"
+    assert second.returncode == 2 and "Another scrflow serve" in second.stderr
+
+
+@pytest.fixture
+def mail_server():
+    """Enough of SMTP to take a message."""
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                if line.upper().startswith(b"DATA"):
+                    self.wfile.write(b"354 go on\r\n")
+                    text = b"".join(iter(self.rfile.readline, b".\r\n"))
+                    server.mail.append(message_from_bytes(text, policy=policy.default))
+                self.wfile.write(b"250 ok\r\n")
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.mail = []
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_the_manuals_automation_mails_the_failed_checks(quick_run, run_copy, server, mail_server, cli):
+    manual = (ROOT / "docs/operating.md").read_text(encoding="utf-8")
+    (script,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    local = f"mailto://127.0.0.1:{mail_server.server_address[1]}"
+    script, changed = re.subn(r"mailtos://[^?]*", local, script)
+    assert changed == 1
+    done = finished(sys.executable, "-c", script, env=environment(PREFECT_API_URL=f"{server}/api"))
+    assert done.returncode == 0, done.stderr
+    with api(server) as client:
+        try:
+            assert cli("resume", run_copy).status == 0
+            (mail,) = until(lambda: mail_server.mail, 120)
+        finally:
+            for automation in client.post("/automations/filter").json():
+                client.delete(f"/automations/{automation['id']}")
+    body = mail.get_body(("plain",)).get_content()
+    assert "published at 2006-12-29" in mail["Subject"] and str(run_copy) in body
+    assert [check["name"] in body for check in quick_run.summary["checks"]] == [
+        not check["passed"] for check in quick_run.summary["checks"]
+    ]

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from prefect import get_client
+from prefect.client.schemas.filters import LogFilter
 
 import scrflow
 from processes import environment, finished, is_gone, json_of, manifest_in, running, until
@@ -50,7 +51,7 @@ def test_kill_9_in_each_stage_then_resume_gives_the_same_run(quick_run, server, 
     assert json_of("scrflow", "verify", command[1])["intact"]
     with get_client(sync_client=True) as client:
         states = [client.read_flow_run(a["flow_run_id"]).state.name for a in manifest_in(tmp_path)["attempts"]]
-    assert states == ["Crashed"] * len(stages) + ["Completed"]
+    assert states == ["Crashed"] * len(stages) + ["ChecksFailed"]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -65,9 +66,30 @@ def test_a_stopped_run_leaves_no_server_behind(quick_run, tmp_path, stop):
         process.send_signal(stop)
         said = process.communicate(timeout=120)[1]
         assert servers and until(lambda: all(map(is_gone, servers)), 30)
-    assert "Traceback" not in said and (stop == signal.SIGKILL or "scrflow resume" in said)
+    assert "Traceback" not in said and (stop == signal.SIGKILL or ("scrflow resume" in said and "no Retry" in said))
     result = json_of("scrflow", "resume", tmp_path / manifest_in(tmp_path)["run_id"])
     assert result["scr"] == quick_run.summary["scr"] and result["stages"]["inputs"] == "reused"
+
+
+IN_A_NOTEBOOK = """
+import asyncio, sys
+import scrflow
+
+async def cell():
+    print(scrflow.run(sys.argv[1], out=sys.argv[2]).summary["scr"])
+
+asyncio.run(cell())
+"""
+
+
+def test_a_run_within_an_event_loop_is_recorded_whole(toy_run, toy_case, tmp_path):
+    # With so long an interval, only the flush can send the log.
+    env = environment(PREFECT_LOGGING_TO_API_BATCH_INTERVAL=3600)
+    done = finished(sys.executable, "-c", IN_A_NOTEBOOK, toy_case, tmp_path, env=env)
+    assert float(done.stdout) == toy_run.summary["scr"] and not done.stderr
+    with get_client(sync_client=True) as client:
+        which = LogFilter(flow_run_id={"any_": [manifest_in(tmp_path)["attempts"][0]["flow_run_id"]]})
+        assert "Finished in state Completed" in client.read_logs(which)[-1].message
 
 
 def test_a_full_disk_loses_nothing(quick_run, server, tmp_path):
