@@ -34,6 +34,11 @@ class Indices(Record):
             raise ValueError("weights must add up to 1")
         return self
 
+    def at_their_means(self) -> Self:
+        bonds = Index(drift=self.bonds.drift, volatility=0)
+        equity = Index(drift=self.equity.drift, volatility=0)
+        return self.model_copy(update={"bonds": bonds, "equity": equity})
+
 
 class Inflation(Record):
     """Next year's rate is mean + persistence × (this year's − mean) + volatility × a standard normal."""

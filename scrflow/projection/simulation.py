@@ -57,6 +57,8 @@ class Study:
 
     @cached_property
     def _central(self) -> economies.Economies:
+        if indices := self.settings.indices:
+            return economies.lognormal_indices(indices.at_their_means(), self.years, BLOCK, self.stream)
         return economies.Averaged(self._markets(16 * BLOCK, self.stream.child("central")), BLOCK)
 
     def block(self, number: int) -> Block:
