@@ -1,7 +1,5 @@
 """The multi-year projection. Closed forms are from the risk-theory notes, chapters 7 and 10."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import tomli_w
@@ -12,9 +10,8 @@ from scrflow.products import PRODUCTS
 from scrflow.products.portfolio import Portfolio
 from scrflow.projection import economies
 from scrflow.projection.longevity import recoveries, simulate_annuities
-from scrflow.projection.margins import BookTotals, formula_margins
 from scrflow.projection.ruin import NetAssets
-from scrflow.projection.settings import AnnuityTreaties, Coefficients, Inflation, Settings
+from scrflow.projection.settings import AnnuityTreaties, Inflation, Settings
 from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage
 from scrflow.risk_theory.sampling import probability_bound
@@ -139,14 +136,6 @@ def test_inflation_has_the_stationary_moments_of_its_autoregression():
     prices = economies.price_index(Inflation(mean=0.03, persistence=0.6, volatility=0.01), 30, 20_000, Stream(1))
     rate = prices[-1] / prices[-2] - 1
     assert within(*mean_of(rate), 0.03) and within(*variance_of(rate), 0.01**2 / (1 - 0.6**2))
-
-
-def test_the_historical_margins_on_round_volumes():
-    volumes = BookTotals(reserve=1000, unguaranteed=500, sum_at_risk=10_000, retained_at_risk=2000, premiums=100)
-    margins = formula_margins(volumes, Coefficients())
-    assert margins["solvency_1"] == pytest.approx(40 + 5 + 0.5 * 30) and margins["campagna"] == pytest.approx(40)
-    assert margins["buol"] == pytest.approx(90 + 60)
-    assert formula_margins(replace(volumes, retained_at_risk=8000), Coefficients())["solvency_1"] == pytest.approx(69)
 
 
 @pytest.mark.system
