@@ -7,7 +7,7 @@ import tomli_w
 from scipy.stats import norm
 
 import scrflow
-from support import CASES, QUICK, flags, within
+from support import CASES, QUICK, flags, shared, within
 
 pytestmark = pytest.mark.usefixtures("server")
 SMALL = {"simulation.real_world_scenarios": 64_000}
@@ -133,3 +133,44 @@ def test_the_stress_design_has_ladders_quadrants_and_simultaneous_shocks(cli, tm
     moved = np.abs(signs).sum(axis=1)
     assert len(np.unique(signs[moved == 1], axis=0)) == 6 and len(np.unique(signs[moved == 2], axis=0)) == 12
     assert (moved == 3).any()
+
+
+def independent_risks(folder, values, sd):
+    values.to_csv(folder / "values.csv", index=False)
+    risks = {name: {"distribution": "normal", "sd": float(x)} for name, x in sd.items()}
+    config = {"name": "j", "valuation_date": "2025-12-31", "external": {"values": "values.csv"}, "risks": risks}
+    (folder / "run.toml").write_text(tomli_w.dumps(config))
+    return scrflow.run(folder, out=folder / "out", settings=SMALL)
+
+
+def failed(summary):
+    return {check["name"]: check["detail"] for check in summary["checks"] if not check["passed"]}
+
+
+def test_a_tail_off_the_band_of_the_fitting_points_fails_the_run_and_warns_in_predictions(tmp_path, cli):
+    x, noise, z = np.random.default_rng(0).uniform(-1, 1, (3, 300))
+    values = pd.DataFrame({"x": x, "y": 0.9 * x + 0.1 * noise, "z": z}).eval("value = 1 + x - y")
+    run = independent_risks(tmp_path, values, dict.fromkeys("xyz", 0.2))
+    assert list(failed(run.summary)) == ["fitted_range"]
+    assert "combination of x and y" in failed(run.summary)["fitted_range"]
+    assert run.summary["outside_range"]["outside_range_in_tail"] == 0
+    assert run.summary["outside_range"]["void_share_in_tail"] == 1
+    exhausted = run.summary["reverse_stress"][-1]
+    assert exhausted["shocks"]["y"] == pytest.approx(0.5, abs=0.01) and not exhausted["within_range"]
+    assert "Own funds exhausted. The proxy only extrapolates there" in (run.path / "report.html").read_text()
+
+    points = pd.DataFrame({"x": [0.5, 0.5], "y": [0.45, -0.45], "z": 0.0})
+    with pytest.warns(UserWarning, match="1 of 2 rows .* combination of x and y"):
+        run.predict(points)
+    points.to_csv(tmp_path / "points.csv", index=False)
+    assert "combination of x and y" in cli("predict", run.path, tmp_path / "points.csv").err
+
+
+@pytest.mark.system
+def test_an_insurers_results_do_not_support_independent_risks(tmp_path):
+    """Its design ties i7 to i1. Its nested tail points imply an SCR of 0.32; off the design the proxy gives over 2."""
+    values = pd.read_csv(shared("data/proxy/portfolio1_results.csv.gz"))
+    shocks = values.filter(regex=r"^i\d")
+    summary = independent_risks(tmp_path, values, np.minimum(-shocks.min(), shocks.max()) / 4).summary
+    assert summary["scr"] > 2 and summary["outside_range"]["void_share_in_tail"] > 0.85
+    assert "combination of i1 and i7" in failed(summary)["fitted_range"]

@@ -10,6 +10,7 @@ from scrflow.capital.estimate import LossDistribution
 from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
 from scrflow.proxies.proxy import Proxy
+from scrflow.proxies.support import Support
 
 # Shapley needs every effect on every scenario, and this many of each replicate settle it to about 1%.
 _SAMPLE = 16_384
@@ -25,7 +26,7 @@ class CapitalModel:
     proxy_name: str
     proxy: Proxy
     factors: tuple[str, ...]
-    ranges: Floats
+    support: Support
     components: tuple[str, ...]
     shocks: Floats
     opening_by_component: Floats

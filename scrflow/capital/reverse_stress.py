@@ -83,22 +83,28 @@ def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target:
 
 @dataclass(frozen=True)
 class ReverseStress:
-    """``chance`` is that of the ``loss`` or more. ``shocks`` is None if the fitted range has no such loss."""
+    """``chance`` is that of the ``loss`` or more. ``shocks`` is None if the fitted range has no such loss.
+
+    ``is_supported`` says that there are such shocks, and fitting points near them.
+    """
 
     ratio: float
     loss: float
     chance: Estimate
     shocks: Floats | None
+    is_supported: bool
 
 
 def reverse_stresses(
     model: CapitalModel, world: World, own_funds: float, scr: float, ratios: Iterable[float]
 ) -> list[ReverseStress]:
     """A ratio is own funds after the loss over today's SCR. The last is zero, where own funds are exhausted."""
-    scores = Scores.of(world, model.shocks[: 1 << 18], model.ranges)
+    scores = Scores.of(world, model.shocks[: 1 << 18], model.support.ranges)
     stresses = []
     for ratio in sorted({0.0, *ratios}, reverse=True):
         loss = own_funds - ratio * scr
         chance = Estimate.mean_of((model.distribution.losses >= loss).mean(axis=1))
-        stresses.append(ReverseStress(ratio, loss, chance, most_likely_shocks(scores, model.losses_at, loss)))
+        shocks = most_likely_shocks(scores, model.losses_at, loss)
+        is_supported = shocks is not None and not model.support.examine(shocks[None]).unsupported[0]
+        stresses.append(ReverseStress(ratio, loss, chance, shocks, is_supported))
     return stresses

@@ -10,6 +10,7 @@ import pandas as pd
 from scrflow._records import Floats
 from scrflow.proxies.noise import weights_for
 from scrflow.proxies.proxy import Proxy, Sample, side_by_side
+from scrflow.proxies.support import Design, Support
 
 Fitter = Callable[[Sample], Proxy]
 _FOLDS = 5
@@ -36,6 +37,14 @@ class Results:
 
     def shocks(self, rows: pd.DataFrame) -> Floats:
         return np.ascontiguousarray(rows[list(self.factors)].to_numpy())
+
+    def support(self) -> Support:
+        designs: dict[tuple[bytes, bytes], Design] = {}
+        for _, rows in self.rows.groupby("component", sort=False):
+            fitted, validated = (self.shocks(rows[rows["set"] == use]) for use in ("fit", "validate"))
+            # Components mostly share one design, which is then examined once.
+            designs.setdefault((fitted.tobytes(), validated.tobytes()), Design(fitted, validated))
+        return Support(self.ranges, tuple(designs.values()))
 
     def fit(self, fitter: Fitter) -> Proxy:
         """Each component on its own fitting rows."""

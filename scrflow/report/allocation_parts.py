@@ -1,5 +1,6 @@
 """Who causes the SCR, and the scenarios behind it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,10 @@ def scenarios(run: Tables) -> Sheet:
         "The critical scenario is the mean shock around the quantile. "
         "A reverse stress is the most likely set of shocks with that loss, before tax and against today's SCR."
     )
-    if not targets["within_range"].all():
+    has_shocks = shocks["shock"].notna().groupby(shocks["ratio"], sort=False).all().to_numpy()
+    if unsupported := list(itertools.compress(names, has_shocks & ~targets["within_range"].to_numpy())):
+        note += f" No fitting point is near the shocks of: {', '.join(unsupported)}. The proxy only extrapolates there."
+    if not has_shocks.all():
         note += " A column without shocks has no such loss within the fitted range."
     if (targets["probability"] == 0).any():
         note += " A chance of zero means that none of the scenarios had such a loss."

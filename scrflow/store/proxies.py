@@ -1,5 +1,6 @@
 """A proxy as plain tables, which any tool can evaluate."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -8,10 +9,11 @@ import pandas as pd
 
 from scrflow._errors import DataNote, DataWarning, Doubt, InputError, suggest
 from scrflow._records import Floats
+from scrflow.case.external import results_of
 from scrflow.case.tables import Tables, lookup
 from scrflow.proxies.basis import Basis, Marginal
 from scrflow.proxies.proxy import Proxy
-from scrflow.valuation.design import outside
+from scrflow.proxies.support import Support
 
 # Prefixes of column names.
 COMPONENT, PROXY = "value:", "proxy:"
@@ -21,19 +23,32 @@ COMPONENT, PROXY = "value:", "proxy:"
 class NamedProxy:
     proxy: Proxy
     factors: tuple[str, ...]
-    ranges: Floats
+    support: Support
     components: tuple[str, ...]
 
+    @property
+    def ranges(self) -> Floats:
+        return self.support.ranges
+
     def range_doubts(self, shocks: Floats) -> list[Doubt]:
-        beyond = outside(shocks, self.ranges)
-        if not beyond.any():
-            return []
-        names = ", ".join(name for name, column in zip(self.factors, beyond.T, strict=True) if column.any())
-        rows = f"{beyond.any(axis=1).sum():,} of {len(shocks):,} rows"
-        return [DataWarning(f"{rows} lie outside the fitted range of {names}, where the proxy only extrapolates.")]
+        found = self.support.examine(shocks)
+        messages = []
+        if count := found.beyond_range.any(axis=1).sum():
+            names = ", ".join(itertools.compress(self.factors, found.beyond_range.any(axis=0)))
+            messages.append(
+                f"{count:,} of {len(shocks):,} rows lie outside the fitted range of {names}, "
+                "where the proxy only extrapolates."
+            )
+        if count := found.in_void.sum():
+            messages.append(
+                f"{count:,} of {len(shocks):,} rows lie outside the fitted range jointly: no fitting point is near in "
+                f"{found.void_named(self.factors)}, so the proxy only extrapolates."
+            )
+        return [DataWarning(message) for message in messages]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        proxy, pieces = self.proxy, []
+        proxy = self.proxy
+        pieces = []
         for factor, marginal in zip(self.factors, proxy.basis.marginals, strict=True):
             piece, function, power = (index.ravel() for index in np.indices(marginal.coefficients.shape))
             columns = {
@@ -77,7 +92,9 @@ def components_of(table: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
 
 def load_proxy(run: Tables, name: str) -> NamedProxy:
     factors, ranges = ranges_of(run.read(f"fit_{name}/ranges"))
-    functions, terms, marginals = run.read(f"fit_{name}/functions"), run.read(f"fit_{name}/terms"), []
+    functions = run.read(f"fit_{name}/functions")
+    terms = run.read(f"fit_{name}/terms")
+    marginals = []
     for factor in factors:
         rows = functions[functions["factor"] == factor].sort_values(["start", "function", "power"])
         pieces = rows.drop_duplicates("start")
@@ -86,7 +103,9 @@ def load_proxy(run: Tables, name: str) -> NamedProxy:
     products = tuple(tuple((k, j) for k, j in enumerate(row) if j) for row in terms[list(factors)].to_numpy().tolist())
     components, coefficients = components_of(terms)
     statistics = lookup(run.read(f"fit_{name}/statistics"), "statistic")
-    return NamedProxy(Proxy(Basis(tuple(marginals)), products, coefficients, statistics), factors, ranges, components)
+    # The flow's own designs fill the box of the ranges. A file's may have any shape.
+    support = results_of(run).support() if run.has("inputs/external_values") else Support(ranges)
+    return NamedProxy(Proxy(Basis(tuple(marginals)), products, coefficients, statistics), factors, support, components)
 
 
 def load_proxies(run: Tables) -> dict[str, NamedProxy]:

@@ -53,7 +53,7 @@ def _by_factor(job: Job, model: CapitalModel, scr: float) -> None:
 def _reverse_stress(job: Job, model: CapitalModel, scr: float) -> None:
     stresses = reverse_stresses(model, world_of(job), own_funds_of(job), scr, job.config.capital.reverse_stress_ratios)
     targets = [
-        (stress.ratio, stress.loss, stress.chance.value, stress.chance.standard_error, stress.shocks is not None)
+        (stress.ratio, stress.loss, stress.chance.value, stress.chance.standard_error, stress.is_supported)
         for stress in stresses
     ]
     columns = ["ratio", "loss", "probability", "standard_error", "within_range"]

@@ -13,7 +13,7 @@ from scrflow.tasks.scr import evidence
 from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION
 from scrflow.tasks.stage import stage
 
-_COVERAGE = ("scenarios", "outside_range", "in_tail", "outside_range_in_tail")
+_COVERAGE = ("scenarios", "outside_range", "in_tail", "outside_range_in_tail", "void_share", "void_share_in_tail")
 
 
 @stage(
@@ -47,12 +47,12 @@ def capital(job: Job) -> None:
     sources = [(source, part.value, part.standard_error) for source, part in (nested or proxy).sources.items()]
     job.write("errors", pd.DataFrame(sources, columns=["source", "value", "standard_error"]))
 
-    can_revalue = job.has("tail_valuation/scenarios")
     coverage = TailCoverage.of(model, level)
     job.write("stand_alone", _stand_alone_table(model, alone, coverage))
     job.write("coverage", pd.DataFrame([{name: getattr(coverage, name) for name in _COVERAGE}]))
-    job.check(*coverage.check(is_from_a_file=not can_revalue))
-    _review(job, Review(model, results["scr"], accuracy, is_near_the_quantile=can_revalue))
+    job.check(*coverage.check())
+    job.doubt(coverage.doubts())
+    _review(job, Review(model, results["scr"], accuracy, is_near_the_quantile=job.has("tail_valuation/scenarios")))
 
 
 def _stresses(job: Job, model: CapitalModel) -> Stresses | None:

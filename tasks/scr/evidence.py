@@ -15,12 +15,12 @@ from scrflow.store.proxies import PROXY, headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
-from scrflow.tasks.scr.fit_proxies import FIT_STAGES
+from scrflow.tasks.scr.fit_proxies import PROXY_TABLES
 
 SETTINGS = (*MARKET_SETTINGS, "capital.level", "capital.horizon", "capital.proxy", "external.base_value")
 NEEDS = (
     *MARKET_TABLES,
-    *FIT_STAGES,
+    *PROXY_TABLES,
     "validate",
     "real_world_scenarios",
     "opening_value/batches",
@@ -65,5 +65,5 @@ def gather(job: Job) -> CapitalModel:
     else:
         distribution = LossDistribution(values, opening, discount, proxy_error=accuracy_of(job)[name].standard_error)
     return CapitalModel(
-        name, named.proxy, named.factors, named.ranges, named.components, shocks, parts, distribution, threads
+        name, named.proxy, named.factors, named.support, named.components, shocks, parts, distribution, threads
     )

@@ -6,6 +6,7 @@ from scrflow.proxies.fitting import FITTERS
 from scrflow.proxies.loss_function import fit_loss_function
 from scrflow.proxies.proxy import Sample
 from scrflow.proxies.results import Fitter
+from scrflow.proxies.support import Support
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import NamedProxy, components_of, ranges_of
 from scrflow.store.stage import Job, Recipe
@@ -32,16 +33,17 @@ def _fit(name: str) -> Callable[[Job], None]:
         if job.has("inputs/external_values"):
             results = results_of(job)
             factors = results.factors
-            ranges = results.ranges
+            support = results.support()
             components = results.components
             proxy = results.fit(fitter_of(job, name, factors))
         else:
             factors, ranges = ranges_of(job.read("fitting_scenarios/ranges"))
+            support = Support(ranges)
             table = valued_scenarios(job)
             components, parts = components_of(table)
             weights = job.read("fitting_weights/weights")["weight"].to_numpy()
             proxy = fitter_of(job, name, factors)(Sample(shocks_of(table, factors), parts, weights, ranges))
-        job.write_all(NamedProxy(proxy, factors, ranges, components).tables())
+        job.write_all(NamedProxy(proxy, factors, support, components).tables())
 
     return fit
 
@@ -52,3 +54,5 @@ def fit_stage(name: str) -> Stage:
 
 
 FIT_STAGES = tuple(f"fit_{name}" for name in (*FITTERS, LOSS_FUNCTION))
+# What reading a stored proxy needs.
+PROXY_TABLES = (*FIT_STAGES, "inputs/external_values")

@@ -13,7 +13,7 @@ from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of
-from scrflow.tasks.scr.fit_proxies import FIT_STAGES
+from scrflow.tasks.scr.fit_proxies import PROXY_TABLES
 from scrflow.tasks.stage import stage
 
 SETTINGS = (
@@ -21,7 +21,7 @@ SETTINGS = (
     "capital.proxy",
     *(f"simulation.{size}" for size in ("tail_scenarios", "tail_pairs", "fitting_scenarios", "inner_pairs")),
 )
-NEEDS = (*ENGINE_TABLES, *FIT_STAGES, "validate/accuracy", "real_world_scenarios/scenarios")
+NEEDS = (*ENGINE_TABLES, *PROXY_TABLES, "validate/accuracy", "real_world_scenarios/scenarios")
 
 
 def revalue(

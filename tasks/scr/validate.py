@@ -14,7 +14,7 @@ from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_table, stream_of
-from scrflow.tasks.scr.fit_proxies import FIT_STAGES
+from scrflow.tasks.scr.fit_proxies import PROXY_TABLES
 from scrflow.tasks.stage import stage
 
 _SIZES = ("validation_points", "validation_pairs", "fitting_scenarios", "inner_pairs")
@@ -35,7 +35,7 @@ def store_accuracy(job: Job, points: pd.DataFrame, predicted: dict[str, Floats],
 
 @stage(
     [*ENGINE_SETTINGS, *WORLD_SETTINGS, *(f"simulation.{size}" for size in _SIZES)],
-    [*ENGINE_TABLES, *WORLD_TABLES, *FIT_STAGES],
+    [*ENGINE_TABLES, *WORLD_TABLES, *PROXY_TABLES],
     proxy_parts.validation,
 )
 def validate(job: Job) -> None:

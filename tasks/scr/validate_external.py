@@ -8,14 +8,14 @@ from scrflow.report import proxy_parts
 from scrflow.store.proxies import load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import stream_of
-from scrflow.tasks.scr.fit_proxies import FIT_STAGES, LOSS_FUNCTION, fitter_of
+from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION, PROXY_TABLES, fitter_of
 from scrflow.tasks.scr.validate import store_accuracy
 from scrflow.tasks.stage import stage
 
 
 @stage(
     [*WORLD_SETTINGS, "external.loss_function"],
-    [*WORLD_TABLES, "inputs/external_values", *FIT_STAGES],
+    [*WORLD_TABLES, *PROXY_TABLES],
     proxy_parts.validation,
 )
 def validate(job: Job) -> None:

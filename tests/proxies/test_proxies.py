@@ -13,6 +13,7 @@ from scrflow.proxies.noise import fit_noise, weights_for
 from scrflow.proxies.normal_equations import NormalEquations
 from scrflow.proxies.polynomial import fit_polynomial
 from scrflow.proxies.proxy import Sample, side_by_side
+from scrflow.proxies.support import Support
 from scrflow.store.proxies import NamedProxy, load_proxy
 from scrflow.valuation.design import over_ranges
 
@@ -122,7 +123,7 @@ def test_fits_do_not_depend_on_threads():
 def test_a_stored_proxy_reloads_and_splits_into_its_effects(fit):
     sample = sample_of(put, 4, 1024, noise=0.05)
     named = NamedProxy(
-        side_by_side([fit(sample), fit(sample_of(quartic, 4, 300))]), tuple("abcd"), sample.ranges, ("x", "y")
+        side_by_side([fit(sample), fit(sample_of(quartic, 4, 300))]), tuple("abcd"), Support(sample.ranges), ("x", "y")
     )
     stored = MemoryTables(None, {f"fit_p/{name}": table for name, table in named.tables().items()})
     shocks = np.random.default_rng(1).uniform(-1.5, 1.5, (300, 4))
