@@ -1,0 +1,90 @@
+"""What a shock to each risk factor does to a small book, in closed form. Rates are certain."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from scrflow.market.cir import Cir
+from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.scenarios import Market
+from scrflow.market.streams import Stream
+from scrflow.products import PRODUCTS
+from scrflow.products.portfolio import Portfolio
+from scrflow.valuation.holdings import Holdings
+from scrflow.valuation.model import Model
+from scrflow.valuation.nested import value_scenarios
+from scrflow.valuation.risk_factors import RISK_FACTORS
+from support import basis, black_scholes, points, within
+
+RATE = 0.03
+V = np.exp(-RATE)
+CERTAIN = black_scholes(RATE)
+
+
+def book(kind, on, market=CERTAIN, terms=None, **point):
+    return market, (Portfolio(kind, PRODUCTS[kind](**(terms or {})), points(**point), on),), None
+
+
+def holding(kind, market=CERTAIN):
+    names = np.array([kind], object)
+    unknown = np.full(1, np.nan)
+    return (
+        market,
+        (),
+        Holdings(names, names, names, np.zeros(1, int), np.full(1, 100.0), np.full(1, 6.0), unknown, unknown),
+    )
+
+
+def term_profits(q=0.01, expense=20, first_lapse=0.1, later_lapse=0.1):
+    """Three years of cover for 1,000 at a premium of 50. With a level q there is no reserve."""
+    lives = np.cumprod([1, (1 - q) * (1 - first_lapse), (1 - q) * (1 - later_lapse)])
+    return lives @ V ** np.arange(3) * (50 - expense - V * q * 1000)
+
+
+def bond(short_rate=RATE, long_rate=RATE):
+    """Six years, with a rate that closes the gap to its long level at speed one."""
+    return 100 * np.exp(6 * RATE - 6 * long_rate + (short_rate - long_rate) * np.expm1(-6))
+
+
+def put(volatility):
+    d = RATE / volatility - volatility / 2
+    return 100 * (V * norm.cdf(-d) - norm.cdf(-d - volatility))
+
+
+TERM = book("term", basis(0.01, 0.1), terms={"expense_per_policy": 20}, years=3, premium=50, sum_assured=1000)
+IN_EQUITY = {"equity_share": 1}
+DRIFTING = Market(Cir(1.0, RATE, 0.0, RATE), HestonNandi(0, 0, 0, 0, drift=-0.1))
+# The book, and its value after a shock of 0.2.
+SHOCKED = {
+    "mortality": (TERM, term_profits(q=0.012)),
+    "expense": (TERM, term_profits(expense=24)),
+    "lapse": (TERM, term_profits(first_lapse=0.12, later_lapse=0.11)),
+    "mass_lapse": (TERM, 0.8 * term_profits()),
+    "claims": (TERM, term_profits() - 0.2),
+    "longevity": (
+        book("annuity", basis(0.1), years=2, sum_assured=100),
+        100 * (0.9 + 0.9**2 - 0.92 * V - (0.92 * V) ** 2),
+    ),
+    "equity": (holding("equity_type1"), 120),
+    "property": (holding("property"), 120),
+    "spread": (holding("corporate_bond"), 100 * np.exp(-0.2 * 6)),
+    "short_rate": (holding("government_bond"), bond(short_rate=1.2 * RATE)),
+    "long_rate": (holding("government_bond"), bond(long_rate=1.2 * RATE)),
+    "equity_volatility": (
+        book("unit_linked", basis(0.0), black_scholes(RATE, 0.25), IN_EQUITY, years=1, fund=100),
+        -put(0.3),
+    ),
+    "equity_drift": (
+        book("unit_linked", basis(0.0), DRIFTING, IN_EQUITY, years=1, fund=100),
+        100 * V * np.expm1(-0.12),
+    ),
+}
+
+
+@pytest.mark.parametrize("factor", RISK_FACTORS)
+def test_a_shock_has_the_size_that_the_manual_gives_it(factor):
+    (market, portfolios, holdings), expected = SHOCKED[factor]
+    model = Model(market, portfolios, (factor,), holdings, horizon="instant")
+    pairs = 32_768 if factor == "equity_volatility" else 2
+    values = value_scenarios(model, np.array([[0.2]]), pairs, Stream(1))
+    assert within(values.value[0], values.standard_error[0] + 3e-6 * abs(expected), expected)
