@@ -93,7 +93,8 @@ class Grid:
         for a, b, c in itertools.combinations(range(factors), 3):
             boxes = np.bincount((bins[a] * side + bins[b]) * side + bins[c], minlength=side**3)
             filled = boxes.reshape(side, side, side) > 0
-            by_pairs = filled.any(axis=0)[None] & filled.any(axis=1)[:, None] & filled.any(axis=2)[..., None]
+            first, second, third = (filled.any(axis=axis, keepdims=True) for axis in range(3))
+            by_pairs = first & second & third
             unexplained[a, b, c] = int((by_pairs & ~filled).sum())
         ranked = sorted(unexplained, key=lambda triple: -unexplained[triple])
         return [triple for triple in ranked[:_MOST_TRIPLES] if unexplained[triple]]
@@ -167,7 +168,8 @@ def _boundary(points: Floats, contrast: Floats, terms: Callable[[Floats], Floats
 
     def limits(weights: Floats) -> Floats:
         own = score(points, weights)
-        return np.array([own.min(), own.max()]) + 1e-9 * np.abs(own).max() * np.array([-1, 1])
+        slack = 1e-9 * np.abs(own).max()
+        return np.array([own.min() - slack, own.max() + slack])
 
     weights = _separating(inside[: len(inside) // 2], around)
     low, high = limits(weights)

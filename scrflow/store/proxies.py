@@ -1,6 +1,5 @@
 """A proxy as plain tables, which any tool can evaluate."""
 
-import itertools
 import re
 from dataclasses import dataclass
 
@@ -34,7 +33,7 @@ class NamedProxy:
         found = self.support.examine(shocks)
         messages = []
         if count := found.beyond_range.any(axis=1).sum():
-            names = ", ".join(itertools.compress(self.factors, found.beyond_range.any(axis=0)))
+            names = ", ".join(self.factors[k] for k in np.flatnonzero(found.beyond_range.any(axis=0)))
             messages.append(
                 f"{count:,} of {len(shocks):,} rows lie outside the fitted range of {names}, "
                 "where the proxy only extrapolates."

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import closed_form
+from capital_models import SHORTFALL, Z, normal_world
 from scrflow.capital.allocation import scaled_to, shapley
 from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation
 from scrflow.capital.distributions import Distribution, Risk
@@ -16,14 +17,7 @@ from scrflow.capital.tail import scenarios_at, tail_scores
 from scrflow.market.streams import Stream
 from support import MARKET, mean_of, within
 
-Z, SHORTFALL = stats.norm.ppf(0.995), stats.norm.pdf(stats.norm.ppf(0.995)) / 0.005
 P = np.array([0.001, 0.2, 0.5, 0.995])
-
-
-def normal_world(factors):
-    return World(
-        tuple(Risk(str(k), Distribution(distribution="normal", sd=1)) for k in range(factors)), Copula(np.eye(factors))
-    )
 
 
 @pytest.mark.parametrize(
