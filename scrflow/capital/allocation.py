@@ -26,7 +26,7 @@ class Window:
     def around(cls, losses: Floats, level: float) -> "Window":
         # Its standard deviation is a fifth of the tail, and it is cut at 2.58 of them on each side.
         reach = max(int(len(losses) * min(level, 1 - level) / 2), 2)
-        centre = min(int(level * len(losses)), len(losses) - 1)
+        centre = int(level * len(losses))
         offsets = np.arange(max(-reach, -centre), min(reach, len(losses) - 1 - centre) + 1)
         weights = np.exp(-0.5 * (offsets * special.ndtri(0.995) / reach) ** 2)
         return cls(np.argsort(losses, kind="stable")[centre + offsets], weights / weights.sum())

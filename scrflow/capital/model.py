@@ -39,7 +39,7 @@ class CapitalModel:
 
     @property
     def unshocked_loss(self) -> float:
-        return float(self.losses_at(np.zeros((1, len(self.factors))))[0])
+        return float(self.distribution.loss_of(np.array(self.proxy.unshocked())))
 
     def sample(self) -> Floats:
         """(replicates, scenarios, factors): the start of each replicate, itself a Sobol set."""
@@ -64,8 +64,7 @@ def given_opening(
     if isinstance(base_value, Mapping):
         parts = np.array([base_value[name] for name in components])
         return Estimate(float(parts.sum())), parts
-    zero = np.zeros((1, len(proxy.basis.marginals)))
-    parts = np.array([proxy.predict(zero, k)[0] for k in range(len(components))])
+    parts = np.array([proxy.unshocked(k) for k in range(len(components))])
     total = float(parts.sum()) if base_value is None else base_value
     return Estimate(total), parts + (total - parts.sum()) / len(parts)
 

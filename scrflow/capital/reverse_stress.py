@@ -51,10 +51,17 @@ def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target:
     Rays in many directions find the candidates, because a loss can be reached from opposite sides.
     """
     factors = len(scores.root)
-    centre = np.zeros((1, factors))
-    shortfall = target - float(loss(scores.at(centre))[0])
+
+    def shocks_at(point: Floats) -> Floats:
+        return scores.at(point[None]).ravel()
+
+    def excess(point: Floats) -> float:
+        return float(loss(shocks_at(point)[None]).item()) - target
+
+    centre = np.zeros(factors)
+    shortfall = -excess(centre)
     if shortfall <= 0:
-        return np.asarray(scores.at(centre)[0])
+        return shocks_at(centre)
     axes = np.vstack([np.eye(factors), -np.eye(factors)])
     slope = np.subtract(*loss(scores.at(axes)).reshape(2, factors))
     directions = np.vstack([slope, axes, np.random.default_rng(0).standard_normal((200, factors))])
@@ -65,8 +72,8 @@ def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target:
     if not len(reached):
         return None
 
-    def margin(u: Floats) -> float:
-        return (float(loss(scores.at(u[None]))[0]) - target) / shortfall
+    def margin(point: Floats) -> float:
+        return excess(point) / shortfall
 
     best = reached[0]
     for start in reached[:3]:
@@ -78,7 +85,7 @@ def most_likely_shocks(scores: Scores, loss: Callable[[Floats], Floats], target:
             best = found
     if margin(best) > 0:
         best = best * optimize.brentq(lambda k: margin(k * best), 0, 1)
-    return np.asarray(scores.at(best[None])[0])
+    return shocks_at(best)
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,6 @@ def reverse_stresses(
         loss = own_funds - ratio * scr
         chance = Estimate.mean_of((model.distribution.losses >= loss).mean(axis=1))
         shocks = most_likely_shocks(scores, model.losses_at, loss)
-        is_supported = shocks is not None and not model.support.examine(shocks[None]).unsupported[0]
+        is_supported = shocks is not None and not model.support.examine(shocks[None]).unsupported.item()
         stresses.append(ReverseStress(ratio, loss, chance, shocks, is_supported))
     return stresses

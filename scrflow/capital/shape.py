@@ -22,7 +22,7 @@ def simultaneous_shock(results: Results, points: pd.DataFrame, predicted: Floats
         return []
     values = points["value"].to_numpy()
     worst = np.flatnonzero(together)[values[together].argmin()]
-    loss = proxy.predict(np.zeros((1, len(results.factors))))[0] - values[worst]
+    loss = proxy.unshocked() - values[worst]
     gap = abs(predicted[worst] - values[worst])
     passed = gap <= 0.01 * abs(loss) + 3 * points["standard_error"].iloc[worst]
     detail = (

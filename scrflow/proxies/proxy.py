@@ -48,6 +48,9 @@ class Proxy:
         )
         return np.concatenate([np.empty(0), *parts])
 
+    def unshocked(self, component: int | None = None) -> float:
+        return float(self.predict(np.zeros((1, len(self.basis.marginals))), component).item())
+
     def along(self, factor: int, shocks: Floats) -> Floats:
         """The value as one factor takes ``shocks`` (n,), and the others stay at zero."""
         return self.predict(np.outer(shocks, np.eye(len(self.basis.marginals))[factor]))

@@ -148,6 +148,8 @@ def test_the_most_likely_shocks_of_a_linear_loss_lie_along_the_covariance(size):
         # The slope at the centre points the other way.
         (lambda x, y: np.maximum(x, -5 * (x + 1)), 4, [-1.8, 0]),
         (lambda x, y: np.maximum(x, 0) * y * 4, 9, [1.5, 1.5]),
+        # The loss is there only close to the centre.
+        (lambda x, y: np.exp(-20 * ((x - 0.6) ** 2 + y**2)), math.exp(-0.8), [0.4, 0]),
         (lambda x, y: x + y, 13.5, [6.75, 6.75]),
         (lambda x, y: x + y, 0.02, [0.01, 0.01]),
         (lambda x, y: x + y + 1, 1, [0, 0]),

@@ -10,6 +10,9 @@ from pytest import approx
 from scipy import stats
 
 from capital_models import Z, box, even_normals, normal_world, polynomial, values_of
+from scrflow.capital.copula import Copula
+from scrflow.capital.distributions import Distribution, Risk
+from scrflow.capital.real_world import World
 from scrflow.capital.refinement import REGIONS, fitting_errors, noise_of, second_round
 from scrflow.capital.shape import monotonicity, simultaneous_shock
 from scrflow.capital.stress_design import sobol_design, stress_design
@@ -62,6 +65,12 @@ def test_a_stress_design_has_its_percentiles():
     assert sorted(pairs.round(6).tolist()) == sorted(np.round(quadrants, 6).tolist())
     assert np.abs(together) == approx(np.full((8, 3), stats.norm.ppf(0.99) / math.sqrt(3)))
     assert len(np.unique(np.sign(together), axis=0)) == 8
+
+
+def test_each_factor_of_a_stress_design_has_its_own_distribution():
+    risks = tuple(Risk(str(sd), Distribution(distribution="normal", sd=sd)) for sd in (1, 3, 2))
+    for points in stress_design(World(risks, Copula(np.eye(3))), box(3, 30), Stream(1)):
+        assert points.shocks.max(axis=0) == approx(points.shocks[:, 0].max() * np.array([1, 3, 2]))
 
 
 def test_the_simultaneous_shocks_of_many_factors_include_all_up_and_all_down():

@@ -50,8 +50,11 @@ def _measure(names: list[str], size: int, seed: int) -> None:
         if outcome == "survived":
             print(f"\n{mutant.path}:{mutant.line}" + " (no test runs it)" * (not tests))
             print("\n".join(f"    {line}" for line in mutant.diff(source)), flush=True)
-        if counts.total() - counts["unimportable"] == size:
+        done = counts.total() - counts["unimportable"]
+        if done == size:
             break
+        if done % 25 == 0 and outcome != "unimportable":
+            print(f"\n{done} of {size} tried, {counts['survived']} survived.", file=sys.stderr)
     caught = counts["caught"] + counts["stopped"]
     tried = caught + counts["survived"]
     if not tried:
