@@ -10,6 +10,8 @@ deployments:
       config: model_points/sample/run.toml
       out: outputs
       timezone: Europe/Rome
+      # strict: true   # a run with a failed check ends red
+      # reuse: false   # no stage is copied from another run in `out`
     schedules:
       # The tenth day, by when EIOPA has published the quarter-end's curve.
       - cron: "0 6 10 1,4,7,10 *"

@@ -9,7 +9,7 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
-from scrflow._errors import ChecksFailedError
+from scrflow._errors import ChecksFailedError, InputError
 from scrflow._platform import command_line
 from scrflow.report.parts import printable
 from scrflow.store.folder import RunFolder
@@ -62,6 +62,8 @@ def give_up(error: BaseException, path: Path, trust: bool) -> str:
         advice = f"Retry goes on from here. {advice}"
     else:
         advice = f"No deployment started this run, so it has no Retry in the Prefect UI. {advice}"
+    if isinstance(error, InputError):
+        advice += "\nIf an input file or a setting has to change, start a new run instead."
     error.add_note(advice)
     if not isinstance(error, Exception):
         get_run_logger().error("Interrupted. %s", advice)
