@@ -186,7 +186,9 @@ def test_a_run_ends_with_serve_and_continues_with_it(toy_run, toy_case, tmp_path
                     )
                     process.kill()
                 else:
-                    assert "It continues when scrflow serve starts again" in stop(process, how)
+                    said = stop(process, how)
+                    assert "It continues when scrflow serve starts again" in said
+                    assert ("was cut short" in said) == (how == signal.SIGTERM), "Only kill -9 leaves it to the next."
                 until(lambda children=children: all(map(is_gone, children)), 30)
             finally:
                 for child in (child for child in children if not is_gone(child)):
@@ -195,7 +197,8 @@ def test_a_run_ends_with_serve_and_continues_with_it(toy_run, toy_case, tmp_path
         held.unlink()
     hold.unlink()
     with serving(config, tmp_path) as (process, client):
-        assert final_state(client, flow_run) == "COMPLETED" and "was cut short" in stop(process)
+        assert final_state(client, flow_run) == "COMPLETED"
+        stop(process)
     (folder,) = out.iterdir()
     assert scrflow.open_run(folder).summary["scr"] == toy_run.summary["scr"]
     assert manifest_in(out)["attempts"][-1]["stages"]["fit_gam"] == "reused"
