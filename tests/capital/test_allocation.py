@@ -175,3 +175,9 @@ def test_reverse_stresses_have_their_chances_and_say_where_the_design_ends():
     ]
     assert near.chance.value == approx(stats.norm.sf(math.sqrt(2)), rel=0.01) and beyond.chance.value == 0
     assert [*near.shocks, *far.shocks] == approx([-1, -1, -2.5, -2.5], abs=1e-3) and beyond.shocks is None
+
+
+def test_a_search_that_steps_off_a_cliff_still_ends_at_the_loss():
+    """The loss is flat on both sides of the step, so the optimiser has no slope to hold it there."""
+    found = most_likely_shocks(scores_of(normal_world(1)), lambda shocks: 10.0 * (shocks[:, 0] > 2), 5)
+    assert found == approx([2], abs=1e-3)

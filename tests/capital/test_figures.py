@@ -199,3 +199,10 @@ def test_a_design_of_stresses_has_its_assumption_stated():
     ladder = np.vstack([size * np.eye(2) for size in (-2, -1, 1, 2)])
     coverage = TailCoverage(Support(box(2), (Design(ladder, ladder),)), 9, 0, 1, 0, None, None, 0, 0, "")
     assert ["effects add up" in str(doubt) for doubt in coverage.doubts()] == [True]
+
+
+def test_a_figure_exactly_at_its_limit_passes(model):
+    review = Review(model, Estimate(200), {"gam": accuracy(5, resolution=5), "ols": accuracy(5)}, True)
+    assert review.proxy_accuracy().passed and review.doubts() == []
+    scr = Estimate(256, 3)
+    assert Review(model, scr, {}, True).scr_precision(scr.half_width / 256).passed

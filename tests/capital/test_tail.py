@@ -169,3 +169,18 @@ def test_more_opening_batches_join_the_first():
     doubling = more_opening(np.array([[0.0, 10], [1, 10], [2, 10]]), lambda more: [[k, 10] for k in more], 5)
     after = doubling.apply(LossDistribution(EVEN, Estimate(0)))
     assert flat(after.opening) == approx((12.5, stats.sem(range(6)))) and doubling.cost(after) == 30
+
+
+@pytest.mark.parametrize(("share", "rounds"), [(0.095, 1), (0.105, 2)])
+def test_a_source_is_worth_narrowing_from_a_tenth_of_the_variance(share, rounds):
+    start = LossDistribution(EVEN, Estimate(0, math.sqrt(share)), proxy_error=math.sqrt(1 - share))
+    assert len(tighten(start, {"opening_value": halving("opening", 1)}, 0.995, 0.01, 99)) == rounds
+
+
+@pytest.mark.parametrize("level", [0.995, 0.005])
+def test_inner_noise_is_taken_off_when_some_scenarios_have_none(level):
+    """Half of a standard normal sample is blurred by noise of 0.5."""
+    z = stats.norm.ppf(level)
+    blurred = optimize.brentq(lambda x: stats.norm.cdf(x / np.hypot(1, [0, 0.5])).mean() - level, -4, 4)
+    found = nested_quantile(EVEN.ravel(), np.repeat([0, 0.5], EVEN.size // 2), level)
+    assert found.value == approx(2 * z - blurred, rel=3e-3)
