@@ -164,6 +164,9 @@ def test_a_tail_off_the_band_of_the_fitting_points_fails_the_run_and_warns_in_pr
         run.predict(points)
     points.to_csv(tmp_path / "points.csv", index=False)
     assert "combination of x and y" in cli("predict", run.path, tmp_path / "points.csv").err
+    warned = "No fitting point is near this move"
+    assert warned in cli("what-if", run.path, "--shock", "x=0.5", "--shock", "y=-0.45").err
+    assert warned not in cli("what-if", run.path, "--shock", "x=0.5", "--shock", "y=0.45").err
 
 
 @pytest.mark.system

@@ -8,7 +8,7 @@ from pathlib import Path
 from scrflow._errors import Doubt, InputError
 from scrflow.capital.real_world import world_doubts
 from scrflow.case.calibration import calibrate_equity, calibrate_rates
-from scrflow.case.claims import claims_book, fit_lines, underwriting_loss
+from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.memory import check_project_memory, check_scr_memory
@@ -106,7 +106,7 @@ def require_model(config: Config) -> None:
 
 def with_claims(case: Case) -> ClaimsBook:
     case.frames["fit_claims/fits"], doubts = fit_lines(case)
-    case.doubts += doubts
+    case.doubts += [*doubts, *band_doubts(case)]
     return claims_book(case)
 
 

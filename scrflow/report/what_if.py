@@ -97,7 +97,10 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
                 "the proxy only extrapolates."
             )
         )
-    if (share := outside(moved.shocks[moved.in_tail], named.ranges).any(axis=1).mean()) > 0.1 and move.any():
+    if (at_the_move := named.support.examine(move[None])).in_void.any():
+        factors = at_the_move.void_named(named.factors)
+        doubts.append(ModelWarning(f"No fitting point is near this move in {factors}; the proxy only extrapolates."))
+    if (share := named.support.examine(moved.shocks[moved.in_tail]).unsupported.mean()) > 0.1 and move.any():
         doubts.append(
             ModelWarning(
                 f"After the move, {share:.0%} of the scenarios beyond the quantile are outside the fitted range; "
