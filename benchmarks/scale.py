@@ -1,5 +1,6 @@
 """Time and memory as the book and the paths grow."""
 
+import datetime as dt
 import os
 import shutil
 import tempfile
@@ -48,7 +49,9 @@ def _policies(count: int, years: int) -> pd.DataFrame:
 
 
 def _read(file: str) -> float:
-    return seconds(lambda: read_model_points(RecordSource(file=file), {"unit_linked": UnitLinked()}), 2)
+    return seconds(
+        lambda: read_model_points(RecordSource(file=file), {"unit_linked": UnitLinked()}, dt.date.today()), 2
+    )
 
 
 def reading() -> Figures:

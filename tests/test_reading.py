@@ -44,7 +44,7 @@ def write(tmp_path):
 
 
 def book(file, **options):
-    return read_model_points(RecordSource(file=file, **options), PRODUCTS)
+    return read_model_points(RecordSource(file=file, **options), PRODUCTS, dt.date(2025, 12, 31))
 
 
 def series(values, days=DAYS, header="date,value"):

@@ -1,5 +1,6 @@
 """Files as their publishers ship them."""
 
+import datetime as dt
 import itertools
 
 import pytest
@@ -15,6 +16,7 @@ from scrflow.products.term import TermInsurance
 from scrflow.products.unit_linked import UnitLinked
 from support import shared
 
+DATE = dt.date(2021, 12, 31)
 LIFELIB = {"id": "policy_id", "count": "policy_count", "entry_age": "age_at_entry", "term": "policy_term"}
 LIFELIB |= {"elapsed": {"column": "duration_mth", "unit": "months"}}
 
@@ -99,14 +101,28 @@ def test_eiopa_sheet_saved_as_csv_and_the_vectors_that_are_no_curve():
 
 def test_lifelib_workbooks_load_without_a_script():
     term = read_model_points(
-        RecordSource(file=path("model_points/BasicTerm_ME.xlsx"), columns=LIFELIB), {"t": TermInsurance()}
+        RecordSource(file=path("model_points/BasicTerm_ME.xlsx"), columns=LIFELIB), {"t": TermInsurance()}, DATE
     )
-    assert term.table.loc[1, ["count", "age", "elapsed", "term", "sum_assured"]].tolist() == [56, 47, 18, 20, 752_000]
+    assert term.table.loc[1, ["count", "age", "elapsed", "term", "sum_assured"]].tolist() == pytest.approx(
+        [56, 29 + 210 / 12, 210 / 12, 20, 752_000]
+    )
     assert "1,730 model points that have not started" in " ".join(map(str, term.doubts))
     columns = LIFELIB | {"product": "spec_id", "fund": "av_pp_init", "premium": "premium_pp"}
     source = RecordSource(file=path("model_points/CashValue_ME_model_point_10000.xlsx"), columns=columns)
-    savings = read_model_points(source, dict.fromkeys("ABCD", UnitLinked())).table
+    savings = read_model_points(source, dict.fromkeys("ABCD", UnitLinked()), DATE).table
     assert len(savings) > 9800 and savings["term"][savings["product"] == "C"].isna().all()
+
+
+def test_lifelibs_dated_workbook_loads_with_its_frequencies_and_paying_terms():
+    columns = {name: header for name, header in LIFELIB.items() if name != "elapsed"}
+    columns |= {"frequency": "payment_freq", "paying_term": "payment_term"}
+    source = RecordSource(file=path("model_points/BasicTermASL_ME.xlsx"), columns=columns)
+    reading = read_model_points(source, {"t": TermInsurance()}, DATE)
+    # Issued on 2 July 2004 at 29: 17 years, 5 months and 29 of December's 31 days ago.
+    elapsed = 17 + (5 + 29 / 31) / 12
+    second = reading.table.loc[1, ["age", "elapsed", "term", "frequency", "paying_term", "issue_year"]]
+    assert second.tolist() == pytest.approx([29 + elapsed, elapsed, 20, 2, 20, 2004])
+    assert "not used" not in " ".join(map(str, reading.doubts))
 
 
 def test_a_funds_holdings():

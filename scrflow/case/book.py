@@ -45,13 +45,13 @@ def with_years_to_run(points: pd.DataFrame, mortality: pd.DataFrame, file: str) 
     for (product, sex), rows in points.groupby(["product", points["sex"] == "female"]):
         q = _mortality(mortality, str(product))[int(bool(sex))]
         given = mortality[(mortality["product"] == product) & (mortality["sex"] == SEXES[bool(sex)])]["age"]
-        age = rows["age"].to_numpy()
+        age = rows["age"].to_numpy(np.int64)
         # For each age, the first from there on at which death is certain.
         certain = np.minimum.accumulate(np.where(q >= 1, ages, OLDEST_AGE)[::-1])[::-1]
         for_life = np.maximum(np.minimum(certain[age] + 1, _LAST_AGE + 1) - age, 1)
         years = np.fmin((rows["term"] - rows["elapsed"]).to_numpy(), for_life).astype(np.int64)
         gaps = np.append(0, np.cumsum(np.isnan(q)))
-        first = np.where(rows["sum_assured"].gt(0) & rows["fund"].eq(0), age - rows["elapsed"].to_numpy(), age)
+        first = np.where(rows["sum_assured"].gt(0) & rows["fund"].eq(0), age - rows["elapsed"].to_numpy(np.int64), age)
         beyond = (gaps[age + years] > gaps[first]) | (age > given.max())
         spans = pd.Series(
             [f"{a} to {b}" for a, b in zip(first[beyond], (age + years - 1)[beyond], strict=True)],

@@ -150,13 +150,14 @@ def _read_book(config: Config, inputs: Inputs) -> None:
                 inputs.keep("mortality", table.assign(product=name, sex=sex))
 
     by_sex = any(isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values())
+    date = config.valuation_date
     sales = config.project.new_business
     files = [
         *(("model_points", s) for s in book.model_points),
         *(("new_business", s) for s in (sales.model_points if sales else ())),
     ]
     for role, source in files:
-        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, products, by_sex), source)
+        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, products, date, by_sex), source)
         if points is None or any(table is None for table in tables.values()):
             continue
         try:

@@ -1,10 +1,13 @@
-"""Dates as people write them. The order of day and month is settled for a whole column."""
+"""Dates as people write them. The order of day and month is settled for a whole file."""
 
 import datetime as dt
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from scrflow.inputs.table import Column, Table, plain
@@ -54,6 +57,8 @@ _FORMS = {
     "serial": re.compile(r"([1-7]\d{4})(?:[.,]\d*)?"),
 }
 
+_LAST_YEAR = 2059
+
 _Parts = tuple[str, int, int, int]
 """A style, and the year, month and day as they would be with the day first."""
 
@@ -62,11 +67,11 @@ def _month(name: str) -> int:
     return next((k for k, starts in enumerate(_MONTHS, 1) if plain(name).startswith(tuple(starts.split()))), 0)
 
 
-def _year(digits: str) -> int:
-    return int(digits) if len(digits) == 4 else int(digits) + (1900 if int(digits) >= 60 else 2000)
+def _year(digits: str, last_year: int) -> int:
+    return int(digits) if len(digits) == 4 else last_year - (last_year - int(digits)) % 100
 
 
-def _parts(cell: str) -> _Parts | None:
+def _parts(cell: str, last_year: int = _LAST_YEAR) -> _Parts | None:
     text = _WEEKDAY.sub("", _TIME.sub("", cell.strip("'\" ")))
     for form, pattern in _FORMS.items():
         if not (match := pattern.fullmatch(text)):
@@ -75,11 +80,11 @@ def _parts(cell: str) -> _Parts | None:
         if form == "year first":
             return "clear", int(g[0]), int(g[-2]), int(g[-1])
         if form == "year last":
-            return g[1], _year(g[3]), int(g[2]), int(g[0])
+            return g[1], _year(g[3], last_year), int(g[2]), int(g[0])
         if form == "day and name":
-            return "clear", _year(g[2]), _month(g[1]), int(g[0])
+            return "clear", _year(g[2], last_year), _month(g[1]), int(g[0])
         if form == "name and day":
-            return "clear", _year(g[2]), _month(g[0]), int(g[1])
+            return "clear", _year(g[2], last_year), _month(g[0]), int(g[1])
         if form == "month":
             year, month = g if match[1] else g[::-1]
             return "clear", int(year), int(month) if month.isdigit() else _month(month), 1
@@ -94,52 +99,121 @@ def looks_like_dates(column: Column) -> bool:
     return sum(found is not None and found[0] != "serial" for found in parts) > len(parts) / 2
 
 
+def holds_dates(column: Column) -> bool:
+    """For a column that could hold years instead: it may be mostly empty, and 10.2000 is a number."""
+    filled = ~column.missing()
+    cells = column.take(filled & (filled.cumsum() <= 50))
+    return looks_like_dates(cells) and not cells.as_text().str.fullmatch(r"\d+\.\d+").all()
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """A year of two digits is one of the hundred that end with ``last_year``."""
+
+    column: Column
+    last_year: int = _LAST_YEAR
+
+
+@dataclass(frozen=True)
+class _Written:
+    """One spelling of a date, and where it first stands."""
+
+    text: str
+    column: str
+    row: int
+    style: str
+    year: int
+    month: int
+    day: int
+
+    @property
+    def needs_order(self) -> bool:
+        return self.style in "-/."
+
+    def date(self, order: DateOrder | None) -> dt.date | None:
+        swapped = self.needs_order and order == "month_first"
+        try:
+            return dt.date(self.year, self.day, self.month) if swapped else dt.date(self.year, self.month, self.day)
+        except ValueError:
+            return None
+
+
 def read_dates(table: Table, column: Column, order: DateOrder | None = None) -> "pd.Series[pd.Timestamp]":
     """NaT where a cell is empty."""
-    findings, text = table.findings, column.as_text()[~column.missing()]
-    parts = dict(zip(text.index.tolist(), map(_parts, text.tolist()), strict=True))
-    known = {row: found for row, found in parts.items() if found}
-    styles = Counter(found[0] for found in known.values())
-    numeric = {row: found for row, found in known.items() if found[0] in "-/."}
-    if numeric and len(styles) > 1:
-        usual = styles.most_common(1)[0][0]
-        row, other = (next(r for r, found in known.items() if (found[0] == usual) is same) for same in (False, True))
+    return read_date_columns(table, [DateColumn(column)], order)[0]
+
+
+def read_date_columns(
+    table: Table, columns: Sequence[DateColumn], order: DateOrder | None = None
+) -> "list[pd.Series[pd.Timestamp]]":
+    """All have day and month in one order, so any of them may settle it for the others."""
+    texts = [each.column.as_text()[~each.column.missing()] for each in columns]
+    spellings = [_spellings(table, each, text) for each, text in zip(columns, texts, strict=True)]
+    numeric = [written for found in spellings for written in found or () if written.needs_order]
+    if numeric and order is None:
+        order = _order(table, numeric)
+    return [
+        _dates(table, each.column, text, found, order)
+        for each, text, found in zip(columns, texts, spellings, strict=True)
+    ]
+
+
+def _spellings(table: Table, dates: DateColumn, text: "pd.Series[str]") -> list[_Written] | None:
+    """Each distinct cell is parsed once. None if the column mixes formats."""
+    name = dates.column.name
+    distinct = text.drop_duplicates()
+    found = [
+        _Written(cell, name, row, *parts)
+        for row, cell in zip(distinct.index.tolist(), distinct.tolist(), strict=True)
+        if (parts := _parts(cell, dates.last_year))
+    ]
+    styles = Counter(written.style for written in found)
+    if len(styles) > 1 and any(written.needs_order for written in found):
+        style = styles.most_common(1)[0][0]
+        usual = next(written for written in found if written.style == style)
+        odd = next(written for written in found if written.style != style)
         cause = (
-            f"the column mixes date formats, '{text[row]}' here and '{text[other]}' in row {other}. A spreadsheet "
+            f"the column mixes date formats, '{odd.text}' here and '{usual.text}' in row {usual.row}. A spreadsheet "
             "does that when it swaps day and month in some rows; export the file again from its source."
         )
-        findings.error(cause, row, column.name)
+        table.findings.error(cause, odd.row, name)
+        return None
+    if serials := [written.text for written in found if written.style == "serial"]:
+        table.findings.note(f"column '{name}': read {text.isin(serials).sum():,} numbers as Excel's serial dates")
+    if dates.last_year != _LAST_YEAR and any(w.style != "serial" and str(w.year) not in w.text for w in found):
+        century = f"{dates.last_year - 99} to {dates.last_year}"
+        table.findings.note(f"column '{name}': read years of two digits as {century}")
+    return found
+
+
+def _dates(
+    table: Table, column: Column, text: "pd.Series[str]", found: list[_Written] | None, order: DateOrder | None
+) -> "pd.Series[pd.Timestamp]":
+    if found is None:
         return pd.Series(pd.NaT, column.text.index, "datetime64[s]")
-    if numeric and order is None:
-        order = _order(table, column, text, numeric)
-    if "serial" in styles:
-        findings.note(f"column '{column.name}': read {styles['serial']:,} numbers as Excel's serial dates")
-
-    dates = {}
-    for row, (_, year, month, day) in known.items():
-        if row in numeric and order == "month_first":
-            month, day = day, month
-        try:
-            dates[row] = dt.date(year, month, day)
-        except ValueError:
-            continue
-    findings.errors_at(text[~text.index.isin(list(dates))], column.name, "'{}' is not a date.")
-    return pd.Series(dates, dtype="datetime64[s]").reindex(column.text.index)
+    known = {written.text: written.date(order) for written in found}
+    codes, cells = pd.factorize(text)
+    days = np.array([known.get(cell) for cell in cells.tolist()], "datetime64[D]")
+    dates = pd.Series(days[codes].astype("datetime64[s]"), text.index)
+    table.findings.errors_at(text[dates.isna()], column.name, "'{}' is not a date.")
+    return dates.reindex(column.text.index)
 
 
-def _order(table: Table, column: Column, text: "pd.Series[str]", numeric: dict[int, _Parts]) -> DateOrder:
-    day_first = [row for row, found in numeric.items() if found[3] > 12]
-    month_first = [row for row, found in numeric.items() if found[2] > 12]
-    first, (style, *_) = next(iter(numeric.items()))
+def _order(table: Table, numeric: list[_Written]) -> DateOrder:
+    day_first = [written for written in numeric if written.day > 12]
+    month_first = [written for written in numeric if written.month > 12]
     if day_first and month_first:
-        rare, usual = sorted((day_first, month_first), key=len)
-        cause = f"the column mixes date orders: '{text[rare[0]]}' here, '{text[usual[0]]}' in row {usual[0]}."
-        raise table.findings.refuse(cause, rare[0], column.name)
-    if not (day_first or month_first or style == "." or all(found[2] == found[3] for found in numeric.values())):
+        rare, usual = (group[0] for group in sorted((day_first, month_first), key=len))
+        place = f"row {usual.row}" + f" of '{usual.column}'" * (usual.column != rare.column)
+        cause = f"the file mixes date orders: '{rare.text}' here, '{usual.text}' in {place}."
+        raise table.findings.refuse(cause, rare.row, rare.column)
+    unclear = [written for written in numeric if written.style != "." and written.day != written.month]
+    if unclear and not (day_first or month_first):
         cause = (
-            f"'{text[first]}' could have the day or the month first, and so could every other date. "
+            f"'{unclear[0].text}' could have the day or the month first, and so could every other date. "
             'Set date_order = "day_first" or "month_first".'
         )
-        raise table.findings.refuse(cause, first, column.name)
-    table.findings.note(f"column '{column.name}': read dates with the {'month' if month_first else 'day'} first")
+        raise table.findings.refuse(cause, unclear[0].row, unclear[0].column)
+    for name in dict.fromkeys(written.column for written in numeric):
+        table.findings.note(f"column '{name}': read dates with the {'month' if month_first else 'day'} first")
     return "month_first" if month_first else "day_first"

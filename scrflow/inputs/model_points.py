@@ -1,89 +1,151 @@
 """Model points."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import suggest
+from scrflow._errors import InputError, suggest
+from scrflow.inputs.policy_times import PolicyTimes, date_fields, read_deferment, read_paying_term, read_policy_times
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
-from scrflow.inputs.source import Reading, counted
-from scrflow.products.decrements import OLDEST_AGE
+from scrflow.inputs.source import Findings, Reading, counted
+from scrflow.inputs.table import MISSING, label_of, plain
 from scrflow.products.product import Product
 
 FIELDS = (
     FieldSpec("id", "text", ("policy_id", "point_id", "policy", "policy_number", "mp")),
     FieldSpec("product", "text", ("spec_id", "plan", "tariff", "prodotto")),
     FieldSpec("count", "amount", ("policy_count", "policies", "number", "lives", "n", "weight")),
-    FieldSpec("age", "years", ("attained_age", "current_age", "eta")),
+    FieldSpec("age", "years", ("attained_age", "current_age", "eta"), dated="birth_date"),
     FieldSpec("entry_age", "years", ("age_at_entry", "issue_age")),
     FieldSpec("sex", "text", ("gender", "sesso")),
-    FieldSpec("term", "years", ("policy_term", "maturity", "durata")),
-    FieldSpec("elapsed", "years", ("duration", "duration_mth", "policy_year", "antidurata")),
+    FieldSpec("term", "years", ("policy_term", "maturity", "durata"), dated="maturity_date"),
+    FieldSpec("elapsed", "years", ("duration", "duration_mth", "policy_year", "antidurata"), dated="issue_date"),
     FieldSpec("fund", "amount", ("av_pp_init", "account_value", "av", "unit_value")),
     FieldSpec("guarantee", "amount", ("guaranteed", "gmab", "gmdb", "benefit_base")),
     FieldSpec("premium", "amount", ("premium_pp", "prem", "premio")),
     FieldSpec("sum_assured", "amount", ("sum_insured", "face_amount", "sa", "capitale", "benefit")),
+    FieldSpec("paying_term", "years", ("payment_term", "premium_term", "prem_term", "ppt", "durata_pagamento")),
+    FieldSpec("frequency", "text", ("payment_freq", "prem_freq", "freq", "premium_mode", "frazionamento")),
+    FieldSpec("deferment", "years", ("deferral", "deferred_period", "deferral_period", "differimento")),
 )
 AMOUNTS = ("fund", "guarantee", "premium", "sum_assured")
 _SEXES = dict.fromkeys(("m", "male", "man", "maschio", "maschi"), "male")
 _SEXES |= dict.fromkeys(("f", "female", "woman", "w", "femmina", "femmine"), "female")
-# A term from here up is the usual code for whole life.
-_FOR_LIFE = 999
+_FREQUENCY_WORDS = {
+    1: "yearly annual annually annuale annuo annua",
+    2: "halfyearly semiannual semiannually sixmonthly semestrale",
+    3: "fourmonthly quadrimestrale",
+    4: "quarterly trimestrale",
+    6: "twomonthly bimestrale",
+    12: "monthly mensile",
+}
 
 
-def read_model_points(source: RecordSource, products: Mapping[str, Product], needs_sex: bool = False) -> Reading:
-    """One row a model point, with its ``row`` in the file. ``term`` is NaN for whole life."""
-    records = read_records(source, FIELDS)
+def read_model_points(
+    source: RecordSource,
+    products: Mapping[str, Product],
+    date: dt.date,
+    needs_sex: bool = False,
+    labels: Sequence[str] = (),
+) -> Reading:
+    """One row a model point, with its ``row`` in the file. Times are in years at ``date``, the valuation date.
+
+    ``term`` is NaN for whole life. A product's own columns are ``column:NAME``, and ``labels`` are ``label:NAME``.
+    """
+    fields = [*FIELDS, *date_fields(date)]
+    own = _own_fields(products, fields)
+    ours = [field.name for field in (*fields, *own)]
+    records = read_records(source, [*fields, *own], [name for name in labels if name not in ours])
     findings = records.table.findings
-    if len(products) > 1:
-        records.require("product", ", and the book has several")
-    if "entry_age" not in records.values:
-        records.require("age", " (or 'entry_age')")
-    if needs_sex:
-        records.require("sex", ", and mortality is given by sex")
-    if "count" not in records.values:
-        findings.note("there is no column 'count', so each row is one policy")
     product = _products(records, products)
-    in_book = [products[name] for name in product.unique() if name in products]
-    if not all(terms.pays_on_survival for terms in in_book):
-        records.require("term")
-    for name in dict.fromkeys(name for terms in in_book for name in terms.needs):
-        records.require(name)
-    findings.stop_on_errors()
+    in_book = {name: products[name] for name in product.unique() if name in products}
+    _require_columns(records, in_book, needs_sex)
 
     points = pd.DataFrame({"id": _ids(records), "product": product, "count": records.get("count", 1.0)})
     records.reject("count", ~(points["count"] >= 0), "the number of policies is {}; it must be given and not negative.")
     points["sex"] = _sexes(records, needs_sex)
-    annuity = product.map({name: terms.pays_on_survival for name, terms in products.items()}).astype(bool)
-    points["age"], points["elapsed"], points["term"] = _ages_and_terms(records, annuity)
+    times = read_policy_times(records, date, product.isin([key for key, terms in in_book.items() if terms.needs_term]))
+    points["age"] = times.age
+    points["elapsed"] = times.elapsed
+    points["term"] = times.term
     for name in AMOUNTS:
-        points[name] = _amount(records, name, product, products)
+        amount = records.get(name)
+        records.reject(name, (amount < 0) | (amount > 1e15), "{} cannot be an amount for one policy.")
+        points[name] = _where_used(records, name, amount, product, in_book)
+    points["paying_term"] = _where_used(records, "paying_term", read_paying_term(records, times), product, in_book)
+    points["frequency"] = _where_used(records, "frequency", _frequencies(records), product, in_book)
+    points["deferment"] = _where_used(records, "deferment", read_deferment(records, times), product, in_book)
+    points["issue_year"] = times.issue_year
+    for field in own:
+        points[f"column:{field.name}"] = _own_column(records, field.name, product, in_book)
     findings.stop_on_errors()
+    points["premium"] = _premiums(findings, points, in_book)
     points["guarantee"] = points["guarantee"].fillna(points["fund"])
-    points = points.fillna({"fund": 0.0, "guarantee": 0.0, "sum_assured": 0.0})
+    points = points.fillna({"fund": 0.0, "guarantee": 0.0, "sum_assured": 0.0, "deferment": 0.0})
+    points = points.astype({"issue_year": np.int64})
+    for name in labels:
+        points[f"label:{name}"] = _label(records, points, name)
 
-    for idle, report, reason in (
-        (records.get("elapsed", 0.0) < 0, findings.warn, "that have not started (elapsed is negative)"),
+    points = _in_force(findings, points, times).rename_axis("row").reset_index()
+    return Reading(points, _summary(points), tuple(findings.doubts), records.table.sha256)
+
+
+def _own_fields(products: Mapping[str, Product], fields: Sequence[FieldSpec]) -> list[FieldSpec]:
+    owners = {name: key for key, terms in products.items() for name in terms.own_columns}
+    for name in [*(field.name for field in fields), "issue_year"]:
+        if name in owners:
+            raise InputError(f"products.{owners[name]}: every model point has '{name}'; give your column another name.")
+    return [FieldSpec(name, "number") for name in owners]
+
+
+def _require_columns(records: Records, in_book: Mapping[str, Product], needs_sex: bool) -> None:
+    given = set(records.values)
+    if not given & {"entry_age", "birth_date"}:
+        records.require("age", " (or 'entry_age' or 'birth_date')")
+    if needs_sex:
+        records.require("sex", ", and mortality is given by sex")
+    if "maturity_date" not in given and any(terms.needs_term for terms in in_book.values()):
+        records.require("term", " (or 'maturity_date')")
+    for name in dict.fromkeys(name for terms in in_book.values() for name in terms.needs):
+        records.require(name)
+    for key, terms in in_book.items():
+        for name, default in terms.own_columns.items():
+            if default is None:
+                records.require(name, f", which '{key}' needs")
+    if "count" not in given:
+        records.table.findings.note("there is no column 'count', so each row is one policy")
+    records.table.findings.stop_on_errors()
+
+
+def _in_force(findings: Findings, points: pd.DataFrame, times: PolicyTimes) -> pd.DataFrame:
+    kept = pd.Series(True, points.index)
+    for rows, report, reason in (
+        (times.matured, findings.warn, "that matured before the valuation date"),
+        (times.elapsed < 0, findings.warn, "that have not started by the valuation date"),
         (points["count"] == 0, findings.note, "with no policies"),
-        (points["elapsed"] == points["term"], findings.note, "at the end of their term"),
+        (times.elapsed == times.term, findings.note, "at the end of their term"),
     ):
-        if (idle := idle.reindex(points.index)).any():
-            report(f"left out {counted(int(idle.sum()), 'model point')} {reason}, the first at row {idle.idxmax()}")
-            points = points[~idle]
-    if points.empty:
+        if (rows := rows & kept).any():
+            report(f"left out {counted(int(rows.sum()), 'model point')} {reason}, the first at row {rows.idxmax()}")
+            kept &= ~rows
+    if not kept.any():
         raise findings.refuse("no model point has policies in force.")
+    return points[kept]
+
+
+def _summary(points: pd.DataFrame) -> str:
     totals = ", ".join(
         f"{name.replace('_', ' ')} {total:,.0f}"
         for name in AMOUNTS
         if (total := (points["count"] * points[name]).sum())
     )
-    summary = (
+    return (
         f"{counted(len(points), 'model point')}, {points['count'].sum():,.0f} policies, "
-        f"ages {points['age'].min():.0f} to {points['age'].max():.0f}; in all: {totals}"
+        f"ages {int(points['age'].min())} to {int(points['age'].max())}; in all: {totals}"
     )
-    points = points.astype({"age": np.int64, "elapsed": np.int64}).rename_axis("row").reset_index()
-    return Reading(points, summary, tuple(findings.doubts), records.table.sha256)
 
 
 def _ids(records: Records) -> "pd.Series[str]":
@@ -95,6 +157,8 @@ def _ids(records: Records) -> "pd.Series[str]":
 
 
 def _products(records: Records, products: Mapping[str, Product]) -> "pd.Series[str]":
+    if len(products) > 1:
+        records.require("product", ", and the book has several")
     written = records.get("product", next(iter(products), "")).astype(str)
     known = {name.casefold(): name for name in products} | {name: name for name in products}
     names = {name: known.get(name, known.get(name.casefold())) for name in written.unique()}
@@ -111,65 +175,72 @@ def _sexes(records: Records, needed: bool) -> "pd.Series[str]":
     return sexes
 
 
-def _whole_years(records: Records, name: str, years: "pd.Series[float]") -> "pd.Series[float]":
-    rounded = (years + 0.5) // 1
-    if count := int(((rounded - years).abs() > 1e-9).sum()):
-        records.table.findings.note(f"rounded {name} to whole years in {counted(count, 'row')}")
-    return rounded
-
-
-def _ages_and_terms(records: Records, annuity: "pd.Series[bool]") -> tuple["pd.Series[float]", ...]:
-    months = 'If the column is in months, set its unit = "months" under columns.'
-    term, elapsed = records.get("term"), records.get("elapsed", 0.0)
-    records.reject("elapsed", elapsed.isna(), "the years elapsed are missing; write 0 for a new policy.")
-    records.reject(
-        "elapsed",
-        (elapsed > term) | (elapsed > OLDEST_AGE),
-        f"{{}} years elapsed is beyond the term. {months}",
+def _frequencies(records: Records) -> "pd.Series[float]":
+    written = records.get("frequency", "").astype(str)
+    words = {word: count for count, names in _FREQUENCY_WORDS.items() for word in names.split()}
+    digits = {form.format(count): count for count in _FREQUENCY_WORDS for form in ("{}", "{:02}", "{}.0", "{},0")}
+    counts = {text: digits.get(text) or words.get(plain(text), np.nan) for text in written.unique()}
+    frequency = written.map(counts).astype(float)
+    cause = (
+        "'{}' is not a number of payments a year; write 1, 2, 3, 4, 6 or 12, or a word such as monthly, "
+        "or recode it with columns.frequency.values."
     )
-    records.reject("term", term.isna() & ~annuity, f"the term is missing; write {_FOR_LIFE} for whole life.")
-    records.reject("term", term < 0.5, "a term of {} years is too short; it must be at least 1.")
-    records.reject(
-        "term",
-        term.between(OLDEST_AGE + 0.5, _FOR_LIFE, "neither"),
-        f"a term of {{}} years is beyond the limit of {OLDEST_AGE}. {months}",
-    )
-    if count := int((term >= _FOR_LIFE).sum()):
-        records.table.findings.note(f"took a term of {_FOR_LIFE} or more as whole life in {counted(count, 'row')}")
-    in_force = elapsed < term
-    term = _whole_years(records, "term", term.where(term < _FOR_LIFE))
-    elapsed = _whole_years(records, "elapsed", elapsed)
-    # A policy in its last months is still in force, and rounding must not mature it.
-    elapsed = elapsed.where(~(in_force & (elapsed >= term)), term - 1)
-
-    name = "age" if "age" in records.values else "entry_age"
-    age = _whole_years(records, name, records.get(name)) + (0 if name == "age" else elapsed)
-    records.reject(name, ~age.between(0, OLDEST_AGE - 10), f"the age is {{}}; it must be from 0 to {OLDEST_AGE - 10}.")
-    records.reject("elapsed", (elapsed > age) & (age >= 0), f"{{}} years elapsed is more than the age. {months}")
-    if name == "age":
-        clash = (records.get("entry_age") + elapsed - age).abs() > 1.5
-        records.reject("entry_age", clash, "an entry age of {} plus the years elapsed is not the age.")
-    return age, elapsed, term
+    records.reject("frequency", frequency.isna() & ~written.str.lower().isin(MISSING), cause)
+    return frequency
 
 
-def _amount(
-    records: Records, name: str, product: "pd.Series[str]", products: Mapping[str, Product]
+def _where_used(
+    records: Records, name: str, values: "pd.Series[float]", product: "pd.Series[str]", in_book: Mapping[str, Product]
 ) -> "pd.Series[float]":
-    amount = records.get(name)
-    records.reject(name, (amount < 0) | (amount > 1e15), "{} cannot be an amount for one policy.")
-    needed = product.isin([key for key, terms in products.items() if name in terms.needs])
-    records.reject(name, needed & amount.isna(), "the cell is empty, and this product needs it.")
-    ignored = product.isin([key for key, terms in products.items() if name in terms.ignores])
-    if (unused := ignored & (amount > 0)).any():
+    """NaN for the products that ignore the field."""
+    needed = product.isin([key for key, terms in in_book.items() if name in terms.needs])
+    records.reject(name, needed & values.isna(), "the cell is empty, and this product needs it.")
+    ignored = product.isin([key for key, terms in in_book.items() if name in terms.ignores])
+    if (unused := ignored & (values > 0)).any():
         where = f"{counted(int(unused.sum()), 'row')}, the first at row {unused.idxmax()}"
         records.table.findings.warn(f"'{name}' means nothing for the product, and is not used in {where}")
-    if name == "premium":
-        priced = product.isin([key for key, terms in products.items() if "sum_assured" in terms.needs])
-        for rows, action in (
-            (priced & ~ignored, "priced it on the technical basis"),
-            (~priced, "took it as zero"),
-        ):
-            if count := int((rows & amount.isna()).sum()):
-                records.table.findings.note(f"{counted(count, 'row')} without a premium: {action}")
-        return amount.where(~ignored & (priced | amount.notna()), 0.0)
-    return amount.where(~ignored)
+    return values.where(~ignored)
+
+
+def _premiums(findings: Findings, points: pd.DataFrame, in_book: Mapping[str, Product]) -> "pd.Series[float]":
+    """NaN only where the product is to price it."""
+    paying = points["product"].isin([key for key, terms in in_book.items() if "premium" not in terms.ignores])
+    empty = points["premium"].isna() & paying & (points["paying_term"] != 0)
+    priced = empty & points["product"].isin([key for key, terms in in_book.items() if terms.prices_premium])
+    for rows, action in ((priced, "priced it on the technical basis"), (empty & ~priced, "took it as zero")):
+        if rows.any():
+            findings.note(f"{counted(int(rows.sum()), 'row')} without a premium: {action}")
+    return points["premium"].fillna(0.0).mask(priced)
+
+
+def _own_column(
+    records: Records, name: str, product: "pd.Series[str]", in_book: Mapping[str, Product]
+) -> "pd.Series[float]":
+    defaults = {key: terms.own_columns[name] for key, terms in in_book.items() if name in terms.own_columns}
+    values = records.get(name).where(product.isin(list(defaults)))
+    for key, default in defaults.items():
+        empty = (product == key) & values.isna()
+        if default is None:
+            records.reject(name, empty, "the cell is empty, and this product needs it.")
+        elif empty.any():
+            rows = counted(int(empty.sum()), "row")
+            records.table.findings.note(f"{rows} of '{key}' without '{name}': took it as {default:g}")
+            values = values.mask(empty, default)
+    return values
+
+
+def _label(records: Records, points: pd.DataFrame, name: str) -> "pd.Series[str]":
+    ours = {column.removeprefix("column:"): points[column] for column in points if not column.startswith("label:")}
+    ours = {field: records.values[field] for field in records.headers} | ours
+    if name in ours:
+        return _as_text(ours[name])
+    if column := records.table.find(name):
+        return column.as_text().str.replace(r"^(-?\d+)\.00?$", r"\1", regex=True).astype(str)
+    choices = suggest(name, dict.fromkeys([*records.table.names(), *ours]))
+    raise records.table.findings.refuse(f"there is no column '{name}' to report results by. {choices}")
+
+
+def _as_text(values: "pd.Series[Any]") -> "pd.Series[str]":
+    if values.dtype.kind == "f":
+        values = values.map({number: label_of(number) for number in values.dropna().unique().tolist()})
+    return values.astype(str).where(values.notna(), "")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from typing import Any, Literal, Self
 
@@ -13,17 +13,20 @@ from pydantic import model_validator
 
 from scrflow._errors import InputError, suggest
 from scrflow._records import Record
+from scrflow.inputs.dates import DateColumn, DateOrder, holds_dates, read_date_columns
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
 from scrflow.inputs.source import Source, counted
 from scrflow.inputs.table import Column, Table, label_of, plain, read_table
 
-Kind = Literal["text", "amount", "years", "rate"]
+Kind = Literal["text", "amount", "years", "rate", "number", "date"]
 _UNITS: dict[Kind, tuple[str, ...]] = {
     "text": (),
+    "date": (),
     "amount": ("units", "thousands", "millions"),
     "years": ("years", "months"),
     "rate": ("decimal", "percent", "per_thousand", "basis_points"),
 }
+_UNITS["number"] = (*_UNITS["amount"], *_UNITS["years"], *_UNITS["rate"])
 _UNIT_IN_HEADER = re.compile(r"000|thousand|million|\bk\b|\bm\b|\bmn\b|month|mth|%|percent|‰|\bbps?\b", re.IGNORECASE)
 
 
@@ -32,7 +35,7 @@ class ColumnMap(Record):
 
     column: str | None = None
     unit: str | None = None
-    values: dict[str, str] = {}
+    values: dict[str, str | float] = {}
     value: str | float | None = None
 
     @model_validator(mode="before")
@@ -49,15 +52,22 @@ class ColumnMap(Record):
 
 class RecordSource(Source):
     columns: dict[str, ColumnMap] = {}
+    date_order: DateOrder | None = None
 
 
 @dataclass(frozen=True)
 class FieldSpec:
-    """``alike`` are other people's names for it. They are reported, never taken."""
+    """``alike`` are other people's names for it. They are reported, never taken.
+
+    ``dated`` is the field that takes this one's column if it holds dates. ``last_year`` is the latest that a
+    year of two digits can mean in a field of dates.
+    """
 
     name: str
     kind: Kind
     alike: tuple[str, ...] = ()
+    dated: str | None = None
+    last_year: int = 2059
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,10 @@ class Records:
             )
 
     def reject(self, name: str, bad: "pd.Series[bool]", cause: str) -> None:
-        self.table.findings.errors_at(self.get(name)[bad], self.headers.get(name, name), cause)
+        shown = self.get(name)[bad]
+        if shown.dtype.kind == "M":
+            shown = shown.astype(str)
+        self.table.findings.errors_at(shown, self.headers.get(name, name), cause)
 
 
 def _maps(source: RecordSource, names: Sequence[str]) -> dict[str, ColumnMap]:
@@ -106,12 +119,18 @@ def _maps(source: RecordSource, names: Sequence[str]) -> dict[str, ColumnMap]:
     return maps
 
 
-def read_records(source: RecordSource, fields: Sequence[FieldSpec]) -> Records:
+def read_records(source: RecordSource, fields: Sequence[FieldSpec], others: Sequence[str] = ()) -> Records:
+    """``others`` are headers that the caller may read for itself."""
     maps = _maps(source, [field.name for field in fields])
     wanted = [spec.column for spec in maps.values() if spec.column]
-    table = read_table(source, wanted, [name for field in fields for name in (field.name, *field.alike)])
+    likely = [name for field in fields for name in (field.name, *field.alike)]
+    table = read_table(source, wanted, [*likely, *others])
     taken = [table.get(name) for name in wanted]
-    values, headers, used = pd.DataFrame(index=table.rows), {}, list(taken)
+    used = [*taken, *map(table.find, others)]
+    by_name = {field.name: field for field in fields}
+    values = pd.DataFrame(index=table.rows)
+    headers: dict[str, str] = {}
+    dates: dict[str, DateColumn] = {}
     for field in fields:
         spec = maps.get(field.name, ColumnMap())
         if spec.unit and spec.unit not in _UNITS[field.kind]:
@@ -124,9 +143,20 @@ def read_records(source: RecordSource, fields: Sequence[FieldSpec]) -> Records:
         else:
             column = table.find(field.name)
             column = None if any(column is other for other in taken) else column
-        if column is not None:
-            values[field.name], headers[field.name] = _read_field(table, column, field, spec), column.name
-            used.append(column)
+        if column is None:
+            continue
+        if field.dated and (plain(column.name) == plain(field.dated) or holds_dates(column)):
+            field = by_name[field.dated]
+        if headers.setdefault(field.name, column.name) != column.name:
+            cause = f"'{headers[field.name]}' and '{column.name}' both give the {field.name}; map only one of them."
+            raise table.findings.refuse(cause)
+        used.append(column)
+        if field.kind == "date":
+            dates[field.name] = DateColumn(column, field.last_year)
+        else:
+            values[field.name] = _read_field(table, _recoded(column, spec), field, spec)
+    for name, days in zip(dates, read_date_columns(table, list(dates.values()), source.date_order), strict=True):
+        values[name] = days
     _report_unused(table, [c for c in table.columns if not any(c is u for u in used)], fields, headers)
     return Records(table, values, headers)
 
@@ -136,19 +166,32 @@ def _constant(table: Table, name: str, value: str | float) -> Column:
     return Column((name,), text, pd.Series(np.nan if isinstance(value, str) else value, table.rows))
 
 
+def _recoded(column: Column, spec: ColumnMap) -> Column:
+    if not spec.values:
+        return column
+    written = column.as_text().str.casefold()
+    text = column.text
+    stored = column.stored
+    for theirs, ours in spec.values.items():
+        cells = written == label_of(theirs).casefold()
+        text = text.mask(cells, ours if isinstance(ours, str) else "")
+        stored = stored.mask(cells, np.nan if isinstance(ours, str) else ours)
+    return replace(column, text=text, stored=stored)
+
+
 def _read_field(table: Table, column: Column, field: FieldSpec, spec: ColumnMap) -> "pd.Series[Any]":
     if field.kind == "text":
-        text = column.as_text()
-        recode = {label_of(theirs).casefold(): ours for theirs, ours in spec.values.items()}
-        return text.str.casefold().map(recode).fillna(text) if recode else text
-    beside = re.findall(r"[(\[].*|%|(?<=[_ ])(?:months?|mths?)$", column.name, re.IGNORECASE)
+        return column.as_text()
+    # A contract that asks for 'waiting_months' wants months.
+    header = "" if column.name.casefold() == field.name.casefold() else column.name
+    beside = re.findall(r"[(\[].*|%|(?<=[_ ])(?:months?|mths?)$", header, re.IGNORECASE)
     stated = [match[0] for part in (*beside, *column.subheads) if (match := _UNIT_IN_HEADER.search(part))]
     if stated and spec.unit is None and not column.text.str.contains("%").any():
         choices = " or ".join(f'"{unit}"' for unit in _UNITS[field.kind])
         cause = f"the header mentions '{stated[0]}'. Set columns.{field.name}.unit to {choices}."
         table.findings.error(cause, column=column.name)
-    numbers = read_numbers(table, column, large=field.kind == "amount")
-    if field.kind == "rate":
+    numbers = read_numbers(table, column, large=field.kind in ("amount", "number"))
+    if field.kind in ("rate", "number"):
         refuse_mixed_percent(table, column, numbers, spec.unit)
     else:
         table.findings.errors_at(

@@ -53,6 +53,7 @@ class Product(Record):
     ignores: ClassVar[tuple[str, ...]] = ()
     pays_on_survival: ClassVar[bool] = False
     """True for annuities, which take the longevity shock in place of the mortality one."""
+    own_columns: ClassVar[dict[str, float | None]] = {}
 
     kind: str
     equity_share: Share = 0.0
@@ -63,6 +64,14 @@ class Product(Record):
     surrender_penalty: ByPolicyYear = 0.0
     dynamic_lapse: DynamicLapse | None = None
     reinsurance: Reinsurance = Reinsurance()
+
+    @property
+    def needs_term(self) -> bool:
+        return not self.pays_on_survival
+
+    @property
+    def prices_premium(self) -> bool:
+        return "sum_assured" in self.needs
 
     @field_validator("bond_duration")
     @classmethod
