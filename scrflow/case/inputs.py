@@ -10,8 +10,8 @@ from typing import TypeVar
 import pandas as pd
 
 from scrflow._errors import DataWarning, Doubt, InputError
-from scrflow.case.book import mortality_settings, with_years_to_run
 from scrflow.case.curve import build_curve
+from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
 from scrflow.config.book import BySex, basis_setting
 from scrflow.config.external import PythonFunction
 from scrflow.config.schema import Config, required
@@ -21,12 +21,13 @@ from scrflow.inputs.curve import read_curve
 from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import read_rates, read_returns
 from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.improvement import ImprovementScale, improved, read_improvement
 from scrflow.inputs.model_points import read_model_points
-from scrflow.inputs.mortality import read_mortality
+from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.scenarios import read_correlations, read_observations
 from scrflow.inputs.source import Findings, Reading, Source
 from scrflow.inputs.text import decode, read_bytes
-from scrflow.products.decrements import OLDEST_AGE
+from scrflow.products.mortality import OLDEST_AGE
 
 S = TypeVar("S", bound=Source)
 # History may end this many days, beyond its own step, before the valuation date.
@@ -135,8 +136,22 @@ def read_curve_into(config: Config, inputs: Inputs) -> None:
         inputs.doubts += doubts
 
 
+def _read_mortality(setting: MortalityTable, date: dt.date, inputs: Inputs) -> pd.DataFrame | None:
+    table = inputs.read("mortality", read_mortality, setting)
+    base_year = setting.base_year
+    if base_year is None:
+        return table
+    scale: pd.DataFrame | float | None
+    if isinstance(setting.improvement, ImprovementScale):
+        scale = inputs.read("improvement", lambda s: read_improvement(s, base_year), setting.improvement)
+    else:
+        scale = setting.improvement
+    return None if table is None or scale is None else improved(table, scale, base_year, births_to_cover(date))
+
+
 def _read_book(config: Config, inputs: Inputs) -> None:
     book, products = required(config.book, "book"), required(config.products, "products")
+    date = config.valuation_date
     tables: dict[str, pd.DataFrame | None] = {}
     for name, section in products.items():
         for sex, setting in mortality_settings(book, section).items():
@@ -144,13 +159,12 @@ def _read_book(config: Config, inputs: Inputs) -> None:
                 table: pd.DataFrame | None = pd.DataFrame({"age": range(OLDEST_AGE + 1), "qx": setting})
             else:
                 key = setting.model_dump_json()
-                table = tables[key] if key in tables else inputs.read("mortality", read_mortality, setting)
+                table = tables[key] if key in tables else _read_mortality(setting, date, inputs)
                 tables[key] = table
             if table is not None:
                 inputs.keep("mortality", table.assign(product=name, sex=sex))
 
     by_sex = any(isinstance(basis_setting(book, section, "mortality"), BySex) for section in products.values())
-    date = config.valuation_date
     sales = config.project.new_business
     files = [
         *(("model_points", s) for s in book.model_points),
@@ -161,7 +175,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         if points is None or any(table is None for table in tables.values()):
             continue
         try:
-            points, doubts = with_years_to_run(points, inputs.tables["mortality"], source.file)
+            points, doubts = with_years_to_run(points, inputs.tables["mortality"], source.file, date)
         except InputError as error:
             inputs.errors.append(str(error))
             continue

@@ -47,7 +47,8 @@ class Config(Record):
 
         def walk(value: Any) -> Any:
             if isinstance(value, Source):
-                return change(value)
+                # A source may hold another, as a mortality table holds its improvements.
+                value = change(value)
             if isinstance(value, BaseModel):
                 return value.model_copy(update={name: walk(part) for name, part in value})
             if isinstance(value, dict):

@@ -1,93 +1,172 @@
-"""Mortality tables: rates or survivors by age, from a table or from XTbML."""
+"""Mortality tables: rates or survivors by age, and by policy year or generation, from a table or from XTbML."""
 
-import hashlib
 import re
-from dataclasses import replace
-from typing import Literal
-from xml.etree import ElementTree
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from scrflow.inputs import limits
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
-from scrflow.inputs.source import Findings, Reading, Source
-from scrflow.inputs.table import Column, Table, plain, read_table
-from scrflow.inputs.text import decode, read_bytes
-from scrflow.products.decrements import OLDEST_AGE
+from scrflow._errors import suggest
+from scrflow._records import Number, Whole
+from scrflow.inputs.age_tables import AgeSource, AgeTable
+from scrflow.inputs.improvement import LARGEST_IMPROVEMENT, ImprovementScale
+from scrflow.inputs.source import Findings, Reading, counted
+from scrflow.inputs.table import Column, plain
+from scrflow.inputs.text import read_bytes
+from scrflow.inputs.xtbml import Xtbml, is_xml, read_xtbml
+from scrflow.products.mortality import OLDEST_AGE
 
-_AGE_NAMES = ("age", "x", "eta", "alter", "edad", "leeftijd", "attained age")
 _RATE_NAMES = ("qx", "q", "rate", "mortality", "probabilita di morte (per mille)", "probabilita di morte")
 _SURVIVOR_NAMES = ("lx", "survivors", "sopravviventi")
+_SELECT = ("select_by_attained_age", "select_by_entry_age")
+_SAY_WHICH_AGE = 'If its columns are policy years, set layout = "select_by_attained_age" or "select_by_entry_age".'
+_SAY_WHICH_YEAR = 'To use every year, say what they are, with layout = "birth_years" or "calendar_years".'
 
 
-class MortalityTable(Source):
-    column: str | None = None
-    age_column: str | None = None
+def _form(value: Any) -> str:
+    return "~scale" if isinstance(value, str | dict | ImprovementScale) else "~flat"
+
+
+_FlatImprovement = Annotated[Number, Field(ge=-LARGEST_IMPROVEMENT, le=LARGEST_IMPROVEMENT), Tag("~flat")]
+_Improvement = Annotated[_FlatImprovement | Annotated[ImprovementScale, Tag("~scale")], Discriminator(_form)]
+
+
+class MortalityTable(AgeSource):
     kind: Literal["qx", "lx"] | None = None
-    unit: Literal["decimal", "percent", "per_thousand"] | None = None
+    layout: Literal["select_by_attained_age", "select_by_entry_age", "birth_years", "calendar_years"] | None = None
+    improvement: _Improvement | None = None
+    base_year: Annotated[Whole, Field(ge=1900, le=2200)] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.improvement is None) != (self.base_year is None):
+            raise ValueError("improvement and base_year, the calendar year of the table's rates, go together")
+        if self.column and self.layout:
+            raise ValueError("give either column, to use one, or layout, to use them all")
+        return self
+
+
+@dataclass(frozen=True)
+class _Written:
+    """The file's columns of age and value, by their number. ``source`` has what the file showed of itself.
+
+    The last column of a select table is the ultimate one, unless ``ultimate`` holds that by attained age.
+    """
+
+    name: str
+    columns: dict[int, pd.DataFrame]
+    source: MortalityTable
+    ultimate: pd.DataFrame | None = None
 
 
 def read_mortality(source: MortalityTable) -> Reading:
-    """Columns age and qx. Ages may have gaps; the book's needs are checked against it later."""
+    """Columns age (attained) and qx, and birth_year or policy_year, which is from 1 and NaN for ultimate rates.
+
+    Ages may have gaps; the book's needs are checked against it later. Improvements are not yet applied.
+    """
     findings = Findings(source.file)
     data = read_bytes(source.path, findings)
-    if re.match(rb"\W{0,4}\s*<", data[:400].replace(b"\0", b"")):
-        name, values = _xtbml(data, source, findings)
-        source, sha256 = (
-            source.model_copy(update={"kind": source.kind or "qx"}),
-            hashlib.sha256(data).hexdigest(),
-        )
+    if is_xml(data):
+        xml = read_xtbml(data, source.encoding, source.unit, findings)
+        written = _from_xtbml(xml, source, findings)
+        sha256 = xml.sha256
     else:
-        wanted = [name for name in (source.column, source.age_column) if name]
-        table = read_table(source, wanted, _AGE_NAMES + _RATE_NAMES + _SURVIVOR_NAMES)
-        findings, sha256 = table.findings, table.sha256
-        name, values, source = _from_table(table, source)
-    q = _rates(findings, name, values.sort_values("age"), source)
-    summary = f"qx from '{name}' for {len(q)} ages, {q['age'].min()} to {q['age'].max()}"
-    if 60 in q["age"].to_numpy():
-        summary += f", {q['qx'][q['age'] == 60].iloc[0]:.3%} at 60"
-    return Reading(q.reset_index(drop=True), summary, tuple(findings.doubts), sha256)
+        table = AgeTable.read(source, _RATE_NAMES + _SURVIVOR_NAMES)
+        written = _many_columns(table, source) if source.layout else _one_column(table, source)
+        findings = table.table.findings
+        sha256 = table.table.sha256
+    if written.source.layout is None:
+        q = _rates(findings, written.name, written.columns[0], written.source)
+    elif written.source.layout in _SELECT:
+        q = _select_rates(findings, written)
+    else:
+        q = _generations(findings, written)
+    return Reading(q.reset_index(drop=True), _summary(written, q), tuple(findings.doubts), sha256)
 
 
-def _xtbml(data: bytes, source: MortalityTable, findings: Findings) -> tuple[str, pd.DataFrame]:
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-    encoding = source.encoding or (
-        declared[1].decode() if declared and declared[1].lower().startswith(b"iso-8859-") else None
+def _summary(written: _Written, q: pd.DataFrame) -> str:
+    summary = f"qx from '{written.name}' for {q['age'].nunique()} ages, {q['age'].min()} to {q['age'].max()}"
+    at_60 = q[q["age"] == 60]
+    whose = ""
+    if "policy_year" in q:
+        summary += f", {counted(int(q['policy_year'].max()), 'select year')}"
+        at_60 = at_60[at_60["policy_year"].isna()]
+        whose = " (ultimate)"
+    if "birth_year" in q:
+        summary += f", generations {q['birth_year'].min()} to {q['birth_year'].max()}"
+        at_60 = at_60[len(at_60) // 2 :]
+        whose = f" (born in {at_60['birth_year'].min()})"
+    if len(at_60):
+        summary += f", {at_60['qx'].iloc[0]:.3%} at 60{whose}"
+    if isinstance(written.source.improvement, float):
+        summary += f", improving by {written.source.improvement:.2%} a year from {written.source.base_year}"
+    return summary
+
+
+def _from_xtbml(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Written:
+    first, *others = xml.tables
+    if xml.content == "projectionscale":
+        raise findings.refuse("this is a scale of improvements; give it as improvement, beside a mortality table.")
+    if first.by_age and not others:
+        if source.layout:
+            raise findings.refuse("the table is by age alone, so it takes no layout.")
+        return _Written(xml.name, {0: first.cells}, source.model_copy(update={"kind": source.kind or "qx"}))
+    if first.by_year and not others:
+        return _xtbml_by_year(xml, source, findings)
+    if first.by_duration and len(others) < 2 and all(other.by_age for other in others):
+        return _xtbml_select(xml, source, findings)
+    raise findings.refuse(
+        "the XTbML is not one table by age, a select table with its ultimate one, or a table by year."
     )
-    text = decode(data, encoding, findings).lstrip()
-    # Entities are how a small XML file expands without limit, and XTbML has no use for them.
-    if len(data) > limits.XML_BYTES or re.search(r"<!ENTITY|<!DOCTYPE[^>]*\[", text):
-        raise findings.refuse("the XML is too large or declares entities, which no XTbML table does.")
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise findings.refuse(f"the XML is damaged: {error}.") from None
-    tables = root.findall("{*}Table")
-    if len(tables) != 1 or len(tables[0].findall(".//{*}AxisDef")) > 1:
-        raise findings.refuse("this is not an XTbML file with one table by age; select tables cannot be used.")
-    try:
-        if float(tables[0].findtext(".//{*}ScalingFactor") or 0) != 0 and source.unit is None:
-            raise findings.refuse("the table has a ScalingFactor; state its unit with unit.")
-        cells = [
-            (int(y.attrib["t"]), float(y.text or "")) for y in tables[0].iterfind(".//{*}Y") if (y.text or "").strip()
-        ]
-    except (KeyError, TypeError, ValueError) as error:
-        findings.stop_on_errors()
-        raise findings.refuse(f"a <Y> element has no whole age or no number: {error}.") from None
-    values = pd.DataFrame(cells, columns=["age", "value"], index=range(1, len(cells) + 1))
-    findings.errors_at(values["age"][values["age"].duplicated()], "Y", "age {} appears twice.")
-    findings.stop_on_errors()
-    values["value"] /= {"percent": 100, "per_thousand": 1000}.get(source.unit or "", 1)
-    return " ".join((root.findtext(".//{*}TableName") or "XTbML").split()), values
 
 
-def _from_table(table: Table, source: MortalityTable) -> tuple[str, pd.DataFrame, MortalityTable]:
-    findings = table.findings
-    ages = table.get(source.age_column) if source.age_column else table.find(*_AGE_NAMES)
-    if ages is None:
-        raise findings.refuse(f"say which column holds the age, with age_column: {', '.join(table.names()[:30])}.")
-    column = _value_column(table, ages, source)
+def _xtbml_by_year(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Written:
+    columns = xml.tables[0].columns()
+    if source.column:
+        by_name = {str(year): cells for year, cells in columns.items()}
+        if source.column not in by_name:
+            raise findings.refuse(
+                f"there is no year '{source.column}'; they run from {min(columns)} to {max(columns)}."
+            )
+        return _Written(f"{xml.name}, {source.column}", {0: by_name[source.column]}, source)
+    if source.layout in _SELECT or (source.layout is None and "generation" not in xml.content):
+        raise findings.refuse(
+            f'the table is by age and year. {_SAY_WHICH_YEAR} For one, set column = "{max(columns)}".'
+        )
+    if source.layout is None:
+        findings.note(
+            'the table is generational, so its years are years of birth; if not, set layout = "calendar_years"'
+        )
+    return _Written(xml.name, columns, source.model_copy(update={"layout": source.layout or "birth_years"}))
+
+
+def _xtbml_select(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Written:
+    select = xml.tables[0]
+    ultimate = xml.tables[1].cells if len(xml.tables) > 1 else None
+    if source.column:
+        if ultimate is None or plain(source.column) != "ultimate":
+            choices = suggest(source.column, [] if ultimate is None else ["ultimate"])
+            raise findings.refuse(f"there is no column '{source.column}'. {choices}")
+        return _Written(f"{xml.name}, ultimate", {0: ultimate}, source)
+    if source.layout and source.layout not in _SELECT:
+        raise findings.refuse(f"this is a select table, not one by year. {_SAY_WHICH_AGE}")
+    if source.layout is None:
+        layout = "select_by_attained_age" if select.axes[0] == "attainedage" else "select_by_entry_age"
+        source = source.model_copy(update={"layout": layout})
+        findings.note(f'read as layout = "{layout}", as XTbML has it; column = "ultimate" leaves the select rates out')
+        if "continuous mortality investigation" in xml.provider.lower() and layout == "select_by_entry_age":
+            findings.warn(
+                "the CMI prints select rates by attained age, and AM92 keeps that order in XTbML. Compare a rate with "
+                'the printed table, and set layout = "select_by_attained_age" or "select_by_entry_age"'
+            )
+    return _Written(xml.name, select.columns(), source, ultimate)
+
+
+def _one_column(table: AgeTable, source: MortalityTable) -> _Written:
+    findings = table.table.findings
+    column = _value_column(table, source)
     if source.unit is None and re.search(
         r"permille|perthousand|1000", plain(column.name) + column.name.replace("‰", "1000")
     ):
@@ -95,50 +174,113 @@ def _from_table(table: Table, source: MortalityTable) -> tuple[str, pd.DataFrame
         source = source.model_copy(update={"unit": "per_thousand"})
     if source.kind is None and plain(column.name) in map(plain, _RATE_NAMES[:2] + _SURVIVOR_NAMES):
         source = source.model_copy(update={"kind": "qx" if plain(column.name) in ("qx", "q") else "lx"})
-
-    age = read_numbers(table, replace(ages, text=ages.text.str.removesuffix("+")), large=False).values
-    # Only survivors reach the thousands, and they never start with a zero.
-    small = source.kind == "qx" or source.unit is not None or column.text.str.match(r"0[.,]").mean() > 0.3
-    numbers = read_numbers(table, column, large=not small)
-    refuse_mixed_percent(table, column, numbers, source.unit)
-    values = pd.DataFrame({"age": age, "value": in_unit(numbers, source.unit)})[~column.missing()]
-    findings.errors_at(column.as_text()[ages.missing() & ~column.missing()], ages.name, "the value {} has no age.")
-    findings.errors_at(age[(age % 1 > 0) | (age < 0) | (age > 150)], ages.name, "{} is not a whole age.")
-    findings.stop_on_errors()
+    values = _values(table, column, source)
     if empty := int(column.missing().sum()):
         findings.note(f"column '{column.name}' has no value at {empty:,} ages")
-    values = values.drop_duplicates()
-    if (twice := values["age"].duplicated()).any():
-        rows = values.index[values["age"] == values["age"][twice].iloc[0]]
-        keys = [c for c in table.columns if c.as_text()[rows].nunique() > 1]
-        keys.sort(key=lambda c: c.as_text().nunique() - 2 * c.as_text()[rows].nunique())
-        hint = f' = {{ "{keys[0].name}" = "{keys[0].as_text()[rows[-1]]}" }}' if keys else ""
-        cause = (
-            f"age {values['age'][rows[0]]:g} is also in row {rows[0]}, with another value. "
-            f"Pick one table with where{hint}."
-        )
-        raise findings.refuse(cause, int(rows[1]), ages.name)
-    return column.name, values.astype({"age": int}), source
+    return _Written(column.name, {0: values}, source)
 
 
-def _value_column(table: Table, ages: Column, source: MortalityTable) -> Column:
+def _value_column(table: AgeTable, source: MortalityTable) -> Column:
     if source.column:
-        return table.get(source.column)
-    others = [column for column in table.columns if column is not ages]
+        return table.table.get(source.column)
     names = _SURVIVOR_NAMES if source.kind == "lx" else _RATE_NAMES + _SURVIVOR_NAMES
-    if column := (others[0] if len(others) == 1 else table.find(*names)):
+    if column := (table.others[0] if len(table.others) == 1 else table.table.find(*names)):
         return column
-    choices = ", ".join(f"'{other.name}'" for other in others[:30])
-    raise table.findings.refuse(f"say which column holds the table, with column: {choices}.")
+    choices = ", ".join(f"'{other.name}'" for other in table.others[:30])
+    hint = _SAY_WHICH_YEAR if table.years() else _SAY_WHICH_AGE if table.durations() else ""
+    raise table.table.findings.refuse(f"say which column holds the table, with column: {choices}. {hint}".strip())
+
+
+def _many_columns(table: AgeTable, source: MortalityTable) -> _Written:
+    select = source.layout in _SELECT
+    columns = table.durations() if select else table.years()
+    if len(columns) < 2:
+        headers = "policy years, such as 1, 2 and 'ultimate'" if select else "years, such as 1965"
+        cause = f"this layout needs columns headed by {headers}. The file has: {', '.join(table.table.names()[:30])}."
+        raise table.table.findings.refuse(cause)
+    table.note_unused(columns)
+    name = f"{columns[min(columns)].name}' to '{columns[max(columns)].name}"
+    return _Written(name, {number: _values(table, column, source) for number, column in columns.items()}, source)
+
+
+def _values(table: AgeTable, column: Column, source: MortalityTable) -> pd.DataFrame:
+    # Only survivors reach the thousands, and they never start with a zero.
+    small = source.kind == "qx" or source.unit is not None or column.text.str.match(r"0[.,]").mean() > 0.3
+    return table.values(column, source.unit, large=not small)
+
+
+def _select_rates(findings: Findings, written: _Written) -> pd.DataFrame:
+    numbers = list(written.columns)
+    if numbers[0] > 1 or numbers != list(range(numbers[0], numbers[-1] + 1)):
+        raise findings.refuse(f"policy years must run from 0 or 1 without a gap; these are {numbers[:30]}.")
+    if written.source.kind == "lx" or any(_falls(cells) for cells in written.columns.values()):
+        raise findings.refuse("a select table must hold rates of death, not survivors.")
+    parts = []
+    for past_years, (number, cells) in enumerate(written.columns.items()):
+        if written.source.layout == "select_by_entry_age":
+            cells = cells.assign(age=cells["age"] + past_years)
+        if cells["age"].min() <= OLDEST_AGE or number == numbers[-1]:
+            parts.append(_rates(findings, str(number), cells, written.source).assign(policy_year=past_years + 1.0))
+    if written.ultimate is None:
+        findings.note(f"column '{numbers[0]}' is the first policy year, and the last column holds for all later ones")
+        parts[-1] = parts[-1].assign(policy_year=np.nan)
+    else:
+        parts.append(_rates(findings, "ultimate", written.ultimate, written.source))
+    q = pd.concat(parts)
+    return q if q["policy_year"].notna().any() else q.drop(columns="policy_year")
+
+
+def _generations(findings: Findings, written: _Written) -> pd.DataFrame:
+    source = written.source
+    if source.improvement is not None:
+        raise findings.refuse("a table by year already holds its improvements; take improvement away.")
+    if source.kind is None and source.unit is None and _falls(max(written.columns.values(), key=len)):
+        findings.note("the values fall with age, so were read as survivors (lx)")
+        source = source.model_copy(update={"kind": "lx"})
+    source = source.model_copy(update={"kind": source.kind or "qx"})
+    by_year = pd.DataFrame(
+        {
+            year: _rates(findings, str(year), cells, source).set_index("age")["qx"]
+            for year, cells in written.columns.items()
+            if len(cells)
+        }
+    ).sort_index()
+    if by_year.empty:
+        raise findings.refuse("the table has no values.")
+    if source.layout == "calendar_years":
+        by_year = _by_birth_year(findings, by_year)
+    q = by_year.rename_axis("age").reset_index().melt("age", var_name="birth_year", value_name="qx")
+    return q.dropna().astype({"birth_year": np.int64})
+
+
+def _by_birth_year(findings: Findings, by_year: pd.DataFrame) -> pd.DataFrame:
+    first = int(by_year.columns[0])
+    last = int(by_year.columns[-1])
+    if gaps := sorted(set(range(first, last)) - set(by_year.columns)):
+        raise findings.refuse(f"the table has no rates for the calendar year {gaps[0]}.")
+    findings.note(f"the rates of {first} stand for the years before, and those of {last} for the years after")
+    ages = by_year.index.to_numpy()
+    births = np.arange(first - ages[-1], last + 1)
+    years = np.clip(ages[:, None] + births, first, last)
+    return pd.DataFrame(np.take_along_axis(by_year.to_numpy(), years - first, axis=1), ages, births)
+
+
+def _falls(values: pd.DataFrame) -> bool:
+    """As survivors do."""
+    value = values.sort_values("age")["value"]
+    return bool(len(value) > 2 and value.iloc[-1] < value.iloc[0] >= 0.9 and (value.diff() > 0).mean() < 0.1)
 
 
 def _rates(findings: Findings, name: str, values: pd.DataFrame, source: MortalityTable) -> pd.DataFrame:
-    age, value, kind = values["age"], values["value"], source.kind
+    values = values.sort_values("age")
+    age = values["age"]
+    value = values["value"]
+    kind = source.kind
     if values.empty:
         raise findings.refuse("the table has no values.", column=name)
     findings.errors_at(value[~(value >= 0)], name, "{} is neither a rate nor a number of survivors.")
-    falls = len(value) > 2 and value.iloc[0] > value.iloc[-1] and (value.diff() > 0).mean() < 0.1
-    if kind is None and source.unit is None and falls and value.iloc[0] >= 0.9:
+    falls = _falls(values)
+    if kind is None and source.unit is None and falls:
         findings.note(f"column '{name}' falls with age from {value.iloc[0]:g}, so was read as survivors (lx)")
         kind = "lx"
     if kind == "lx":
@@ -146,7 +288,7 @@ def _rates(findings: Findings, name: str, values: pd.DataFrame, source: Mortalit
         findings.stop_on_errors()
         usable = (value > 0) & (age.shift(-1) == age + 1)
         age, value = age[usable], (1 - value.shift(-1) / value)[usable]
-    elif falls and value.iloc[0] >= 0.9:
+    elif falls:
         raise findings.refuse('the values fall with age like survivors, not like rates. Set kind = "lx".', column=name)
     else:
         hint = 'If the table is per thousand or in percent, set unit = "per_thousand" or "percent".'
