@@ -22,7 +22,7 @@ from scrflow.tasks.stage import Stage
 
 def stages(config: Config) -> list[Stage]:
     market = [calibrate_rates, calibrate_equity] if needs_market(config) else []
-    annuities = [longevity] if any(product.pays_on_survival for product in config.products.values()) else []
+    annuities = [longevity] if any(product.is_annuity for product in config.products.values()) else []
     report = report_stage(project_report.compose, project_report.summarise)
     return [
         inputs,

@@ -10,12 +10,17 @@ from scrflow._version import __version__
 
 if TYPE_CHECKING:
     from scrflow._api import Run, open_run, resume, run
+    from scrflow.products.contract import Payments, Step, Table
 
-__all__ = ["InputError", "Run", "__version__", "open_run", "resume", "run"]
+__all__ = ["InputError", "Payments", "Run", "Step", "Table", "__version__", "open_run", "resume", "run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `scrflow --help` does not wait for pandas and numba.
+    if name in ("Payments", "Step", "Table"):
+        from scrflow.products import contract
+
+        return getattr(contract, name)
     if name in __all__:
         from scrflow import _api
 

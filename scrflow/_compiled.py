@@ -15,7 +15,6 @@ from numba.extending import intrinsic
 P = ParamSpec("P")
 R = TypeVar("R")
 
-PROJECTION_LANES = 64
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -44,25 +43,3 @@ def mix(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
-
-
-@inlined
-def load_lanes(inputs: Any, start: int, work: Any) -> None:
-    """Lay a block of paths of each input (T, n) side by side in each year's row, and clear the rest."""
-    for k in range(len(inputs)):
-        source = inputs[k]
-        for t in range(len(work)):
-            for i in range(min(PROJECTION_LANES, source.shape[1] - start)):
-                work[t, k * PROJECTION_LANES + i] = source[t, start + i]
-    work[:, len(inputs) * PROJECTION_LANES :] = 0.0
-
-
-@inlined
-def store_lanes(work: Any, start: int, out: Any) -> None:
-    """Copy the blocks that end each year's row to their paths in ``out`` (lines, T, n)."""
-    lines, years, n = out.shape
-    for line in range(lines):
-        offset = work.shape[1] - (lines - line) * PROJECTION_LANES
-        for t in range(years):
-            for i in range(min(PROJECTION_LANES, n - start)):
-                out[line, t, start + i] = work[t, offset + i]

@@ -12,8 +12,9 @@ from scrflow.config.loading import load_config
 from scrflow.market.cir import Cir
 from scrflow.market.heston_nandi import HestonNandi
 from scrflow.market.scenarios import Market
-from scrflow.products.decrements import OLDEST_AGE, Basis
+from scrflow.products.decrements import Basis
 from scrflow.products.model_points import ModelPoints
+from scrflow.products.mortality import OLDEST_AGE, Mortality
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "model_points"
@@ -54,16 +55,18 @@ def model_from(config, *settings):
     return model_of(load_case(loaded), list(loaded.risks))
 
 
-def points(**columns):
+def points(own=None, **columns):
     defaults = {"count": 1, "age": 40, "sex": 0, "elapsed": 0, "years": 10, "fund": 0, "premium": 0, "sum_assured": 0}
-    columns = defaults | {"guarantee": columns.get("fund", 0)} | columns
+    defaults |= {"guarantee": columns.get("fund", 0), "paying_term": np.inf, "frequency": 1, "deferment": 0}
+    columns = defaults | columns
     arrays = dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True))
-    whole = ("age", "sex", "elapsed", "years")
-    return ModelPoints(**{name: x.astype(np.int64 if name in whole else np.float64) for name, x in arrays.items()})
+    typed = {name: x.astype(np.int64 if name == "sex" else np.float64) for name, x in arrays.items()}
+    return ModelPoints(**typed, own=own or {})
 
 
 def basis(mortality=MAKEHAM, lapse=0.0, **others):
-    return Basis(np.broadcast_to(mortality, MAKEHAM.shape).astype(float), np.atleast_1d(lapse).astype(float), **others)
+    rates = Mortality.by_age(np.broadcast_to(mortality, MAKEHAM.shape).astype(float))
+    return Basis(rates, np.atleast_1d(lapse).astype(float), **others)
 
 
 def black_scholes(rate, volatility=0.0):

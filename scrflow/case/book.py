@@ -1,43 +1,93 @@
 """The book and the holdings, from their tables."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from scrflow.case.mortality import mortality_of
+from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._records import Floats
+from scrflow.case.contracts import products_of
+from scrflow.case.mortality import mortality_of, valuation_year
 from scrflow.case.tables import Tables
-from scrflow.config.book import basis_setting, terms_of
+from scrflow.config.book import basis_setting
+from scrflow.inputs.source import counted
 from scrflow.products.decrements import Basis
-from scrflow.products.model_points import ModelPoints
+from scrflow.products.model_points import AMOUNTS, ModelPoints
 from scrflow.products.portfolio import Portfolio
+from scrflow.products.product import Product
 from scrflow.valuation.holdings import Holdings
 
-
-def model_points_of(rows: pd.DataFrame) -> ModelPoints:
-    def whole(name: str) -> np.ndarray:
-        return np.array(rows[name], np.int64)
-
-    def amount(name: str) -> np.ndarray:
-        return np.array(rows[name], np.float64)
-
-    labels = (whole("age"), np.array(rows["sex"] == "female", np.int64), whole("elapsed"), whole("years"))
-    return ModelPoints(amount("count"), *labels, *map(amount, ("fund", "guarantee", "premium", "sum_assured")))
+IN_FORCE, NEW_BUSINESS = "inputs/model_points", "inputs/new_business"
 
 
-def portfolios_of(case: Tables, table: str = "inputs/model_points") -> tuple[Portfolio, ...]:
-    book = case.config.book
+def model_points_of(rows: pd.DataFrame, product: Product) -> ModelPoints:
+    """Older runs lack the later columns."""
+
+    def column(name: str, default: float = np.nan) -> Floats:
+        return np.array(rows[name].fillna(default), np.float64) if name in rows else np.full(len(rows), default)
+
+    return ModelPoints(
+        **{name: column(name) for name in ("count", "age", "elapsed", "years", *AMOUNTS)},
+        sex=np.array(rows["sex"] == "female", np.int64),
+        paying_term=column("paying_term", np.inf),
+        frequency=column("frequency", float(product.frequency)),
+        deferment=column("deferment", 0.0),
+        own={name: column(f"column:{name}") for name in product.own_columns},
+    )
+
+
+def portfolios_of(case: Tables, table: str = IN_FORCE) -> tuple[Portfolio, ...]:
+    config = case.config
+    book = config.book
     if book is None:
         return ()
-    points, mortality, portfolios = case.read(table), case.read("inputs/mortality"), []
-    for name, section in case.config.products.items():
-        if (rows := points["product"] == name).any():
+    products = products_of(config, case.read("inputs/look_ups") if case.has("inputs/look_ups") else None)
+    rows, mortality, portfolios = case.read(table), case.read("inputs/mortality"), []
+    for name, section in config.products.items():
+        if (own := rows["product"] == name).any():
+            points = model_points_of(rows[own], products[name])
             basis = Basis(
-                mortality_of(mortality, name).rates[:, 0, -1],
+                mortality_of(mortality, name),
                 np.atleast_1d(np.array(basis_setting(book, section, "lapse_rate"), np.float64)),
                 basis_setting(book, section, "mortality_multiplier"),
                 book.expense_inflation,
+                book.steps_per_year or (1 if points.in_whole_years().all() else 12),
+                valuation_year(config.valuation_date) + (book.starts_in_one_year and table == IN_FORCE),
             )
-            portfolios.append(Portfolio(name, terms_of(section), model_points_of(points[rows]), basis))
-    return tuple(portfolios)
+            portfolios.append(Portfolio(name, products[name], points, basis))
+    return on_one_grid(portfolios)
+
+
+def on_one_grid(portfolios: Sequence[Portfolio]) -> tuple[Portfolio, ...]:
+    """The finest that any of them needs."""
+    finest = max((portfolio.basis.steps_per_year for portfolio in portfolios), default=1)
+    return tuple(replace(each, basis=replace(each.basis, steps_per_year=finest)) for each in portfolios)
+
+
+def book_doubts(portfolios: Sequence[Portfolio]) -> list[Doubt]:
+    doubts: list[Doubt] = []
+    for portfolio in portfolios:
+        name, product, points = portfolio.name, portfolio.product, portfolio.points
+        doubts += product.doubts(name)
+        if portfolio.basis.steps_per_year == 1 and (rounded := int((~points.in_whole_years()).sum())):
+            doubts.append(
+                ModelWarning(
+                    f"'{name}' has {counted(rounded, 'model point')} with dates within the year. The yearly grid moves "
+                    "their payments, which can change a value by several percent; set book.steps_per_year = 12."
+                )
+            )
+        paying = (points.premium > 0) & (points.paying_term > points.elapsed)
+        if (beyond := paying & product.beyond_its_boundary(points)).any():
+            doubts.append(
+                DataNote(
+                    f"The future premiums of {counted(int(beyond.sum()), 'model point')} of '{name}', "
+                    f"{points.count[beyond] @ points.premium[beyond]:,.0f} a year, are left out as beyond the contract "
+                    f"boundary (article 18). products.{name}.future_premiums = true counts them."
+                )
+            )
+    return list({str(doubt): doubt for doubt in doubts}.values())
 
 
 def holdings_of(case: Tables) -> Holdings | None:

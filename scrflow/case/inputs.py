@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -10,9 +10,10 @@ from typing import TypeVar
 import pandas as pd
 
 from scrflow._errors import DataWarning, Doubt, InputError
+from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
 from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
-from scrflow.config.book import BySex, basis_setting
+from scrflow.config.book import BySex, ContractFiles, basis_setting
 from scrflow.config.external import PythonFunction
 from scrflow.config.schema import Config, required
 from scrflow.inputs import limits
@@ -22,12 +23,14 @@ from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import read_rates, read_returns
 from scrflow.inputs.holdings import read_holdings
 from scrflow.inputs.improvement import ImprovementScale, improved, read_improvement
+from scrflow.inputs.look_up import read_look_up
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.scenarios import read_correlations, read_observations
 from scrflow.inputs.source import Findings, Reading, Source
 from scrflow.inputs.text import decode, read_bytes
 from scrflow.products.mortality import OLDEST_AGE
+from scrflow.products.product import Product
 
 S = TypeVar("S", bound=Source)
 # History may end this many days, beyond its own step, before the valuation date.
@@ -149,9 +152,27 @@ def _read_mortality(setting: MortalityTable, date: dt.date, inputs: Inputs) -> p
     return None if table is None or scale is None else improved(table, scale, base_year, births_to_cover(date))
 
 
+def _read_contracts(sections: Mapping[str, Product], inputs: Inputs) -> None:
+    for name, section in sections.items():
+        if not isinstance(section, ContractFiles):
+            continue
+        if (code := inputs.read(f"contract of {name}", _read_function, section.contract)) is not None:
+            inputs.keep("contracts", code.assign(product=name))
+        for key, setting in section.tables.items():
+            cells: pd.DataFrame | None
+            if isinstance(setting, list):
+                cells = pd.DataFrame({"row": range(len(setting)), "column": 0, "value": setting})
+            else:
+                cells = inputs.read(f"{key} of {name}", read_look_up, setting)
+            if cells is not None:
+                inputs.keep("look_ups", cells.assign(product=name, table=key))
+
+
 def _read_book(config: Config, inputs: Inputs) -> None:
     book, products = required(config.book, "book"), required(config.products, "products")
     date = config.valuation_date
+    _read_contracts(products, inputs)
+    defined = products_of(config)
     tables: dict[str, pd.DataFrame | None] = {}
     for name, section in products.items():
         for sex, setting in mortality_settings(book, section).items():
@@ -171,7 +192,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         *(("new_business", s) for s in (sales.model_points if sales else ())),
     ]
     for role, source in files:
-        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, products, date, by_sex), source)
+        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, defined, date, by_sex), source)
         if points is None or any(table is None for table in tables.values()):
             continue
         try:

@@ -1,7 +1,7 @@
 """The valuation model and the real world of a case."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from scrflow._records import Floats
 from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
 from scrflow.capital.distributions import Risk
 from scrflow.capital.real_world import World, simulated_correlation
-from scrflow.case.book import holdings_of, portfolios_of
+from scrflow.case.book import book_doubts, holdings_of, portfolios_of
 from scrflow.case.calibration import market_of
+from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.curve import curve_doubts
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
-from scrflow.products.portfolio import Portfolio
-from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
@@ -25,7 +24,7 @@ _CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
 MARKET_SETTINGS = ("market.correlation",)
 MARKET_TABLES = ("calibrate_rates/parameters", "calibrate_equity/parameters", "inputs/curve")
 MODEL_SETTINGS = (*MARKET_SETTINGS, "book", "products", "capital.horizon", "simulation.control_variates")
-MODEL_TABLES = (*MARKET_TABLES, "inputs/model_points", "inputs/mortality", "inputs/holdings")
+MODEL_TABLES = (*MARKET_TABLES, *CONTRACT_TABLES, "inputs/model_points", "inputs/mortality", "inputs/holdings")
 WORLD_SETTINGS = (
     *MARKET_SETTINGS,
     "seed",
@@ -66,23 +65,13 @@ def check_shocks(shocks: Mapping[str, float], place: str) -> None:
             )
 
 
-def contract_doubts(portfolios: Iterable[Portfolio]) -> list[Doubt]:
-    names = (
-        p.name for p in portfolios if isinstance(p.product, UnitLinked) and p.product.fee_accounting == "published"
-    )
-    return [
-        ModelWarning(f"'{name}' uses fee_accounting = 'published', which creates money.")
-        for name in dict.fromkeys(names)
-    ]
-
-
 def model_doubts(model: Model) -> list[Doubt]:
     doubts: list[Doubt] = [
         ModelWarning(f"The factor {name} has no effect, because {reason}.")
         for name in model.factors
         if (reason := RISK_FACTORS[name].idle(model))
     ]
-    doubts += contract_doubts(model.portfolios)
+    doubts += book_doubts(model.portfolios)
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from scrflow._errors import Doubt, InputError
 from scrflow.capital.real_world import world_doubts
+from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
 from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
@@ -18,6 +19,7 @@ from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
+from scrflow.products.trial import check_contract
 from scrflow.risk_theory.book import ClaimsBook
 from scrflow.valuation.omitted_risks import omitted_risks
 
@@ -95,6 +97,9 @@ def load_case(config: Config, fresh: bool = False) -> Case:
         if calibration:
             case.frames |= {f"{stage}/{name}": table for name, table in calibration.tables().items()}
             case.doubts += calibration.doubts
+    for table in (IN_FORCE, NEW_BUSINESS) if case.has("inputs/contracts") else ():
+        for portfolio in portfolios_of(case, table) if case.has(table) else ():
+            check_contract(portfolio)
     return case
 
 
@@ -122,7 +127,7 @@ def check_project_case(config: Config) -> Case:
         require_model(config)
     study = study_of(case := load_case(config))
     for vintage in study.vintages:
-        _ = vintage.portfolio.opening
+        _ = vintage.portfolio.opening_assets
     if (
         config.project.decrements == "individual"
         and sum(v.portfolio.points.count.sum() for v in study.vintages) * config.project.paths > 2e10
@@ -155,7 +160,7 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
     else:
         model = model_of(case, factors)
         for portfolio in model.portfolios:
-            _ = portfolio.opening
+            _ = portfolio.opening_assets
         if config.capital.proxy == "loss_function":
             raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
         case.doubts += [*model_doubts(model), *omitted_risks(model)]

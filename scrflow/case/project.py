@@ -1,12 +1,16 @@
 """The multi-year study of a case."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from scrflow._records import Floats
-from scrflow.case.book import holdings_of, portfolios_of
+from scrflow.case.book import NEW_BUSINESS, holdings_of, on_one_grid, portfolios_of
 from scrflow.case.calibration import market_of
 from scrflow.case.model import MARKET_SETTINGS, MODEL_TABLES
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.market.streams import Stream
+from scrflow.products.portfolio import Portfolio
 from scrflow.projection.economies import capital_fund
 from scrflow.projection.ruin import NetAssets, Solvency
 from scrflow.projection.simulation import Study
@@ -14,20 +18,28 @@ from scrflow.projection.vintages import Vintage, yearly_sales
 
 _OWN = ("years", "decrements", "random", "mortality_scenarios", "indices", "inflation", "new_business")
 STUDY_SETTINGS = (*MARKET_SETTINGS, "seed", "book", "products", *(f"project.{name}" for name in _OWN))
-STUDY_TABLES = (*MODEL_TABLES, "inputs/new_business")
+STUDY_TABLES = (*MODEL_TABLES, NEW_BUSINESS)
 CAPITAL_SETTINGS = tuple(
     f"project.{name}" for name in ("opening_capital", "target_ruin_probability", "tax_rate", "dividend_share")
 )
 
 
+def _going_concern(portfolios: Sequence[Portfolio]) -> tuple[Portfolio, ...]:
+    """A projection counts the premiums that will be paid, whatever a valuation may count."""
+    return on_one_grid([replace(each, product=each.product.as_a_going_concern()) for each in portfolios])
+
+
 def study_of(case: Tables) -> Study:
     config = case.config
     settings = config.project
+    sales = settings.new_business
     start = int(bool(config.book and config.book.starts_in_one_year))
-    vintages = [Vintage(portfolio, start) for portfolio in portfolios_of(case)]
+    in_force = portfolios_of(case)
+    portfolios = _going_concern([*in_force, *(portfolios_of(case, NEW_BUSINESS) if sales else ())])
+    vintages = [Vintage(portfolio, start) for portfolio in portfolios[: len(in_force)]]
     years = settings.years or max(vintage.end for vintage in vintages)
-    if sales := settings.new_business:
-        for portfolio in portfolios_of(case, "inputs/new_business"):
+    if sales:
+        for portfolio in portfolios[len(in_force) :]:
             vintages += yearly_sales(portfolio, min(sales.years, years), sales.growth)
     market = market_of(case) if needs_market(config) else None
     fund = capital_fund(holdings_of(case), market)

@@ -6,52 +6,52 @@ import numpy as np
 import pandas as pd
 
 from scrflow._errors import InputError, suggest
-from scrflow._records import Floats
+from scrflow._records import Floats, Integers
 from scrflow.case.book import model_points_of
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Pairs, Stream
-from scrflow.products.decrements import Numbers
-from scrflow.valuation.inner_paths import shocked_paths
+from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.model import Model
-from scrflow.valuation.nested import Projected
-from scrflow.valuation.risk_factors import apply_shocks
+from scrflow.valuation.nested import Projected, shocked
 
 
 def trace_policy(case: Tables, model: Model, shocks: Floats, identity: str, path: int, stream: Stream) -> pd.DataFrame:
-    """One row a year. Paths 2k − 1 and 2k are the twins of the k-th pair of a valuation from ``stream``."""
+    """One row a step, from the contract as plain Python.
+
+    Paths 2k − 1 and 2k are the twins of the k-th pair of a valuation from ``stream``.
+    """
     table = case.read("inputs/model_points") if model.portfolios else pd.DataFrame({"id": [], "file": []}, dtype=str)
     row = table[(table["id"] == identity) | (table["file"] + ":" + table["id"] == identity)]
     if row.empty:
         raise InputError(f"--trace: no model point has the id '{identity}'. {suggest(identity, table['id'][:5000])}")
     if len(row) > 1:
         raise InputError(f"--trace: several files have the id '{identity}'. Write {row['file'].iloc[0]}:{identity}.")
-    point = replace(model_points_of(row), count=np.ones(1))
-    portfolio = replace(next(p for p in model.portfolios if p.name == row["product"].iloc[0]), points=point)
-    move, experience = apply_shocks(model.factors, shocks)
-    paths = shocked_paths(model, move, Pairs(stream, np.zeros(1, np.int64), np.array([(path - 1) // 2])))
-    book = Projected(model, portfolio, paths, experience.for_both_twins(), model.shock_date)
+    whole = next(p for p in model.portfolios if p.name == row["product"].iloc[0])
+    point = replace(model_points_of(row, whole.product), count=np.ones(1))
+    portfolio = replace(whole, points=point, compiled=False)
+    paths, experience = shocked(model, shocks, Pairs(stream, np.zeros(1, np.int64), np.array([(path - 1) // 2])))
+    book = Projected(model, portfolio, paths, experience, model.shock_date)
 
-    product, basis, economy = portfolio.product, portfolio.basis, book.economy
-    values = product.policy_values(point, basis, economy)
-    mortality, lapse = product.rates(point, basis, values, product.multipliers(economy, book.experience))
-    numbers = Numbers.expected(point, mortality, lapse)
-    flows = product.policy_cash_flows(point, basis, economy, book.experience)
-    opening = np.concatenate([(flows.opening_assets - flows.mass_surrender)[None], flows.reserve[:-1]])
+    economy = book.economy
+    values = portfolio.policy_values(economy, experience)
+    flows = portfolio.cash_flows(economy, experience, each=True)
+    opening = np.concatenate([flows.opening_assets[None], flows.reserve[:-1]])
+    mass_surrenders = np.zeros_like(opening)
+    if flows.mass_lapse:
+        mass_surrenders[flows.mass_lapse.step] = flows.mass_lapse.paid
     lines = {
         "fund_return": economy.growth[:, None] - 1,
         "cash_return": economy.cash[:, None] - 1,
-        "death_rate": mortality,
-        "lapse_rate": lapse,
+        "death_rate": values.death_rate,
+        "lapse_rate": values.lapse_rate,
         "premium_per_policy": values.premium,
         "death_benefit_per_policy": values.death,
         "surrender_value_per_policy": values.surrender,
-        "closing_value_per_policy": values.closing_fund,
+        "closing_value_per_policy": values.closing,
         "survival_benefit_per_policy": values.survival,
-        **{
-            name: amount * (1 - np.asarray(0.0 if product.pays_on_survival else book.experience.mass_lapse))
-            for name, amount in vars(numbers).items()
-        },
-        "opening_assets": opening,
+        **vars(values.expected_numbers()),
+        "mass_surrenders": mass_surrenders,
+        "opening_assets": opening - mass_surrenders,
         "premiums": flows.premiums,
         "expenses": flows.expenses,
         "invested_in_fund": flows.invested,
@@ -66,8 +66,17 @@ def trace_policy(case: Tables, model: Model, shocks: Floats, identity: str, path
         "discount_factor": book.discount[1:, None],
         "present_value": flows.profit * book.discount[1:, None],
     }
-    years = np.arange(portfolio.years)
-    labels = {"year": years + 1, "age": point.age[0] + years, "policy_year": point.elapsed[0] + years + 1}
-    return pd.DataFrame(
-        labels | {name: np.broadcast_to(line, flows.profit.shape)[:, 0, (path - 1) % 2] for name, line in lines.items()}
-    )
+    twin = (path - 1) % 2
+    amounts = {name: np.broadcast_to(line, flows.profit.shape)[:, 0, twin] for name, line in lines.items()}
+    return pd.DataFrame(_dates(portfolio) | amounts)
+
+
+def _dates(portfolio: Portfolio) -> dict[str, Integers]:
+    clock = portfolio.basis.clock(portfolio.points)
+    months = np.arange(portfolio.steps) * clock.months
+    return {
+        "year": months // 12 + 1,
+        **({"month": months % 12 + 1} if clock.months == 1 else {}),
+        "age": (clock.age[0] + months) // 12,
+        "policy_year": (clock.elapsed[0] + months) // 12 + 1,
+    }

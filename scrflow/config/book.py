@@ -1,14 +1,26 @@
 """[book], [products] and [assets]."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, SerializeAsAny, StrictBool, Tag, create_model
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    SerializeAsAny,
+    StrictBool,
+    Tag,
+    create_model,
+    field_validator,
+)
 
 from scrflow._errors import suggest
 from scrflow._records import ByPolicyYear, Number, Rate, Record, Share
+from scrflow.config.external import PythonFunction
+from scrflow.inputs.look_up import LookUp
 from scrflow.inputs.mortality import MortalityTable
 from scrflow.inputs.records import RecordSource
 from scrflow.products import PRODUCTS
+from scrflow.products.own import OwnProduct
 from scrflow.products.product import Product
 
 
@@ -44,6 +56,8 @@ class Book(Record):
     lapse_rate: ByPolicyYear = 0.0
     expense_inflation: Annotated[Rate, Field(le=0.5)] = 0.0
     starts_in_one_year: StrictBool = False
+    steps_per_year: Literal[1, 12] | None = None
+    results_by: list[str] = []
 
 
 class OwnBasis(Record):
@@ -54,7 +68,28 @@ class OwnBasis(Record):
     lapse_rate: ByPolicyYear | None = None
 
 
-_SECTIONS = {kind: create_model(terms.__name__, __base__=(terms, OwnBasis)) for kind, terms in PRODUCTS.items()}
+LookUpSetting = Annotated[
+    Annotated[list[Number], Field(min_length=1), Tag("~list")] | Annotated[LookUp, Tag("~file")],
+    Discriminator(lambda value: "~list" if isinstance(value, list) else "~file"),
+]
+
+
+class ContractFiles(OwnBasis):
+    """A table that is given as a list starts at row 0."""
+
+    contract: PythonFunction
+    tables: dict[str, LookUpSetting] = {}
+
+    @field_validator("contract")
+    @classmethod
+    def _has_its_usual_name(cls, function: PythonFunction) -> PythonFunction:
+        return function if "name" in function.model_fields_set else function.model_copy(update={"name": "contract"})
+
+
+_SECTIONS = {
+    kind: create_model(terms.__name__, __base__=(terms, ContractFiles if terms is OwnProduct else OwnBasis))
+    for kind, terms in PRODUCTS.items()
+}
 
 
 def _product_section(value: Any) -> Any:

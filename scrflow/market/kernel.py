@@ -1,4 +1,4 @@
-"""The compiled scenario kernel: daily steps of antithetic pairs, kept only as yearly totals.
+"""The compiled scenario kernel: daily steps of antithetic pairs, kept only as yearly or monthly totals.
 
 Pairs sit in SIMD lanes, in single precision. Each pair owns a xoshiro128++ generator (Blackman and
 Vigna) seeded from its key, scenario and pair number, so its path never depends on its neighbours.
@@ -20,7 +20,7 @@ LANES = 128
 # Rows of the coefficient array.
 COEFFICIENTS = 10
 PULL, LEVEL, RATE_SD, OMEGA, ALPHA, BETA, GAMMA, PREMIUM, RHO, RHO_REST = range(COEFFICIENTS)
-# Rows of the state, each held for both twins. The first two carry over from year to year.
+# Rows of the state, each held for both twins. The first two carry over from period to period.
 STATES = 4
 FACTOR, VARIANCE, FACTOR_SUM, EXCESS_SUM = range(STATES)
 
@@ -130,8 +130,8 @@ def _step(work: Any, twin: int, lane: int, w: Any, z: Any) -> None:
 
 
 @kernel
-def _one_year(generator: Any, work: Any, normals: Any) -> None:
-    for _ in range(STEPS_PER_YEAR):
+def _some_days(generator: Any, work: Any, normals: Any, days: int) -> None:
+    for _ in range(days):
         for lane in range(LANES):
             normals[lane], normals[LANES + lane] = _normals(generator, lane)
         for lane in range(LANES):
@@ -142,18 +142,19 @@ def _one_year(generator: Any, work: Any, normals: Any) -> None:
 
 
 @kernel
-def simulate_years(
+def simulate_periods(
     key: NDArray[np.uint64],
     scenario: NDArray[np.int64],
     pair: NDArray[np.int64],
     coefficients: NDArray[np.float32],
     start: NDArray[np.float64],
+    days: int,
     out: NDArray[np.float64],
 ) -> None:
-    """Fill ``out`` (STATES, years, 2, n) from ``coefficients`` (COEFFICIENTS, n) and ``start`` (2, 2, n).
+    """Fill ``out`` (STATES, periods, 2, n) from ``coefficients`` (COEFFICIENTS, n) and ``start`` (2, 2, n).
 
-    FACTOR and VARIANCE hold year-end values, FACTOR_SUM the factor's integral over the year by the
-    trapezoid rule, and EXCESS_SUM the equity's log return before drift.
+    FACTOR and VARIANCE hold the values after each period of ``days``, FACTOR_SUM the factor's integral over it
+    by the trapezoid rule, and EXCESS_SUM the equity's log return before drift.
     """
     n = scenario.shape[0]
     generator = np.empty(4 * LANES, u32)
@@ -169,27 +170,27 @@ def simulate_years(
             for twin in range(2):
                 work[_at(FACTOR, twin, lane)] = start[FACTOR, twin, i]
                 work[_at(VARIANCE, twin, lane)] = start[VARIANCE, twin, i]
-        for year in range(out.shape[1]):
+        for period in range(out.shape[1]):
             for twin in range(2):
                 for lane in range(LANES):
                     work[_at(FACTOR_SUM, twin, lane)] = f32(-0.5) * work[_at(FACTOR, twin, lane)]
                     work[_at(EXCESS_SUM, twin, lane)] = 0
-            _one_year(generator, work, normals)
+            _some_days(generator, work, normals, days)
             for twin in range(2):
                 for lane in range(min(LANES, n - first)):
                     closing = np.float64(work[_at(FACTOR, twin, lane)])
                     total = work[_at(FACTOR_SUM, twin, lane)] + 0.5 * closing
-                    out[FACTOR, year, twin, first + lane] = closing
-                    out[VARIANCE, year, twin, first + lane] = work[_at(VARIANCE, twin, lane)]
-                    out[FACTOR_SUM, year, twin, first + lane] = total / STEPS_PER_YEAR
-                    out[EXCESS_SUM, year, twin, first + lane] = work[_at(EXCESS_SUM, twin, lane)]
+                    out[FACTOR, period, twin, first + lane] = closing
+                    out[VARIANCE, period, twin, first + lane] = work[_at(VARIANCE, twin, lane)]
+                    out[FACTOR_SUM, period, twin, first + lane] = total / STEPS_PER_YEAR
+                    out[EXCESS_SUM, period, twin, first + lane] = work[_at(EXCESS_SUM, twin, lane)]
 
 
 @kernel
 def draw_normals(
     key: NDArray[np.uint64], scenario: NDArray[np.int64], pair: NDArray[np.int64], out: NDArray[np.float32]
 ) -> None:
-    """Fill ``out`` (steps, 2, n) with the normals that ``simulate_years`` uses for the same pairs."""
+    """Fill ``out`` (steps, 2, n) with the normals that ``simulate_periods`` uses for the same pairs."""
     generator = np.empty(4 * LANES, u32)
     for i in range(scenario.shape[0]):
         _seed(generator, 0, key, scenario[i], pair[i])

@@ -27,8 +27,8 @@ class Dynamics:
 
 
 @dataclass(frozen=True)
-class Years:
-    """Yearly totals, each (years, 2n): the n paths first, then their n antithetic twins."""
+class Periods:
+    """Each step's totals, (steps, 2n): the n paths first, then their n antithetic twins."""
 
     factor: Floats
     variance: Floats
@@ -78,9 +78,12 @@ class Market:
 
     def bond_price(self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike) -> Floats:
         """The price at ``time`` of 1 paid ``maturity`` years later, given the factor and its long level."""
+        return np.asarray(np.exp(self.log_bond_price(time, maturity, factor, long_factor)))
+
+    def log_bond_price(self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike) -> Floats:
         level, slope = self.rates.bond_loadings(maturity)
         deterministic = self.extension(np.add(time, maturity)) - self.extension(time)
-        return np.asarray(np.exp(-deterministic - level * np.asarray(long_factor) - slope * np.asarray(factor)))
+        return np.asarray(-deterministic - level * np.asarray(long_factor) - slope * np.asarray(factor))
 
     def discount(self, maturity: ArrayLike) -> Floats:
         return self.bond_price(0.0, maturity, self.rates.factor, self.rates.long_factor)
@@ -106,12 +109,17 @@ def daily_coefficients(dynamics: Dynamics, pairs: int) -> Floats:
     return rows
 
 
-def simulate(dynamics: Dynamics, pairs: Pairs, years: int, factor: ArrayLike, variance: ArrayLike) -> Years:
+def simulate(
+    dynamics: Dynamics, pairs: Pairs, years: int, factor: ArrayLike, variance: ArrayLike, steps_per_year: int = 1
+) -> Periods:
     """Step daily from ``factor`` and ``variance``, each a scalar or one value a path, (2n,)."""
     n = len(pairs)
     start = np.empty((2, 2 * n))
     start[kernel.FACTOR], start[kernel.VARIANCE] = factor, variance
-    out = np.empty((kernel.STATES, years, 2, n))
+    steps = years * steps_per_year
+    out = np.empty((kernel.STATES, steps, 2, n))
     coefficients = daily_coefficients(dynamics, n).astype(np.float32)
-    kernel.simulate_years(pairs.stream.key(), pairs.scenario, pairs.pair, coefficients, start.reshape(2, 2, n), out)
-    return Years(*out.reshape(kernel.STATES, years, 2 * n))
+    days = kernel.STEPS_PER_YEAR // steps_per_year
+    identities = (pairs.stream.key(), pairs.scenario, pairs.pair)
+    kernel.simulate_periods(*identities, coefficients, start.reshape(2, 2, n), days, out)
+    return Periods(*out.reshape(kernel.STATES, steps, 2 * n))

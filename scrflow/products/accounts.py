@@ -1,9 +1,9 @@
-"""The insurer's yearly account, which is the same for every product.
+"""The insurer's account, step by step, which is the same for every product.
 
-Arrays have the year first and the path last. A middle axis, where there is one, is the model point.
+Arrays have the step first and the path last. A middle axis, where there is one, is the model point.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,16 @@ import numpy as np
 from scrflow._records import Floats
 from scrflow.products.decrements import Numbers
 
+PROFIT_SOURCES = ("mortality", "surrender", "expense", "interest", "residual")
+
 
 @dataclass(frozen=True)
 class Economy:
     """What a product needs of the market.
 
-    ``growth`` and ``cash`` (T, n) are what 1 grows to each year in its fund and in cash, ``jump`` (n,)
-    what 1 in the fund is worth after an instant shock, and ``market_rate`` (T, n) the spot rate that
-    drives lapses at the start of each year. ``prices`` (T, n) replace the basis's expense inflation.
+    ``growth`` and ``cash`` (T, n) are what 1 grows to in each step, in its fund and in cash. ``jump`` (n,) is
+    what 1 in the fund is worth after an instant shock, and ``market_rate`` (T, n) the spot rate that drives
+    lapses as each step starts. ``prices`` (T, n) replace the basis's expense inflation.
     """
 
     growth: Floats
@@ -26,92 +28,98 @@ class Economy:
     jump: Floats
     market_rate: Floats
     prices: Floats | None = None
+    steps_per_year: int = 1
 
     def by_model_point(self) -> "Economy":
         return self._indexed((slice(None), None))
 
-    def during(self, years: slice) -> "Economy":
-        return self._indexed(years)
+    def during(self, steps: slice) -> "Economy":
+        return self._indexed(steps)
 
     def _indexed(self, index: Any) -> "Economy":
         prices = None if self.prices is None else self.prices[index]
-        return Economy(self.growth[index], self.cash[index], self.jump, self.market_rate[index], prices)
+        growth, cash, market_rate = self.growth[index], self.cash[index], self.market_rate[index]
+        return replace(self, growth=growth, cash=cash, market_rate=market_rate, prices=prices)
 
 
 @dataclass(frozen=True)
 class PolicyValues:
-    """Amounts for one policy of each model point, each broadcastable to (T, m, n).
+    """For one policy of each model point, (T, m, n), in the order in which the engine writes them.
 
-    ``account`` is a unit-linked policy's fund once the year's premium is in. At the year's end a policy
-    still in force is worth ``closing_fund``; it is paid ``survival``, and ``reserve`` is kept for it.
+    At a step's end a policy still in force is worth ``closing``; it is paid ``survival``, and ``reserve`` is kept
+    for it. ``lives`` is the model point's expected number in force as the step starts.
     """
 
     premium: Floats
-    account: Floats
+    commission: Floats
+    expenses: Floats
     death: Floats
     surrender: Floats
-    closing_fund: Floats
+    closing: Floats
     survival: Floats
     reserve: Floats
     sum_at_risk: Floats
+    ceded: Floats
+    expected_death_rate: Floats
+    death_rate: Floats
     lapse_rate: Floats
+    lives: Floats
+
+    def expected_numbers(self) -> Numbers:
+        deaths = self.lives * self.death_rate
+        return Numbers(self.lives, deaths, (self.lives - deaths) * self.lapse_rate)
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Yearly totals. The kernels write these lines, in this order."""
+    """Each step's totals, in the order in which the engine writes them."""
 
-    lives: Floats
     premiums: Floats
-    accounts: Floats
+    commissions: Floats
+    expenses: Floats
     death_benefits: Floats
     surrender_benefits: Floats
-    closing_fund: Floats
+    closing: Floats
     survival_benefits: Floats
     reserve: Floats
-    recoveries: Floats
-    expected_recoveries: Floats
+    net_reinsurance: Floats
 
     @classmethod
-    def of(cls, values: PolicyValues, numbers: Numbers, ceded: Floats, expected_q: Floats) -> "Ledger":
-        staying = numbers.lives - numbers.deaths - numbers.surrenders
+    def of(cls, values: PolicyValues, numbers: Numbers, reinsurance_loading: float) -> "Ledger":
+        """For numbers of policies that the engine did not choose."""
+        lives, staying = numbers.lives, numbers.staying
+        paid_for = (1 + reinsurance_loading) * lives * values.expected_death_rate
         return cls(
-            numbers.lives,
-            numbers.lives * values.premium,
-            numbers.lives * values.account,
+            lives * values.premium,
+            lives * values.commission,
+            lives * values.expenses,
             numbers.deaths * values.death,
             numbers.surrenders * values.surrender,
-            staying * values.closing_fund,
+            staying * values.closing,
             staying * values.survival,
             staying * values.reserve,
-            numbers.deaths * ceded,
-            numbers.lives * expected_q * ceded,
+            (numbers.deaths - paid_for) * values.ceded,
         )
 
 
-LINES = len(fields(Ledger))
-PROFIT_SOURCES = ("mortality", "surrender", "expense", "interest", "residual")
-
-
 @dataclass(frozen=True)
-class Opening:
-    """The position before the first year: the assets that back the policies, and claims on them."""
+class MassLapse:
+    """As ``step`` starts, ``paid`` goes to those who leave, and ``reserve`` is kept for the others."""
 
-    assets: Floats
-    surrender_value: Floats
-    initial_commission: Floats
+    step: int
+    paid: Floats
+    reserve: Floats
 
 
 @dataclass(frozen=True)
 class CashFlows:
-    """Premiums and expenses fall at the start of the year; the rest is stated at its end.
+    """Premiums and expenses fall at the start of the step; the rest is stated at its end.
 
-    Deaths, surrenders and reinsurance are paid when ``carry`` is left to earn before the year's end.
-    ``mass_surrender`` is paid at the very start.
+    Deaths, surrenders and reinsurance are paid when ``carry`` is left to earn before the step's end.
     """
 
     opening_assets: Floats
-    mass_surrender: Floats
+    mass_lapse: MassLapse | None
     premiums: Floats
     expenses: Floats
     death_benefits: Floats
@@ -126,7 +134,8 @@ class CashFlows:
 
     def benefits(self, discount: Floats) -> Floats:
         during = (self.death_benefits + self.surrender_benefits) * self.carry
-        return self.mass_surrender + present_value(during + self.survival_benefits, discount[1:])
+        at_once = self.mass_lapse.paid * discount[self.mass_lapse.step] if self.mass_lapse else 0.0
+        return at_once + present_value(during + self.survival_benefits, discount[1:])
 
     def costs(self, discount: Floats) -> Floats:
         return present_value(self.expenses, discount[:-1]) + present_value(self.admin_costs, discount[1:])
@@ -144,3 +153,14 @@ class CashFlows:
 
 def present_value(flows: Floats, discount: Floats) -> Floats:
     return np.asarray((flows * discount).sum(axis=0))
+
+
+def by_year(amounts: Floats, steps_per_year: int) -> Floats:
+    """Sums over the first axis. The last year may be short."""
+    return np.add.reduceat(amounts, np.arange(0, len(amounts), steps_per_year), axis=0)
+
+
+def at_year_ends(balances: Floats, steps_per_year: int) -> Floats:
+    """From balances at the end of each step."""
+    ends = np.arange(steps_per_year, len(balances) + steps_per_year, steps_per_year)
+    return np.take(balances, ends - 1, axis=0, mode="clip")

@@ -1,40 +1,65 @@
 """Deaths and surrenders: the basis, shocks to it, and dynamic lapses."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Literal
+from functools import cached_property
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 from scrflow._records import Floats, Number, Record, ScalarOrEach, Share
+from scrflow.products.clock import Clock
+from scrflow.products.engine import Rates
 from scrflow.products.model_points import ModelPoints
-
-OLDEST_AGE = 130
+from scrflow.products.mortality import Mortality
 
 
 @dataclass(frozen=True)
 class Basis:
-    """``mortality`` (2, OLDEST_AGE + 1) is q by sex and age, and prices the policies.
+    """``mortality`` prices the policies, and the best estimate is that times ``mortality_multiplier``.
 
-    The best estimate is that times ``mortality_multiplier``. ``lapse`` runs by policy year, and its
-    last rate continues.
+    ``lapse`` runs by policy year, and its last rate continues. Both are yearly rates.
     """
 
-    mortality: Floats
+    mortality: Mortality
     lapse: Floats
     mortality_multiplier: float = 1.0
     expense_inflation: float = 0.0
+    steps_per_year: int = 1
+    valuation_year: float = 0.0
 
     def best_estimate_mortality(self) -> Floats:
-        return np.where(self.mortality >= 1, 1.0, np.minimum(self.mortality * self.mortality_multiplier, 1))
+        rates = self.mortality.rates
+        return np.where(rates >= 1, 1.0, np.minimum(rates * self.mortality_multiplier, 1))
+
+    def clock(self, points: ModelPoints) -> Clock:
+        return Clock.of(points, self.mortality, self.valuation_year, self.steps_per_year)
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(*self._per_step(self.best_estimate_mortality()), *self._per_step(self.lapse))
+
+    @cached_property
+    def priced_deaths(self) -> Floats:
+        return self._per_step(self.mortality.rates)[0]
+
+    def _per_step(self, yearly: Floats) -> tuple[Floats, Floats]:
+        """At a constant force within the year. The bend gives the slope of the step's rate in the year's."""
+        if self.steps_per_year == 1:
+            return np.array(yearly, np.float64, order="C"), np.zeros(yearly.shape)
+        length = 1 / self.steps_per_year
+        rate = 1 - (1 - yearly) ** length
+        usable = (rate > 1e-9) & (yearly < 1)
+        slope = length * yearly * (1 - rate) / np.where(usable, (1 - yearly) * rate, 1.0)
+        return np.ascontiguousarray(rate), np.ascontiguousarray(np.clip(slope - 1, 0, 1) * usable)
 
 
 @dataclass(frozen=True)
 class Experience:
     """Departures from the basis, each a scalar or one value a path. The first six multiply it.
 
-    ``fixed_expenses`` is the share of the expenses that stays when policies leave in a mass lapse.
+    ``mass_lapse`` is the share that leaves at once, ``mass_lapse_year`` years into the projection.
+    ``fixed_expenses`` is the share of their expenses that stays behind.
     """
 
     mortality: ScalarOrEach = 1.0
@@ -44,21 +69,14 @@ class Experience:
     expense: ScalarOrEach = 1.0
     commission: ScalarOrEach = 1.0
     mass_lapse: ScalarOrEach = 0.0
-    fixed_expenses: ScalarOrEach = 0.0
     first_year_deaths: ScalarOrEach = 0.0
+    fixed_expenses: float = 0.0
+    mass_lapse_year: int = 0
 
     def for_both_twins(self) -> "Experience":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: np.tile(v, 2) for name, v in values.items() if np.ndim(v)})
-
-
-@dataclass(frozen=True)
-class Multipliers:
-    """(T, n) each: q becomes q·mortality + added_deaths, and the lapse rate is multiplied by lapse."""
-
-    mortality: Floats
-    added_deaths: Floats
-    lapse: Floats
+        doubled: dict[str, Any] = {name: np.tile(v, 2) for name, v in values.items() if np.ndim(v)}
+        return replace(self, **doubled)
 
 
 class DynamicLapse(Record):
@@ -78,44 +96,14 @@ class DynamicLapse(Record):
         return np.clip(1 + self.sensitivity * x, self.floor, self.cap)
 
 
-def by_policy_year(table: ArrayLike, points: ModelPoints, years: int) -> Floats:
-    """(years, m, 1): each model point's entries of a table whose last value continues."""
-    values = np.atleast_1d(np.asarray(table, np.float64))
-    return np.take(values, points.elapsed + np.arange(years)[:, None], mode="clip")[..., None]
-
-
-def by_age(table: Floats, points: ModelPoints, years: int) -> Floats:
-    """(years, m, 1): each model point's q in each year."""
-    ages = np.minimum(points.age + np.arange(years)[:, None], OLDEST_AGE)
-    return np.asarray(table[points.sex, ages][..., None])
-
-
-def running(points: ModelPoints, years: int) -> np.ndarray:
-    """(years, m, 1): whether the year falls within the policy's term."""
-    return (np.arange(years)[:, None] < points.years)[..., None]
-
-
-def final_year(points: ModelPoints, years: int) -> np.ndarray:
-    return np.asarray(np.arange(years)[:, None] == points.years - 1)[..., None]
-
-
-def shocked_mortality(q: Floats, multipliers: Multipliers) -> Floats:
-    """(T, m, n). Certain death at the end of the table stays certain."""
-    shocked = q * multipliers.mortality[:, None] + multipliers.added_deaths[:, None]
-    return np.where(q >= 1, 1.0, np.minimum(shocked, 1))
-
-
 @dataclass(frozen=True)
 class Numbers:
-    """Policies at the start of each year and those that leave during it, each (T, m, n)."""
+    """Policies at the start of each step and those that leave during it, each (T, m, n)."""
 
     lives: Floats
     deaths: Floats
     surrenders: Floats
 
-    @classmethod
-    def expected(cls, points: ModelPoints, mortality: Floats, lapse: Floats) -> "Numbers":
-        staying = (1 - mortality) * (1 - lapse)
-        in_force = np.concatenate([np.ones_like(staying[:1]), np.cumprod(staying[:-1], axis=0)])
-        lives = points.count[:, None] * in_force * running(points, len(staying))
-        return cls(lives, lives * mortality, lives * (1 - mortality) * lapse)
+    @property
+    def staying(self) -> Floats:
+        return self.lives - self.deaths - self.surrenders

@@ -1,70 +1,69 @@
-"""Model points, and their grouping into cohorts that share decrements."""
+"""Model points."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
 from scrflow._records import Floats, Integers
 
-MALE, FEMALE = 0, 1
+AMOUNTS = ("fund", "guarantee", "premium", "sum_assured")
 
 
 @dataclass(frozen=True)
 class ModelPoints:
-    """Each field is (m,). Amounts are for one policy, and a model point stands for ``count`` of them.
+    """Each array is (m,). Amounts are for one policy, and a model point stands for ``count`` of them.
 
-    ``age`` is the age when the projection starts, ``elapsed`` the policy years completed by then, and
-    ``years`` those still to run. ``premium`` is NaN where the product is to price it.
+    ``age`` is the age when the projection starts, ``elapsed`` the years since issue, and ``years`` those still to
+    run. ``premium`` is yearly, and NaN where the product is to price it. ``paying_term`` and ``deferment`` count
+    from issue, and ``frequency`` is the payments in a year. ``own`` holds the columns of a user's contract.
     """
 
     count: Floats
-    age: Integers
+    age: Floats
     sex: Integers
-    elapsed: Integers
-    years: Integers
+    elapsed: Floats
+    years: Floats
     fund: Floats
     guarantee: Floats
     premium: Floats
     sum_assured: Floats
+    paying_term: Floats
+    frequency: Floats
+    deferment: Floats
+    own: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.count)
 
     def take(self, rows: np.ndarray | slice) -> "ModelPoints":
-        return ModelPoints(*(getattr(self, field.name)[rows] for field in fields(self)))
+        standard = {f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "own"}
+        return ModelPoints(**standard, own={name: column[rows] for name, column in self.own.items()})
+
+    def in_whole_years(self) -> np.ndarray:
+        """The rows whose every payment and birthday falls on a yearly grid."""
+        times = np.array([self.age, self.elapsed, self.years, self.paying_term, self.deferment])
+        return np.asarray((times == np.round(times)).all(axis=0) & (self.frequency == 1))
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """All that a contract may ask for."""
+        entry_age = np.floor(self.age - self.elapsed + 1e-6)
+        standard = {name: getattr(self, name) for name in ("sex", *AMOUNTS, "paying_term", "frequency", "deferment")}
+        return {**standard, "entry_age": entry_age, "term": np.round(self.elapsed + self.years, 9), **self.own}
+
+    def merged(self, kinds: Sequence[np.ndarray]) -> "ModelPoints":
+        """One row, with the mean amounts, for those alike in ``kinds`` and in all but their amounts."""
+        alike = [self.sex, self.age, self.elapsed, self.years, self.paying_term, self.frequency, self.deferment]
+        keys = np.nan_to_num(np.array([*alike, *self.own.values(), *kinds], np.float64), nan=-1.0)
+        order = np.lexsort(keys)
+        starts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)))
+        if len(starts) == len(self):
+            return self
+        count = np.add.reduceat(self.count[order], starts)
+        totals = (np.add.reduceat((self.count * getattr(self, name))[order], starts) for name in AMOUNTS)
+        means: dict[str, Any] = {name: total / count for name, total in zip(AMOUNTS, totals, strict=True)}
+        return replace(self.take(order[starts]), count=count, **means)
 
 
-@dataclass(frozen=True)
-class Cohorts:
-    """Cohort c is rows ``bounds[c]`` to ``bounds[c + 1]`` of ``points``."""
-
-    points: ModelPoints
-    bounds: Integers
-
-    @classmethod
-    def of(cls, points: ModelPoints, select_years: int = 999) -> "Cohorts":
-        """Group by sex, age, years to run and policy year; past ``select_years`` all years are alike."""
-        elapsed = np.minimum(points.elapsed, select_years)
-        key = ((points.sex * 1000 + points.age) * 1000 + points.years) * 1000 + elapsed
-        order = np.argsort(key, kind="stable")
-        starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-        return cls(points.take(order), np.append(starts, len(points)))
-
-    @classmethod
-    def singly(cls, points: ModelPoints) -> "Cohorts":
-        return cls(points, np.arange(len(points) + 1))
-
-    @property
-    def leaders(self) -> ModelPoints:
-        """The first model point of each cohort."""
-        return self.points.take(self.bounds[:-1])
-
-    def labels(self) -> Integers:
-        """(cohorts, 4): sex, age, elapsed and years."""
-        leaders = self.leaders
-        return np.column_stack([leaders.sex, leaders.age, leaders.elapsed, leaders.years])
-
-    def weigh(self, *amounts: Floats | float) -> tuple[Floats, Floats]:
-        """Amounts for one policy times the count: by model point (m, k) and by cohort (cohorts, k)."""
-        members = np.column_stack([self.points.count * amount for amount in amounts])
-        return members, np.add.reduceat(members, self.bounds[:-1])
+STANDARD_COLUMNS = ("sex", "entry_age", "term", *AMOUNTS, "paying_term", "frequency", "deferment")

@@ -1,18 +1,66 @@
-"""The Italian participating endowment (mista rivalutabile), with a level premium.
+"""The Italian participating endowment (mista rivalutabile) with a level premium, and whole life cover like it.
 
-Each year the reserve is raised by j = max((η·R − i)/(1 + i), minimum), for participation rate η,
+At each anniversary the reserve is raised by j = max((η·R − i)/(1 + i), minimum), for participation rate η,
 credited fund return R and technical rate i. The rise buys sum assured and is locked in.
 """
 
-from typing import Annotated, ClassVar, Literal, Self
+import math
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from scrflow._records import Floats, Number, Rate, Record, Share
 from scrflow.products.accounts import Economy
-from scrflow.products.model_points import ModelPoints
-from scrflow.products.traditional import Schedule, Traditional, UnitValues
+from scrflow.products.contract import Payments, Step
+from scrflow.products.crediting import smoothed_returns
+from scrflow.products.engine import Contract
+from scrflow.products.lowering import compilable
+from scrflow.products.traditional import Policy, TechnicalBasis, Traditional
+from scrflow.products.unit_values import Benefits
+
+
+class Sharing(NamedTuple):
+    """While the fund's return is below ``trigger``, participation is cut by ``cut``."""
+
+    participation: float
+    trigger: float
+    cut: float
+    technical_rate: float
+    minimum: float
+
+
+class Terms(NamedTuple):
+    basis: TechnicalBasis
+    sharing: Sharing
+
+
+class State(NamedTuple):
+    sum_assured: float
+
+
+@compilable
+def revaluation(sharing: Sharing, fund_return: Any) -> Any:
+    participation = sharing.participation - sharing.cut * (fund_return < sharing.trigger)
+    excess = (participation * fund_return - sharing.technical_rate) * (1 / (1 + sharing.technical_rate))
+    return np.maximum(excess, sharing.minimum)
+
+
+def endowment(policy: Policy, terms: Terms, state: State, step: Step) -> tuple[State, Payments]:
+    basis = terms.basis
+    price_of_cover = basis.benefits.at(policy.row, step.number) + step.is_last
+    reserve = state.sum_assured * price_of_cover - policy.net_premium * basis.premiums.at(policy.row, step.number)
+    bonus = reserve * revaluation(terms.sharing, step.fund_return) * step.due_in_arrears()
+    sum_assured = state.sum_assured + bonus * (1 / price_of_cover)
+    return State(sum_assured), Payments(
+        premium=policy.premium / policy.frequency * step.due(policy.frequency, policy.paying_term),
+        commission=basis.initial_commission * policy.premium * step.is_first,
+        death=state.sum_assured,
+        surrender=(reserve + bonus) * basis.surrender_share.at(step.policy_year),
+        survival=sum_assured * step.is_last,
+        reserve=reserve + bonus,
+        lapse_factor=not step.is_last,
+    )
 
 
 class ManagementAction(Record):
@@ -22,50 +70,62 @@ class ManagementAction(Record):
     participation_rate: Share
 
 
-class ParticipatingEndowment(Traditional):
+class Participating(Traditional):
     """R moves 1/``smoothing_years`` of the way to each year's market return, from ``last_fund_return``."""
 
-    has_surrender_value: ClassVar[bool] = True
+    benefits: ClassVar[Benefits] = Benefits(on_death=1.0, at_maturity=1.0)
 
-    kind: Literal["participating"] = "participating"
     participation_rate: Share
     minimum_revaluation: Annotated[Number, Field(ge=-1, lt=1)] = 0.0
     smoothing_years: Annotated[Number, Field(ge=1)] = 1.0
     last_fund_return: Rate | None = None
     management_action: ManagementAction | None = None
 
-    def without_guarantees(self) -> Self:
+    @property
+    def _sharing(self) -> Sharing:
+        action = self.management_action
+        trigger = action.trigger if action else -math.inf
+        cut = max(self.participation_rate - action.participation_rate, 0) if action else 0
+        terms = (self.participation_rate, trigger, cut, self.technical_rate, self.minimum_revaluation)
+        return Sharing(*map(float, terms))
+
+    def _contract(self, basis: TechnicalBasis) -> tuple[Contract, Any, type]:
+        return endowment, Terms(basis, self._sharing), State
+
+    def without_guarantees(self) -> Self | None:
         return self.model_copy(update={"minimum_revaluation": -1.0})
 
-    def without_discretion(self) -> Self:
+    def without_discretion(self) -> Self | None:
         return self.model_copy(update={"participation_rate": 0.0, "management_action": None})
 
-    def _fund_returns(self, economy: Economy) -> Floats:
-        """(T + 1, n): last year's R, then each year's. An instant shock counts in the first year."""
-        returns = np.empty((len(economy.growth) + 1, economy.growth.shape[1]))
-        returns[0] = self.technical_rate if self.last_fund_return is None else self.last_fund_return
-        for t, growth in enumerate(economy.growth):
-            market = (growth * economy.jump if t == 0 else growth) - 1
-            returns[t + 1] = returns[t] + (market - returns[t]) / self.smoothing_years
-        return returns
-
-    def _revaluation_at(self, returns: Floats) -> Floats:
-        participation: Floats | float = self.participation_rate
-        if action := self.management_action:
-            cut = min(action.participation_rate, self.participation_rate)
-            participation = np.where(returns < action.trigger, cut, self.participation_rate)
-        excess = (participation * returns - self.technical_rate) / (1 + self.technical_rate)
-        return np.maximum(excess, self.minimum_revaluation)
+    def fund_returns(self, economy: Economy) -> Floats:
+        last = self.technical_rate if self.last_fund_return is None else self.last_fund_return
+        return smoothed_returns(economy, last, self.smoothing_years)
 
     def revaluation(self, economy: Economy) -> Floats:
-        return self._revaluation_at(self._fund_returns(economy)[1:])
+        return np.asarray(revaluation(self._sharing, self.fund_returns(economy)[1:]))
 
     def credited_rate(self, economy: Economy) -> Floats:
-        return (1 + self.technical_rate) * (1 + self._revaluation_at(self._fund_returns(economy)[:-1])) - 1
+        raised = revaluation(self._sharing, self.fund_returns(economy)[:-1])
+        return np.asarray((1 + self.technical_rate) * (1 + raised) - 1)
 
-    def _benefits(self, values: UnitValues) -> Floats:
-        return values.insurance + values.pure_endowment
 
-    def _schedule(self, values: UnitValues, premium_rate: Floats, points: ModelPoints) -> Schedule:
-        matures = np.arange(len(values.insurance))[:, None] == points.years
-        return Schedule(self._benefits(values), values.annuity_due, matures.astype(np.float64))
+class ParticipatingEndowment(Participating):
+    kind: Literal["participating"] = "participating"
+
+
+class WholeLife(Participating):
+    """It needs no term, and by default shares in no profits."""
+
+    kind: Literal["whole_life"] = "whole_life"
+    participation_rate: Share = 0.0
+
+    @property
+    def needs_term(self) -> bool:
+        return False
+
+    def without_guarantees(self) -> Self | None:
+        return super().without_guarantees() if self.participation_rate else None
+
+    def without_discretion(self) -> Self | None:
+        return super().without_discretion() if self.participation_rate else None

@@ -1,31 +1,24 @@
-"""What every product has and does.
-
-A product states its contract twice. ``policy_values`` is plain NumPy, policy by policy, for traces and
-random deaths; ``compile`` gives the fast totals for valuation. Tests hold the two together.
-"""
+"""What every product has beside its contract: its fund, its costs, its reinsurance and its account."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Annotated, ClassVar, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from scrflow._errors import Doubt
 from scrflow._records import ByPolicyYear, Charge, Floats, NonNegative, Number, Positive, Record, Share
 from scrflow.market.paths import Paths
-from scrflow.products.accounts import CashFlows, Economy, Ledger, Opening, PolicyValues
-from scrflow.products.decrements import (
-    Basis,
-    DynamicLapse,
-    Experience,
-    Multipliers,
-    Numbers,
-    by_age,
-    shocked_mortality,
-)
-from scrflow.products.model_points import ModelPoints
+from scrflow.products.accounts import CashFlows, Economy, Ledger, MassLapse, PolicyValues
+from scrflow.products.contract import Table
+from scrflow.products.decrements import Basis, DynamicLapse, Experience, Numbers
+from scrflow.products.engine import Contract, Costs
+from scrflow.products.model_points import AMOUNTS, ModelPoints
+from scrflow.products.mortality import OLDEST_AGE
 
-Projection = Callable[[Economy, Multipliers], Ledger]
+USUAL_MATURITY = 5.0
 
 
 class Reinsurance(Record):
@@ -42,36 +35,56 @@ class Reinsurance(Record):
     def cedes(self) -> bool:
         return self.quota_share > 0 or self.retention is not None
 
-    def ceded(self, sum_at_risk: Floats) -> Floats:
-        surplus = 0.0 if self.retention is None else np.maximum(sum_at_risk - self.retention, 0)
-        return np.asarray(surplus + self.quota_share * (sum_at_risk - surplus))
+
+@dataclass(frozen=True)
+class Fields:
+    """One of a contract's named tuples."""
+
+    kind: Any
+    types: dict[str, type]
+
+    @classmethod
+    def of(cls, kind: Any, names: dict[str, Any] | None = None) -> "Fields":
+        return cls(kind, get_type_hints(kind, names))
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return dict(self.kind._field_defaults)
+
+    def blank(self) -> Any:
+        return self.kind(*(field() for field in self.types.values()))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a contract needs for some model points: its terms, and a column for each field of its policy and state.
+
+    A contract that may go wrong has a ``watched`` form, for plain Python.
+    """
+
+    contract: Contract
+    terms: Any
+    policy: Fields
+    state: Fields
+    columns: Mapping[str, Any]
+    watched: Contract | None = None
 
 
 class Product(Record):
-    needs: ClassVar[tuple[str, ...]]
-    """The model point columns without which the product has no meaning."""
     ignores: ClassVar[tuple[str, ...]] = ()
-    pays_on_survival: ClassVar[bool] = False
-    """True for annuities, which take the longevity shock in place of the mortality one."""
-    own_columns: ClassVar[dict[str, float | None]] = {}
+    prices_premium: ClassVar[bool] = False
 
     kind: str
     equity_share: Share = 0.0
     bond_duration: Annotated[Number, Field(ge=0, le=50)] = 0.0
+    frequency: Literal[1, 2, 3, 4, 6, 12] = 1
     admin_cost: Charge = 0.0
     expense_per_policy: NonNegative = 0.0
+    acquisition_expense: NonNegative = 0.0
     commission: Charge = 0.0
     surrender_penalty: ByPolicyYear = 0.0
     dynamic_lapse: DynamicLapse | None = None
     reinsurance: Reinsurance = Reinsurance()
-
-    @property
-    def needs_term(self) -> bool:
-        return not self.pays_on_survival
-
-    @property
-    def prices_premium(self) -> bool:
-        return "sum_assured" in self.needs
 
     @field_validator("bond_duration")
     @classmethod
@@ -82,33 +95,40 @@ class Product(Record):
 
     @model_validator(mode="after")
     def _has_a_guarantee_to_watch(self) -> Self:
-        if self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness" and "fund" not in self.needs:
+        if self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness" and self.kind != "unit_linked":
             raise ValueError("dynamic_lapse by moneyness needs a unit-linked fund; use driver = 'rate_gap'")
         return self
 
+    @property
     @abstractmethod
-    def policy_values(self, points: ModelPoints, basis: Basis, economy: Economy) -> PolicyValues: ...
+    def needs(self) -> tuple[str, ...]:
+        """The model point columns without which the product has no meaning."""
+
+    @property
+    def needs_term(self) -> bool:
+        return True
+
+    @property
+    def own_columns(self) -> Mapping[str, float | None]:
+        """Beyond the usual ones, each with its default."""
+        return {}
+
+    @property
+    def is_unit_linked(self) -> bool:
+        """Its state then has a ``fund``, which an instant shock moves."""
+        return False
+
+    @property
+    def is_annuity(self) -> bool:
+        """Annuities take the factor longevity in place of mortality."""
+        return False
 
     @abstractmethod
-    def compile(self, points: ModelPoints, basis: Basis) -> Projection: ...
+    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs: ...
 
-    @abstractmethod
-    def opening(self, points: ModelPoints, basis: Basis) -> Opening:
-        """For one policy of each model point, (m,), before any shock."""
-
-    @abstractmethod
-    def credited_rate(self, economy: Economy) -> Floats | float:
-        """What the policyholder compares with the market at the start of each year."""
-
-    @abstractmethod
-    def exit_values(
-        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
-    ) -> Floats:
-        """(k, T, n): the totals over the model points that ``profit_sources`` needs beside the ledger."""
-
-    @abstractmethod
-    def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
-        """(PROFIT_SOURCES, T, n). Each has its own formula; none is a balancing item."""
+    def linear_within(self, points: ModelPoints, basis: Basis) -> list[np.ndarray]:
+        """Labels such that the contract is linear in the amounts among rows that share them."""
+        return [getattr(points, name) for name in AMOUNTS]
 
     def without_guarantees(self) -> Self | None:
         """The same contract with no financial guarantee; None if it has none."""
@@ -118,98 +138,97 @@ class Product(Record):
         """The same contract paying only what is guaranteed; None if it never pays more."""
         return None
 
+    def doubts(self, name: str) -> list[Doubt]:
+        """What its terms leave out or assume."""
+        return []
+
+    def beyond_its_boundary(self, points: ModelPoints) -> np.ndarray:
+        """The model points whose future premiums the valuation leaves out."""
+        return np.zeros(len(points), bool)
+
+    def as_a_going_concern(self) -> Self:
+        """With the premiums that will be paid, whatever the contract's boundary."""
+        return self
+
+    def fund_returns(self, economy: Economy) -> Floats | None:
+        """(T + 1, n): the yearly return that the contract sees at each date, if it looks."""
+        return None
+
+    def half_growth(self, growth: Floats) -> Floats:
+        return np.sqrt(np.maximum(growth, 0))
+
+    def credited_rate(self, economy: Economy) -> Floats | float:
+        """What the policyholder compares with the market at the start of each step."""
+        return 0.0
+
+    def _watched_maturity(self) -> float | None:
+        lapse = self.dynamic_lapse
+        return lapse.maturity if lapse and lapse.driver == "rate_gap" else None
+
     def economy(self, paths: Paths) -> Economy:
-        share, lapse = self.equity_share, self.dynamic_lapse
+        share = self.equity_share
         growth = (1 - share) * paths.bond_growth(self.bond_duration) + share * paths.equity
-        market_rate = np.broadcast_to(0.0, growth.shape)
-        if lapse and lapse.driver == "rate_gap":
-            market_rate = paths.bond_prices(lapse.maturity)[:-1] ** (-1 / lapse.maturity) - 1
-        return Economy(growth, paths.cash, paths.fund_jump(share, self.bond_duration), market_rate)
+        maturity = self._watched_maturity()
+        market_rate = paths.spot_rates(maturity)[:-1] if maturity else np.zeros((len(growth), 1))
+        jump = paths.fund_jump(share, self.bond_duration)
+        return Economy(growth, paths.cash, jump, market_rate, steps_per_year=paths.steps_per_year)
 
-    def multipliers(self, economy: Economy, experience: Experience) -> Multipliers:
-        shape = economy.growth.shape
-        mortality, added_deaths, lapse = np.empty(shape), np.zeros(shape), np.empty(shape)
-        mortality[:] = experience.annuitant_mortality if self.pays_on_survival else experience.mortality
-        added_deaths[0] = experience.first_year_deaths
-        lapse[0], lapse[1:] = experience.first_year_lapse, experience.later_lapse
+    def lapse_response(self, economy: Economy) -> Floats:
+        """The multiplier that the gap to the market's rate puts on every policy's lapses."""
         if self.dynamic_lapse and self.dynamic_lapse.driver == "rate_gap":
-            lapse *= self.dynamic_lapse.multiplier(economy.market_rate - self.credited_rate(economy))
-        return Multipliers(mortality, added_deaths, lapse)
+            return self.dynamic_lapse.multiplier(economy.market_rate - self.credited_rate(economy))
+        return np.ones((1, 1))
 
-    def rates(
-        self, points: ModelPoints, basis: Basis, values: PolicyValues, multipliers: Multipliers
-    ) -> tuple[Floats, Floats]:
-        """The rates of death and of lapse, (T, m, n)."""
-        q = by_age(basis.best_estimate_mortality(), points, len(multipliers.lapse))
-        return shocked_mortality(q, multipliers), np.minimum(values.lapse_rate * multipliers.lapse[:, None], 1)
+    def costs(self) -> Costs:
+        treaty = self.reinsurance
+        amounts = (self.expense_per_policy, self.acquisition_expense, self.commission)
+        return Costs(*map(float, (*amounts, treaty.quota_share, treaty.retention or np.inf, treaty.loading)))
 
-    def policy_ledger(self, points: ModelPoints, basis: Basis, values: PolicyValues, numbers: Numbers) -> Ledger:
-        expected_q = by_age(basis.best_estimate_mortality(), points, len(numbers.lives))
-        return Ledger.of(values, numbers, self.reinsurance.ceded(values.sum_at_risk), expected_q)
-
-    def policy_cash_flows(
-        self,
-        points: ModelPoints,
-        basis: Basis,
-        economy: Economy,
-        experience: Experience,
-        values: PolicyValues | None = None,
-    ) -> CashFlows:
-        """Each model point's own account, (T, m, n)."""
-        values = values or self.policy_values(points, basis, economy)
-        numbers = Numbers.expected(points, *self.rates(points, basis, values, self.multipliers(economy, experience)))
-        ledger = self.policy_ledger(points, basis, values, numbers)
-        each = self.opening(points, basis)
-        opening = Opening(*((points.count * amount)[:, None] for amount in vars(each).values()))
-        return self.account(ledger, opening, basis, economy.by_model_point(), experience)
+    def surrender_shares(self) -> Table:
+        """What the penalty leaves, by policy year."""
+        penalty = np.atleast_1d(np.asarray(self.surrender_penalty, np.float64))
+        return Table(1 - np.take(penalty, np.arange(2 * OLDEST_AGE)[:, None], mode="clip"))
 
     def account(
-        self, ledger: Ledger, opening: Opening, basis: Basis, economy: Economy, experience: Experience
+        self, ledger: Ledger, assets: Floats, mass_lapse: MassLapse | None, economy: Economy, experience: Experience
     ) -> CashFlows:
-        """Profit = what the year's assets grow to, less what is paid and what must be kept."""
-        assets = opening.assets * economy.jump
-        lapsing = np.asarray(0.0 if self.pays_on_survival else experience.mass_lapse, np.float64)
-        mass_surrender = lapsing * self._surrendered_at_once(opening, economy)
-        years = np.arange(len(ledger.lives)).reshape(-1, *[1] * (ledger.lives.ndim - 1))
-        prices = (1 + basis.expense_inflation) ** years if economy.prices is None else economy.prices
-        cost_level = experience.expense * (1 - lapsing * (1 - experience.fixed_expenses))
-        maintenance = self.expense_per_policy * prices * ledger.lives * cost_level
-        admin_costs = self.admin_cost * ledger.closing_fund * cost_level
-        if lapsing.any():
-            ledger = Ledger(*(line * (1 - lapsing) for line in vars(ledger).values()))
-
-        expenses = maintenance + self.commission * experience.commission * ledger.premiums
-        expenses[0] += opening.initial_commission * experience.commission * (1 - lapsing)
-        net_reinsurance = ledger.recoveries - (1 + self.reinsurance.loading) * ledger.expected_recoveries
+        """Profit = what the step's assets grow to, less what is paid and what must be kept."""
+        assets = assets * economy.jump
+        expenses = ledger.expenses * experience.expense
+        expenses += ledger.commissions * experience.commission
+        admin_costs = ledger.closing * (self.admin_cost / economy.steps_per_year * experience.expense)
 
         held = ledger.premiums - expenses
-        held[0] += assets - mass_surrender
+        held[0] += assets
         held[1:] += ledger.reserve[:-1]
-        invested, carry = self._invested(ledger, held), self._carry(economy)
-        paid = (ledger.death_benefits + ledger.surrender_benefits - net_reinsurance) * carry
-        profit = invested * economy.growth + self._grown_in_cash(held - invested, ledger, economy)
-        profit -= paid + ledger.survival_benefits + ledger.reserve + admin_costs
+        if mass_lapse:
+            held[mass_lapse.step] -= mass_lapse.paid
+        invested = self._invested(ledger, assets, mass_lapse, held)
+        carry = self._carry(economy)
+        profit = invested * economy.growth
+        if invested is not held:
+            profit += self._grown_in_cash(held - invested, ledger, economy)
+        profit -= (ledger.death_benefits + ledger.surrender_benefits - ledger.net_reinsurance) * carry
+        for line in (ledger.survival_benefits, ledger.reserve, admin_costs):
+            profit -= line
         return CashFlows(
-            assets,
-            mass_surrender,
-            ledger.premiums,
-            expenses,
-            ledger.death_benefits,
-            ledger.surrender_benefits,
-            net_reinsurance,
-            carry,
-            ledger.survival_benefits,
-            admin_costs,
-            ledger.reserve,
-            invested,
-            profit,
+            opening_assets=assets,
+            mass_lapse=mass_lapse,
+            premiums=ledger.premiums,
+            expenses=expenses,
+            death_benefits=ledger.death_benefits,
+            surrender_benefits=ledger.surrender_benefits,
+            net_reinsurance=ledger.net_reinsurance,
+            carry=carry,
+            survival_benefits=ledger.survival_benefits,
+            admin_costs=admin_costs,
+            reserve=ledger.reserve,
+            invested=invested,
+            profit=profit,
         )
 
-    def _surrendered_at_once(self, opening: Opening, economy: Economy) -> Floats:
-        return opening.surrender_value
-
-    def _invested(self, ledger: Ledger, held: Floats) -> Floats:
-        """The part of the assets that is in the fund for the year; the rest is in cash."""
+    def _invested(self, ledger: Ledger, assets: Floats, mass_lapse: MassLapse | None, held: Floats) -> Floats:
+        """The part of the assets that is in the fund for the step; the rest is in cash."""
         return held
 
     def _carry(self, economy: Economy) -> Floats:
@@ -217,3 +236,23 @@ class Product(Record):
 
     def _grown_in_cash(self, amount: Floats, ledger: Ledger, economy: Economy) -> Floats:
         return amount * economy.cash
+
+    def exit_values(
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+    ) -> Floats:
+        """(k, T, n): the totals over the model points that ``profit_sources`` needs beside the ledger."""
+        return np.array([(count * values.closing).sum(axis=1) for count in (numbers.deaths, numbers.surrenders)])
+
+    def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
+        """(PROFIT_SOURCES, T, n). With no technical basis, the residual is the premiums less what is put by."""
+        died, surrendered = exits
+        put_by = died + surrendered + ledger.survival_benefits + ledger.reserve
+        return np.array(
+            [
+                died - ledger.death_benefits + ledger.net_reinsurance,
+                surrendered - ledger.surrender_benefits,
+                -flows.expenses - flows.admin_costs,
+                flows.invested * (economy.growth - 1),
+                flows.invested + flows.expenses - put_by,
+            ]
+        )

@@ -1,27 +1,83 @@
 """Unit-linked savings with a minimum guarantee on death and at maturity."""
 
-from typing import ClassVar, Literal, Self
+import math
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import StrictBool
 
+from scrflow._errors import Doubt, ModelWarning
 from scrflow._records import Charge, Floats, Rate
-from scrflow.market.paths import accumulate
-from scrflow.products import unit_linked_kernel as kernel
-from scrflow.products.accounts import LINES, CashFlows, Economy, Ledger, Opening, PolicyValues
-from scrflow.products.decrements import Basis, Multipliers, Numbers, by_policy_year, final_year
-from scrflow.products.model_points import Cohorts, ModelPoints
-from scrflow.products.product import Product, Projection
+from scrflow.products.accounts import CashFlows, Economy, Ledger, MassLapse, PolicyValues
+from scrflow.products.contract import Payments, Step, Table
+from scrflow.products.decrements import Basis, Numbers
+from scrflow.products.model_points import ModelPoints
+from scrflow.products.product import Fields, Inputs, Product
+
+
+class Policy(NamedTuple):
+    """``at_issue`` is 0 where a new policy's first premium is already in its fund."""
+
+    premium: float
+    frequency: float
+    paying_term: float
+    at_issue: float
+    sum_assured: float
+
+
+class Terms(NamedTuple):
+    """The growths are over one step. The fund bears its fee for ``fee_years``."""
+
+    saved: float
+    after_fee: float
+    fee_years: float
+    guarantee_growth: float
+    on_death: float
+    at_maturity: float
+    surrender_share: Table
+    lapse_sensitivity: float
+    lapse_floor: float
+    lapse_cap: float
+
+
+class State(NamedTuple):
+    fund: float
+    guarantee: float
+
+
+def unit_linked(policy: Policy, terms: Terms, state: State, step: Step) -> tuple[State, Payments]:
+    instalments = step.due(policy.frequency, policy.paying_term) - step.is_first * (1 - policy.at_issue)
+    premium = policy.premium / policy.frequency * max(instalments, 0.0)
+    fund = state.fund + terms.saved * premium
+    guarantee = state.guarantee + terms.saved * premium
+    after_fee = terms.after_fee if step.length else 1.0
+    guarantee_growth = terms.guarantee_growth if step.length else 1.0
+
+    mid_step = fund * step.half_growth * math.sqrt(after_fee)
+    death = max(mid_step, guarantee * math.sqrt(guarantee_growth) * terms.on_death, policy.sum_assured)
+    closing = fund * step.growth * (after_fee if step.time < terms.fee_years else 1.0)
+    closing_guarantee = guarantee * guarantee_growth
+    lapse_factor = 1.0
+    if terms.lapse_sensitivity != 0 and step.length:
+        moneyness = fund / guarantee - 1 if guarantee > 0 else 0.0
+        lapse_factor = min(max(1 + terms.lapse_sensitivity * moneyness, terms.lapse_floor), terms.lapse_cap)
+    return State(closing, closing_guarantee), Payments(
+        premium=premium,
+        death=death,
+        surrender=mid_step * terms.surrender_share.at(step.policy_year),
+        survival=max(closing, closing_guarantee * terms.at_maturity) * step.is_last,
+        reserve=closing,
+        lapse_factor=lapse_factor,
+        sum_at_risk=death - mid_step,
+    )
 
 
 class UnitLinked(Product):
-    """Deaths and surrenders are paid at mid-year. ``sum_assured`` is a floor under the death benefit.
+    """Deaths and surrenders are paid in the middle of a step. ``sum_assured`` is a floor under the death benefit.
 
     ``fee_accounting = "published"`` takes the fee out of the fund in the first year only, yet books it
     every year, and pays no interest on the loading. It creates money.
     """
-
-    needs: ClassVar[tuple[str, ...]] = ("fund",)
 
     kind: Literal["unit_linked"] = "unit_linked"
     guaranteed_rate: Rate = 0.0
@@ -30,149 +86,121 @@ class UnitLinked(Product):
     death_guarantee: StrictBool = True
     maturity_guarantee: StrictBool = True
     premium_payment: Literal["from_second_year", "yearly", "single"] = "from_second_year"
+    future_premiums: StrictBool | None = None
     fee_accounting: Literal["deducted", "published"] = "deducted"
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("fund",)
+
+    @property
+    def is_unit_linked(self) -> bool:
+        return True
+
+    @property
+    def _is_guaranteed(self) -> bool:
+        return self.death_guarantee or self.maturity_guarantee
+
     def without_guarantees(self) -> Self | None:
-        if not (self.death_guarantee or self.maturity_guarantee):
+        if not self._is_guaranteed:
             return None
-        return self.model_copy(update={"death_guarantee": False, "maturity_guarantee": False})
+        same_premiums = self.future_premiums is not False
+        terms = {"death_guarantee": False, "maturity_guarantee": False, "future_premiums": same_premiums}
+        return self.model_copy(update=terms)
+
+    def doubts(self, name: str) -> list[Doubt]:
+        if self.fee_accounting == "published":
+            return [ModelWarning(f"'{name}' uses fee_accounting = 'published', which creates money.")]
+        return []
+
+    def beyond_its_boundary(self, points: ModelPoints) -> np.ndarray:
+        """Article 18(5): savings with no cover and no guarantee."""
+        if self.premium_payment == "single":
+            return np.zeros(len(points), bool)
+        if self.future_premiums is None:
+            return np.logical_and(points.sum_assured == 0, not self._is_guaranteed)
+        return np.full(len(points), not self.future_premiums)
+
+    def as_a_going_concern(self) -> Self:
+        return self.model_copy(update={"future_premiums": True})
 
     def credited_rate(self, economy: Economy) -> float:
         return self.guaranteed_rate
 
-    def opening(self, points: ModelPoints, basis: Basis) -> Opening:
-        penalty = by_policy_year(self.surrender_penalty, points, 1)[0, :, 0]
-        return Opening(points.fund, points.fund * (1 - penalty), np.zeros(len(points)))
-
-    def policy_values(self, points: ModelPoints, basis: Basis, economy: Economy) -> PolicyValues:
-        years, paths = economy.growth.shape
-        premium = np.empty((years, len(points), 1))
-        premium[0, :, 0], premium[1:] = self._pays_first(points), self._pays_later
-        premium *= np.nan_to_num(points.premium)[:, None]
-        saved = (1 - self.premium_loading) * premium
-
-        closing_growth = self._closing_growth(economy)[:, None]
-        fund, guarantee = np.empty((years, len(points), paths)), np.empty_like(premium)
-        fund[0] = points.fund[:, None] * economy.jump + saved[0]
-        guarantee[0] = points.guarantee[:, None] + saved[0]
-        for t in range(1, years):
-            fund[t] = fund[t - 1] * closing_growth[t - 1] + saved[t]
-            guarantee[t] = guarantee[t - 1] * self._guarantee_growth + saved[t]
-
-        mid_year = fund * self._mid_year_growth(economy)[:, None]
-        floor = guarantee * np.sqrt(self._guarantee_growth) * self.death_guarantee
-        death = np.maximum(mid_year, np.maximum(floor, points.sum_assured[:, None]))
-        closing, last = fund * closing_growth, final_year(points, years)
-        maturity = np.maximum(closing, guarantee * self._guarantee_growth * self.maturity_guarantee)
-        lapse_rate = by_policy_year(basis.lapse, points, years)
-        if self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness":
-            moneyness = np.divide(fund, guarantee, out=np.ones_like(fund), where=guarantee > 0)
-            lapse_rate = lapse_rate * self.dynamic_lapse.multiplier(moneyness - 1)
-        surrender = mid_year * (1 - by_policy_year(self.surrender_penalty, points, years))
-        at_year_end = (closing, maturity * last, closing * ~last)
-        return PolicyValues(premium, fund, death, surrender, *at_year_end, death - mid_year, lapse_rate)
-
-    def compile(self, points: ModelPoints, basis: Basis) -> Projection:
-        penalty = np.atleast_1d(np.asarray(self.surrender_penalty, np.float64))
+    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs:
         lapse = self.dynamic_lapse
-        if lapse and lapse.driver == "moneyness":
-            cohorts, response = Cohorts.singly(points), (lapse.sensitivity, lapse.floor, lapse.cap)
-        else:
-            cohorts, response = Cohorts.of(points, max(len(penalty), len(basis.lapse))), (0.0, 1.0, 1.0)
-        members, (sensitivity, floor, cap) = cohorts.points, response
-        saved = (1 - self.premium_loading) * np.nan_to_num(members.premium)
-        amounts, totals = cohorts.weigh(1.0, members.fund, members.guarantee, saved, members.sum_assured)
-        terms = kernel.Terms(
-            self._guarantee_growth,
-            1 / (1 - self.premium_loading),
-            float(self._pays_later),
-            float(self.death_guarantee),
-            float(self.maturity_guarantee),
-            float(sensitivity),
-            float(floor),
-            float(cap),
-            float(self.reinsurance.quota_share),
-            float(self.reinsurance.retention or np.inf),
+        response = (lapse.sensitivity, lapse.floor, lapse.cap) if lapse and lapse.driver == "moneyness" else (0, 1, 1)
+        length = 1 / basis.steps_per_year
+        terms = Terms(
+            saved=1.0 - self.premium_loading,
+            after_fee=(1 - self.management_fee) ** length,
+            fee_years=1.0 if self.fee_accounting == "published" else math.inf,
+            guarantee_growth=((1 + self.guaranteed_rate) * (1 - self.management_fee)) ** length,
+            on_death=float(self.death_guarantee),
+            at_maturity=float(self.maturity_guarantee),
+            surrender_share=self.surrender_shares(),
+            lapse_sensitivity=float(response[0]),
+            lapse_floor=float(response[1]),
+            lapse_cap=float(response[2]),
         )
-        book = (cohorts.labels(), self._pays_first(cohorts.leaders), cohorts.bounds, amounts, totals)
-        tables = (basis.best_estimate_mortality(), basis.lapse, penalty)
+        single = self.premium_payment == "single"
+        # A paying term of one month holds the premium at issue, and no other.
+        only_at_issue = single | self.beyond_its_boundary(points)
+        columns = points.columns() | {
+            "premium": np.nan_to_num(points.premium),
+            "frequency": 1.0 if single else points.frequency,
+            "paying_term": np.where(only_at_issue, np.minimum(points.paying_term, 1 / 12), points.paying_term),
+            "at_issue": float(self.premium_payment != "from_second_year"),
+        }
+        return Inputs(unit_linked, terms, Fields.of(Policy), Fields.of(State), columns)
 
-        def project(economy: Economy, multipliers: Multipliers) -> Ledger:
-            closing_growth = self._closing_growth(economy)
-            unit = accumulate(closing_growth)[:-1]
-            instalments = np.zeros_like(unit)
-            for t in range(1, len(unit) if self._pays_later else 0):
-                instalments[t] = instalments[t - 1] * closing_growth[t - 1] + 1
-            market = (unit * economy.jump, unit, instalments, self._mid_year_growth(economy), closing_growth)
-            out = np.empty((LINES, *unit.shape))
-            kernel.project(terms, *book, *tables, (*market, *vars(multipliers).values()), out)
-            return Ledger(*out)
-
-        return project
+    def linear_within(self, points: ModelPoints, basis: Basis) -> list[np.ndarray]:
+        """Pure savings are linear. Any floor or response to the fund makes each row its own."""
+        watches_the_fund = self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness"
+        bends = (points.sum_assured > 0) | bool(self._is_guaranteed or watches_the_fund)
+        return [np.where(bends, amount, -2.0) for amount in super().linear_within(points, basis)]
 
     def exit_values(
         self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
     ) -> Floats:
-        staying = numbers.lives - numbers.deaths - numbers.surrenders
-        return np.array(
-            [(count * values.account).sum(axis=1) for count in (numbers.deaths, numbers.surrenders, staying)]
-        )
+        opening = np.broadcast_to(points.fund[:, None] * economy.jump, values.closing[:1].shape)
+        account = np.concatenate([opening, values.closing[:-1]]) + (1 - self.premium_loading) * values.premium
+        counts = (numbers.deaths, numbers.surrenders, numbers.staying)
+        return np.array([(count * account).sum(axis=1) for count in counts])
 
     def profit_sources(self, ledger: Ledger, exits: Floats, flows: CashFlows, economy: Economy) -> Floats:
         """Fees and the loading are there to meet expenses, and the maturity guarantee is a loss on interest."""
         died, surrendered, stayed = exits
-        mid_year, loading = (
-            self._mid_year_growth(economy),
-            self.premium_loading * ledger.premiums - flows.expenses,
-        )
-        fees = (
-            stayed * economy.growth
-            - ledger.closing_fund
-            + (died + surrendered) * (economy.growth - mid_year * flows.carry)
-        )
+        mid_step = np.sqrt(economy.growth * (1 - self._fee(economy)))
+        loading = self.premium_loading * ledger.premiums - flows.expenses
+        fees = stayed * economy.growth - ledger.closing
+        fees += (died + surrendered) * (economy.growth - mid_step * flows.carry)
         return np.array(
             [
-                (died * mid_year - ledger.death_benefits + flows.net_reinsurance) * flows.carry,
-                (surrendered * mid_year - ledger.surrender_benefits) * flows.carry,
+                (died * mid_step - ledger.death_benefits + flows.net_reinsurance) * flows.carry,
+                (surrendered * mid_step - ledger.surrender_benefits) * flows.carry,
                 fees + loading - flows.admin_costs,
-                ledger.closing_fund - ledger.reserve - ledger.survival_benefits,
+                ledger.closing - ledger.reserve - ledger.survival_benefits,
                 self._grown_in_cash(loading, ledger, economy) - loading,
             ]
         )
 
-    @property
-    def _guarantee_growth(self) -> float:
-        return (1 + self.guaranteed_rate) * (1 - self.management_fee)
+    def _fee(self, economy: Economy) -> float:
+        """Of one step."""
+        return float(1 - (1 - self.management_fee) ** (1 / economy.steps_per_year))
 
-    @property
-    def _pays_later(self) -> bool:
-        return self.premium_payment != "single"
-
-    def _pays_first(self, points: ModelPoints) -> Floats:
-        """1 where a premium falls due as the projection starts."""
-        new = points.elapsed == 0
-        due = {"from_second_year": ~new, "yearly": np.ones_like(new), "single": new}
-        return np.asarray(due[self.premium_payment], np.float64)
-
-    def _mid_year_growth(self, economy: Economy) -> Floats:
-        return np.sqrt(economy.growth * (1 - self.management_fee))
-
-    def _closing_growth(self, economy: Economy) -> Floats:
-        growth = economy.growth * (1 - self.management_fee)
-        if self.fee_accounting == "published":
-            growth[1:] = economy.growth[1:]
-        return growth
-
-    def _surrendered_at_once(self, opening: Opening, economy: Economy) -> Floats:
-        return opening.surrender_value * economy.jump
-
-    def _invested(self, ledger: Ledger, held: Floats) -> Floats:
-        return ledger.accounts
+    def _invested(self, ledger: Ledger, assets: Floats, mass_lapse: MassLapse | None, held: Floats) -> Floats:
+        """The policyholders' accounts."""
+        accounts = np.concatenate([np.broadcast_to(assets, held[:1].shape), ledger.reserve[:-1]])
+        if mass_lapse:
+            accounts[mass_lapse.step] = mass_lapse.reserve
+        accounts += (1 - self.premium_loading) * ledger.premiums
+        return accounts
 
     def _carry(self, economy: Economy) -> Floats:
         return np.sqrt(economy.growth)
 
     def _grown_in_cash(self, amount: Floats, ledger: Ledger, economy: Economy) -> Floats:
         if self.fee_accounting == "published":
-            return amount + ledger.closing_fund * (self.management_fee / (1 - self.management_fee))
+            return amount + ledger.closing * (self._fee(economy) / (1 - self._fee(economy)))
         return amount * economy.cash

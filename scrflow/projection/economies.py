@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,31 +21,29 @@ Economies = Callable[[Product], Economy]
 """One block of paths, as each product's fund sees it."""
 
 
-def main_model(market: Market, years: int, paths: int, stream: Stream) -> Economies:
+def main_model(market: Market, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
+    opening = (market.rates.factor, market.opening_variance(market.equity))
     # The twins are dropped: ruin probabilities need independent paths.
-    simulated = simulate(
-        market.real_world(),
-        Pairs.first(stream, paths),
-        years,
-        market.rates.factor,
-        market.opening_variance(market.equity),
-    )
-    cash = np.exp(simulated.factor_integral[:, :paths] + np.diff(market.extension(np.arange(years + 1)))[:, None])
-    surprise, drift = np.exp(simulated.excess_return[:, :paths]), market.equity.drift
+    simulated = simulate(market.real_world(), Pairs.first(stream, paths), years, *opening, steps_per_year)
+    dates = np.arange(years * steps_per_year + 1) / steps_per_year
+    cash = np.exp(simulated.factor_integral[:, :paths] + np.diff(market.extension(dates))[:, None])
+    surprise = np.exp(simulated.excess_return[:, :paths])
+    drift = market.equity.drift
+    equity = surprise * (cash if drift is None else np.exp(drift / steps_per_year))
     factor = np.vstack([np.full(paths, market.rates.factor), simulated.factor[:, :paths]])
-    level, equity = (
-        np.full_like(factor, market.rates.long_factor),
-        surprise * (cash if drift is None else np.exp(drift)),
+    level = np.full_like(factor, market.rates.long_factor)
+    return lambda product: product.economy(
+        Paths(market, factor, level, cash, equity, surprise, steps_per_year=steps_per_year)
     )
-    return lambda product: product.economy(Paths(market, factor, level, cash, equity, surprise))
 
 
-def lognormal_indices(indices: Indices, years: int, paths: int, stream: Stream) -> Economies:
-    first, second = stream.generator().standard_normal((2, years, paths))
+def lognormal_indices(indices: Indices, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
+    length = 1 / steps_per_year
+    first, second = stream.generator().standard_normal((2, years * steps_per_year, paths))
     normals = (first, indices.correlation * first + np.sqrt(1 - indices.correlation**2) * second)
-    cash = np.full((years, paths), np.exp(indices.cash_rate))
+    cash = np.full(first.shape, np.exp(indices.cash_rate * length))
     bonds, equity = (
-        np.exp(x.drift - x.volatility**2 / 2 + x.volatility * z)
+        np.exp((x.drift - x.volatility**2 / 2) * length + x.volatility * length**0.5 * z)
         for x, z in zip((indices.bonds, indices.equity), normals, strict=True)
     )
 
@@ -56,29 +55,29 @@ def lognormal_indices(indices: Indices, years: int, paths: int, stream: Stream) 
                 axis=0,
             )
             growth = level[1:] / level[:-1]
-        return Economy(growth, cash, np.ones(paths), cash - 1)
+        return Economy(growth, cash, np.ones(paths), cash**steps_per_year - 1, steps_per_year=steps_per_year)
 
     return economy
 
 
 @dataclass(frozen=True)
 class Averaged:
-    """Every path at each year's mean, for a run in which the market is not random."""
+    """Every path at each step's mean, for a run in which the market is not random."""
 
     sample: Economies
     paths: int
 
     def __call__(self, product: Product) -> Economy:
         economy = self.sample(product)
-        means = {
+        means: dict[str, Any] = {
             name: np.repeat(getattr(economy, name).mean(axis=1, keepdims=True), self.paths, 1)
             for name in ("growth", "cash", "market_rate")
         }
         return replace(economy, jump=np.ones(self.paths), **means)
 
 
-def price_index(inflation: Inflation, years: int, paths: int, stream: Stream | None) -> Floats:
-    """(years, paths), from 1. Without a stream, inflation stays at its mean."""
+def price_index(inflation: Inflation, years: int, steps_per_year: int, paths: int, stream: Stream | None) -> Floats:
+    """(steps, paths), from 1. Without a stream, inflation stays at its mean."""
     shocks = (
         np.zeros((years, paths))
         if stream is None
@@ -86,7 +85,8 @@ def price_index(inflation: Inflation, years: int, paths: int, stream: Stream | N
     )
     for t in range(1, years):
         shocks[t] += inflation.persistence * shocks[t - 1]
-    return accumulate(1 + inflation.mean + shocks)[:-1]
+    each_step = (1 + inflation.mean + shocks) ** (1 / steps_per_year)
+    return accumulate(np.repeat(each_step, steps_per_year, axis=0))[:-1]
 
 
 def capital_fund(holdings: Holdings | None, market: Market | None) -> Product:

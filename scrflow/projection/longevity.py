@@ -7,7 +7,8 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
-from scrflow.products.traditional import Traditional
+from scrflow.products.accounts import at_year_ends, by_year
+from scrflow.products.annuity import Annuity
 from scrflow.projection.settings import AnnuityTreaties
 from scrflow.projection.simulation import BLOCK, Study
 from scrflow.risk_theory.sampling import probability, sample_quantile
@@ -26,8 +27,8 @@ class AnnuityPaths:
 
 
 def annuities_of(study: Study) -> Study | None:
-    """Those in force, to the end of their lives."""
-    vintages = tuple(v for v in study.vintages if v.portfolio.product.pays_on_survival and not v.is_new)
+    """Those in payment, to the end of their lives."""
+    vintages = tuple(v for v in study.vintages if isinstance(v.portfolio.product, Annuity) and not v.is_new)
     if not vintages:
         return None
     years = max(vintage.start + vintage.portfolio.years for vintage in vintages)
@@ -47,19 +48,25 @@ def _median_payment(study: Study) -> float:
 
 def simulate_annuities(study: Study, paths: int, threads: int | None = None) -> AnnuityPaths:
     retention = study.settings.treaties.retention or _median_payment(study)
+    per_year = study.steps_per_year
 
     def run(number: int) -> Floats:
         block = study.block(number)
         out = np.zeros((3, study.years, BLOCK))
         for k, vintage in enumerate(study.vintages):
             product = vintage.portfolio.product
-            assert isinstance(product, Traditional)
-            for _, economy, values, numbers in study.policies(k, study.economy_of(vintage, block), block):
-                years = np.arange(len(economy.growth))
-                alive = numbers.lives - numbers.deaths
-                each = (values.survival, np.maximum(values.survival - retention, 0), values.reserve)
-                accumulation = (1 + product.technical_rate) ** (years[:, None] + 1)
-                out[:, years] += np.array([(alive * amount).sum(axis=1) for amount in each]) / accumulation
+            assert isinstance(product, Annuity)
+            for points, economy, values, numbers in study.policies(k, study.economy_of(vintage, block), block):
+                dates = np.arange(1, len(economy.growth) + 1)[:, None] / per_year
+                alive = (numbers.lives - numbers.deaths) / (1 + product.technical_rate) ** dates[:, None]
+                ceded_share = 1 - retention / np.maximum(points.sum_assured, retention)
+                paid = alive * values.survival
+                yearly = [
+                    by_year(paid.sum(axis=1), per_year),
+                    by_year((paid * ceded_share[:, None]).sum(axis=1), per_year),
+                    at_year_ends((alive * values.reserve).sum(axis=1), per_year),
+                ]
+                out[:, : len(yearly[0])] += yearly
         return out
 
     blocks = list(ordered_map(run, range(math.ceil(paths / BLOCK)), threads))

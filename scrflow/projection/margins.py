@@ -37,22 +37,23 @@ class BookTotals:
     @classmethod
     def of(cls, portfolios: Sequence[Portfolio], interest_kept: float) -> "BookTotals":
         total = cls()
-        still = Economy(np.ones((1, 1)), np.ones((1, 1)), np.ones(1), np.zeros((1, 1)))
         for portfolio in portfolios:
             product = portfolio.product
             basis = portfolio.basis
-            reserve = float(portfolio.opening.assets)
-            borne = isinstance(product, Traditional) or product.without_guarantees() is not None
+            year = np.ones((basis.steps_per_year, 1))
+            still = Economy(year, year, np.ones(1), 0 * year, steps_per_year=basis.steps_per_year)
+            reserve = portfolio.opening_assets
+            borne = not product.is_unit_linked or product.without_guarantees() is not None
             total.reserve += reserve * borne
             total.unguaranteed += reserve * (not borne)
-            total.annuity_reserve += reserve * product.pays_on_survival
+            total.annuity_reserve += reserve * product.is_annuity
             for rows in row_blocks(len(portfolio.points), 20_000):
                 points = portfolio.points.take(rows)
-                values = product.policy_values(points, basis, still)
+                values = portfolio.take(rows).policy_values(still)
                 at_risk = values.sum_at_risk[0, :, 0]
-                premiums = float(points.count @ values.premium[0, :, 0])
+                premiums = float(points.count @ values.premium[:, :, 0].sum(axis=0))
                 total.sum_at_risk += float(points.count @ at_risk)
-                total.retained_at_risk += float(points.count @ (at_risk - product.reinsurance.ceded(at_risk)))
+                total.retained_at_risk += float(points.count @ (at_risk - values.ceded[0, :, 0]))
                 total.premiums += premiums
                 if isinstance(product, Traditional):
                     prudent = product.reserve_at(interest_kept * product.technical_rate, points, basis)

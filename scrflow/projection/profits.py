@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy
+from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy, at_year_ends, by_year
 from scrflow.projection.vintages import Vintage
 from scrflow.risk_theory.checks import Check
 
@@ -36,10 +36,13 @@ class Profits:
         return cls(profit, reserve, growth, sources, money_in, net_cash_flow, opening_assets)
 
     def add(self, vintage: Vintage, flows: CashFlows, sources: Floats, economy: Economy) -> None:
-        years = slice(vintage.start, vintage.start + len(flows.profit))
-        self.profit[years] += flows.profit
-        self.reserve[years] += flows.reserve
-        self.sources[: len(PROFIT_SOURCES), years] += sources
+        """A month's profit earns nothing until the year's end."""
+        per_year = economy.steps_per_year
+        profit = by_year(flows.profit, per_year)
+        years = slice(vintage.start, vintage.start + len(profit))
+        self.profit[years] += profit
+        self.reserve[years] += at_year_ends(flows.reserve, per_year)
+        self.sources[: len(PROFIT_SOURCES), years] += [by_year(source, per_year) for source in sources]
         # Through the year's result, so that a released reserve is taxed and paid out like any gain.
         strain = vintage.strain * self.growth[vintage.start]
         self.profit[vintage.start] -= strain
@@ -61,8 +64,8 @@ class Profits:
         # What the capital has put up no longer earns the capital's return.
         income[0] -= vintage.strain * (self.growth[vintage.start] - 1)
 
-        self.money_in[years] += received
-        self.net_cash_flow[years] += received + income - paid
+        self.money_in[years] += by_year(received, economy.steps_per_year)
+        self.net_cash_flow[years] += by_year(received + income - paid, economy.steps_per_year)
 
     def put(self, paths: slice, block: "Profits") -> None:
         """Fill these paths with the first ones of a block."""

@@ -1,6 +1,6 @@
 """Random numbers of deaths and surrenders.
 
-Every draw inverts a uniform that is a hash of its model point, path and year. A change of contract
+Every draw inverts a uniform that is a hash of its model point, path and step. A change of contract
 terms therefore meets the same luck, and no result depends on how the work is cut into blocks.
 """
 
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from scrflow._compiled import GOLDEN, inlined, kernel, mix
 from scrflow._records import Floats, Integers
 from scrflow.market.streams import Stream
+from scrflow.products.accounts import PolicyValues
 from scrflow.products.decrements import Numbers
-from scrflow.products.model_points import ModelPoints
+from scrflow.products.portfolio import Portfolio
 
 EXPECTED, INDIVIDUAL, BINOMIAL, POISSON = range(4)
 METHODS = {"individual": INDIVIDUAL, "binomial": BINOMIAL, "poisson": POISSON}
@@ -63,7 +64,7 @@ def _simulate(
     rows: Integers,
     first_path: int,
     count: Floats,
-    years: Integers,
+    steps: Integers,
     mortality: Floats,
     lapse: Floats,
     out: Floats,
@@ -73,10 +74,10 @@ def _simulate(
         # A fractional count is that many whole policies of a slightly smaller size.
         size, point = count[m] / math.ceil(count[m]), mix(key[0] + np.uint64(rows[m]) * GOLDEN)
         lives = np.full(paths, count[m])
-        for t in range(min(years[m], horizon)):
-            year = mix(point + np.uint64(t) * GOLDEN)
+        for t in range(min(steps[m], horizon)):
+            step = mix(point + np.uint64(t) * GOLDEN)
             for n in range(paths):
-                state = mix(year ^ mix(key[1] + np.uint64(first_path + n) * GOLDEN))
+                state = mix(step ^ mix(key[1] + np.uint64(first_path + n) * GOLDEN))
                 deaths = _draw(methods[0], lives[n], size, mortality[t, m, n], state)
                 surrenders = _draw(methods[1], lives[n] - deaths, size, lapse[t, m, n], mix(state ^ GOLDEN))
                 out[0, t, m, n], out[1, t, m, n], out[2, t, m, n] = lives[n], deaths, surrenders
@@ -84,16 +85,15 @@ def _simulate(
 
 
 def random_numbers(
-    points: ModelPoints,
+    portfolio: Portfolio,
     rows: Integers,
     first_path: int,
-    mortality: Floats,
-    lapse: Floats,
+    values: PolicyValues,
     methods: tuple[int, int],
     stream: Stream,
 ) -> Numbers:
-    """``rows`` number the model points; the rates are (T, m, n); ``methods`` are for deaths and for surrenders."""
-    out = np.zeros((3, *mortality.shape))
-    rates = (np.ascontiguousarray(mortality), np.ascontiguousarray(lapse))
-    _simulate(stream.key(), methods, rows, first_path, points.count, points.years, *rates, out)
+    """``rows`` number the model points, and ``methods`` are for deaths and for surrenders."""
+    out = np.zeros((3, *values.death_rate.shape))
+    rates = (np.ascontiguousarray(values.death_rate), np.ascontiguousarray(values.lapse_rate))
+    _simulate(stream.key(), methods, rows, first_path, portfolio.points.count, portfolio.policy_steps, *rates, out)
     return Numbers(*out)

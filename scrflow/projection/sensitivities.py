@@ -48,7 +48,7 @@ def usual_variants(study: Study) -> dict[str, Study]:
         ],
     }
     if not any(steps["retention halved"]):
-        steps["half the sum at risk ceded"] = [{} if p.pays_on_survival else {"quota_share": 0.5} for p in products]
+        steps["half the sum at risk ceded"] = [{} if p.is_annuity else {"quota_share": 0.5} for p in products]
     return {name: _with_products(study, changes) for name, changes in steps.items() if any(changes)}
 
 

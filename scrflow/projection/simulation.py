@@ -10,9 +10,11 @@ from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Stream
-from scrflow.products.accounts import LINES, CashFlows, Economy, Ledger, PolicyValues
+from scrflow.products.accounts import CashFlows, Economy, Ledger, PolicyValues
 from scrflow.products.decrements import Experience, Numbers
+from scrflow.products.engine import LINES
 from scrflow.products.model_points import ModelPoints
+from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 from scrflow.projection import economies
 from scrflow.projection.profits import Profits
@@ -23,6 +25,7 @@ from scrflow.valuation.sampling import keep_freed_memory
 
 BLOCK = 250
 _CELLS = 120_000
+_KEPT = 20_000
 
 
 @dataclass(frozen=True)
@@ -49,16 +52,26 @@ class Study:
     def opening_assets(self) -> float:
         return sum(vintage.opening_assets for vintage in self.vintages)
 
+    @property
+    def steps_per_year(self) -> int:
+        return max((vintage.portfolio.basis.steps_per_year for vintage in self.vintages), default=1)
+
     def _markets(self, paths: int, stream: Stream) -> economies.Economies:
         if self.settings.indices:
-            return economies.lognormal_indices(self.settings.indices, self.years, paths, stream)
+            return economies.lognormal_indices(self.settings.indices, self.years, self.steps_per_year, paths, stream)
         assert self.market is not None
-        return economies.main_model(self.market, self.years, paths, stream)
+        return economies.main_model(self.market, self.years, self.steps_per_year, paths, stream)
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], Portfolio]:
+        """Model points that are already prepared, by vintage and first row."""
+        return {}
 
     @cached_property
     def _central(self) -> economies.Economies:
         if indices := self.settings.indices:
-            return economies.lognormal_indices(indices.at_their_means(), self.years, BLOCK, self.stream)
+            still = indices.at_their_means()
+            return economies.lognormal_indices(still, self.years, self.steps_per_year, BLOCK, self.stream)
         return economies.Averaged(self._markets(16 * BLOCK, self.stream.child("central")), BLOCK)
 
     def block(self, number: int) -> Block:
@@ -71,6 +84,7 @@ class Study:
             prices = economies.price_index(
                 settings.inflation,
                 self.years,
+                self.steps_per_year,
                 BLOCK,
                 stream.child("prices") if "inflation" in settings.random else None,
             )
@@ -96,33 +110,30 @@ class Study:
     ) -> Iterator[tuple[ModelPoints, Economy, PolicyValues, Numbers]]:
         """A vintage's model points, a few at a time, those of like term together."""
         portfolio = self.vintages[number].portfolio
-        product = portfolio.product
         random = self.settings.random
         method = METHODS[self.settings.decrements]
         methods = (method if "mortality" in random else EXPECTED, method if "lapse" in random else EXPECTED)
         order = np.argsort(portfolio.points.years, kind="stable")
         stream = self.stream.child(f"decrements-{number}")
         for span in row_blocks(len(order), max(_CELLS // economy.growth.size, 1)):
-            points = portfolio.points.take(order[span])
-            own = economy.during(slice(int(points.years.max())))
-            values = product.policy_values(points, portfolio.basis, own)
-            rates = product.rates(points, portfolio.basis, values, product.multipliers(own, block.experience))
-            yield (
-                points,
-                own,
-                values,
-                random_numbers(points, order[span], block.first, *rates, methods, stream),
-            )
+            part = self._parts.get((number, span.start))
+            if part is None:
+                part = portfolio.take(order[span])
+                if len(order) <= _KEPT:
+                    self._parts[number, span.start] = part
+            own = economy.during(slice(part.steps))
+            values = part.policy_values(own, block.experience)
+            yield part.points, own, values, random_numbers(part, order[span], block.first, values, methods, stream)
 
     def economy_of(self, vintage: Vintage, block: Block) -> Economy:
         portfolio = vintage.portfolio
         economy = block.economy(portfolio.product)
         if economy.prices is None:
             # Counted from the valuation date, also for policies that are sold later.
-            economy = replace(
-                economy, prices=np.power(1 + portfolio.basis.expense_inflation, np.arange(self.years)[:, None])
-            )
-        return economy.during(slice(vintage.start, vintage.start + portfolio.years))
+            time = np.arange(len(economy.growth))[:, None] / self.steps_per_year
+            economy = replace(economy, prices=(1 + portfolio.basis.expense_inflation) ** time)
+        first = vintage.start * self.steps_per_year
+        return economy.during(slice(first, first + portfolio.steps))
 
     def _account(self, number: int, economy: Economy, block: Block) -> tuple[CashFlows, Floats]:
         """A vintage's cash flows, and the sources of its profit."""
@@ -131,20 +142,21 @@ class Study:
         lines = np.zeros((LINES, *economy.growth.shape))
         exits = np.zeros(0)
         for points, own, values, numbers in self.policies(number, economy, block):
-            years = len(own.growth)
+            steps = len(own.growth)
             left = product.exit_values(points, portfolio.basis, own, values, numbers)
             exits = exits if exits.size else np.zeros((len(left), *economy.growth.shape))
-            exits[:, :years] += left
-            ledger = product.policy_ledger(points, portfolio.basis, values, numbers)
+            exits[:, :steps] += left
+            ledger = Ledger.of(values, numbers, product.reinsurance.loading)
             for line, amounts in zip(lines, vars(ledger).values(), strict=True):
-                line[:years] += amounts.sum(axis=1)
-        flows = product.account(Ledger(*lines), portfolio.opening, portfolio.basis, economy, Experience())
+                line[:steps] += amounts.sum(axis=1)
+        flows = product.account(Ledger(*lines), np.asarray(portfolio.opening_assets), None, economy, Experience())
         return flows, product.profit_sources(Ledger(*lines), exits, flows, economy)
 
     def _profits(self, number: int) -> Profits:
         block = self.block(number)
         profits = Profits.zeros(self.years, BLOCK, self.opening_assets)
-        profits.growth[:] = block.economy(self.capital_fund).growth
+        growth = block.economy(self.capital_fund).growth
+        profits.growth[:] = growth.reshape(self.years, self.steps_per_year, BLOCK).prod(axis=1)
         for k, vintage in enumerate(self.vintages):
             if vintage.start < self.years:
                 economy = self.economy_of(vintage, block)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow.products.annuity import Annuity
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 
@@ -31,7 +32,7 @@ class Vintage:
     @property
     def reserve(self) -> float:
         """As its first year starts."""
-        return float(self.portfolio.opening.assets)
+        return self.portfolio.opening_assets
 
     @property
     def opening_assets(self) -> float:
@@ -45,7 +46,7 @@ class Vintage:
         """By the policyholders, beside the yearly premiums: an opening fund, or an annuity's price."""
         if self.is_in_force:
             return 0.0
-        if self.portfolio.product.pays_on_survival:
+        if isinstance(self.portfolio.product, Annuity):
             return self.reserve
         return float(self.portfolio.points.count @ self.portfolio.points.fund)
 
@@ -63,7 +64,8 @@ def yearly_sales(portfolio: Portfolio, years: int, growth: float) -> list[Vintag
     vintages = []
     for year in range(years):
         points = replace(portfolio.points, count=portfolio.points.count * (1 + growth) ** year)
-        vintages.append(Vintage(replace(portfolio, points=points), year, is_new=True))
+        basis = replace(portfolio.basis, valuation_year=portfolio.basis.valuation_year + year)
+        vintages.append(Vintage(replace(portfolio, points=points, basis=basis), year, is_new=True))
     return vintages
 
 
@@ -78,7 +80,7 @@ def sale_doubts(vintages: Sequence[Vintage], horizon: int) -> list[Doubt]:
         policies = f"The unsold policies of '{name}'"
         paid = sum(sale.paid_at_sale for sale in sales)
         strain = sum(sale.strain for sale in sales)
-        if sales[0].portfolio.product.pays_on_survival:
+        if isinstance(sales[0].portfolio.product, Annuity):
             price = f"are taken to sell for their technical reserve, {paid:,.0f} in all"
             doubts.append(ModelWarning(f"{policies} {price}, so their price brings no profit and no loss."))
         elif paid:

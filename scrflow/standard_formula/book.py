@@ -38,9 +38,9 @@ class BookTotals:
             dict(zip(FLOWS, np.moveaxis(x, 1, 0), strict=True)) for x in (amounts[:, :, 0], discounted)
         )
         products = [portfolio.product for portfolio in model.portfolios]
-        linked = np.array(["fund" in product.needs for product in products])
+        linked = np.array([product.is_unit_linked for product in products])
         sharing = np.array([product.without_discretion() is not None for product in products])
-        annuity = np.array([product.pays_on_survival for product in products])
+        annuity = np.array([product.is_annuity for product in products])
         # A book that has not started holds no assets yet; its first premium is part of the best estimate.
         assets = f["assets"] * (not model.starts_in_one_year)
         net = assets - f["future_profits"]

@@ -51,7 +51,7 @@ class Exposure:
 def factors_of(scenario: str, product: Product | None = None) -> tuple[str, ...]:
     """The factor longevity moves annuitants' deaths either way, and the factor mortality everyone else's."""
     if product is not None and scenario in ("mortality", "longevity"):
-        return _FACTORS["longevity" if product.pays_on_survival else "mortality"]
+        return _FACTORS["longevity" if product.is_annuity else "mortality"]
     return next((factors for start, factors in _FACTORS.items() if scenario.startswith(start)), ())
 
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
-from scrflow.products.accounts import CashFlows
 from scrflow.products.decrements import Basis, Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.standard_formula.exposures import MODELLED
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.settings import MassLapse
 from scrflow.valuation.nested import Projected
+from scrflow.valuation.policies import capital_at_risk, provisions
 
 
 @dataclass(frozen=True)
@@ -62,28 +61,20 @@ class Screening:
 
 def screen(book: Projected, shocks: Mapping[str, LifeShock], threads: int | None = None) -> Screening:
     """Value every model point on its own. Only the signs are kept, so a few paths are enough."""
-    portfolio, economy, discount = book.portfolio, book.economy, book.discount[:, None]
-    product, selective = portfolio.product, {name: shock for name, shock in shocks.items() if shock.selective}
-
-    def provisions(flows: CashFlows) -> Floats:
-        # The two are equal in the mean. Each is the quieter one for its kind of product.
-        if "fund" in product.needs:
-            return np.asarray((flows.opening_assets * discount[0] - flows.future_profits(discount)).mean(axis=-1))
-        return np.asarray((flows.best_estimate(discount) - flows.recoverable(discount)).mean(axis=-1))
+    portfolio = book.portfolio
+    selective = {name: shock for name, shock in shocks.items() if shock.selective}
 
     def block(rows: slice) -> tuple[np.ndarray, float]:
-        points, basis = portfolio.points.take(rows), portfolio.basis
-        values = product.policy_values(points, basis, economy)
-        base = provisions(product.policy_cash_flows(points, basis, economy, Experience(), values))
+        part = portfolio.take(rows)
+        base = provisions(part, book.economy, Experience(), book.discount).mean(axis=-1)
         raised = []
         for shock in selective.values():
-            same = None if shock.lapse_fall[0] else values
-            flows = product.policy_cash_flows(points, shock.basis(basis), economy, shock.experience, same)
-            raised.append(provisions(flows) - base > 1e-12 * np.abs(base))
-        on_death = (values.death[0] - product.reinsurance.ceded(values.sum_at_risk[0])).mean(axis=-1)
-        return np.array(raised), float(np.maximum(points.count * on_death - base, 0).sum())
+            stressed = replace(part, basis=shock.basis(part.basis)) if shock.lapse_fall[0] else part
+            change = provisions(stressed, book.economy, shock.experience, book.discount).mean(axis=-1) - base
+            raised.append(change > 1e-12 * np.abs(base))
+        return np.array(raised), float(capital_at_risk(part, book.economy, base).sum())
 
-    blocks = row_blocks(len(portfolio.points), max(100_000 // economy.growth.size, 1))
+    blocks = row_blocks(len(portfolio.points), max(100_000 // book.economy.growth.size, 1))
     raised, at_risk = zip(*ordered_map(block, blocks, threads), strict=True)
     return Screening(dict(zip(selective, np.hstack(raised), strict=True)), sum(at_risk))
 

@@ -38,8 +38,8 @@ class Fund:
         return cls(
             holdings=modelled if holdings is None else replace(holdings, value=holdings.value / holdings.value.sum()),
             modelled=modelled,
-            value=float(portfolio.opening.assets) * invested,
-            unit_linked="fund" in product.needs,
+            value=portfolio.opening_assets * invested,
+            unit_linked=product.is_unit_linked,
             guaranteed=product.without_guarantees() is not None,
         )
 

@@ -55,17 +55,17 @@ class _Stressed:
 
     @classmethod
     def of(cls, portfolio: Portfolio, rows: np.ndarray, shock: LifeShock) -> "_Stressed":
-        part = portfolio if rows.all() else replace(portfolio, points=portfolio.points.take(rows))
+        part = portfolio if rows.all() else portfolio.take(rows)
         return cls(part, replace(part, basis=shock.basis(part.basis)), shock.experience)
 
 
 def _figures(portfolio: Portfolio, economy: Economy, experience: Experience, discount: Floats) -> Floats:
-    years = portfolio.years
-    economy = economy.during(slice(years))
-    discount, multipliers = discount[: years + 1], portfolio.product.multipliers(economy, experience)
-    flows, discretionary = portfolio.cash_flows(economy, experience, multipliers), np.zeros(discount.shape[1])
+    economy = economy.during(slice(portfolio.steps))
+    discount = discount[: portfolio.steps + 1]
+    flows = portfolio.cash_flows(economy, experience)
+    discretionary = np.zeros(discount.shape[1])
     if guaranteed := portfolio.product.without_discretion():
-        least = portfolio.with_product(guaranteed).cash_flows(economy, experience, multipliers)
+        least = portfolio.with_product(guaranteed).cash_flows(economy, experience, lapses_as=portfolio.product)
         discretionary = flows.benefits(discount) - least.benefits(discount)
     return np.array([flows.future_profits(discount), discretionary, flows.recoverable(discount)])
 
@@ -80,8 +80,9 @@ def revalue(
     progress: Callable[[int], None] | None = None,
 ) -> Revaluation:
     keep_freed_memory()
-    count = screening_pairs(sum(len(portfolio.points) for portfolio in model.portfolios))
-    trial = opening_paths(model.market, Pairs.first(stream.child("screening"), count), model.years)
+    count = screening_pairs(sum(len(portfolio.points) for portfolio in model.portfolios) * model.steps_per_year)
+    grid = (model.years, model.steps_per_year)
+    trial = opening_paths(model.market, Pairs.first(stream.child("screening"), count), *grid)
     stressed: dict[str, dict[str, _Stressed]] = {}
     affected: dict[str, int] = {}
     at_risk = 0.0
@@ -100,7 +101,7 @@ def revalue(
     names = [*market_shocks, *affected]
 
     def run(number: int) -> Floats:
-        paths = opening_paths(model.market, Pairs(stream, np.full(size, number), np.arange(size)), model.years)
+        paths = opening_paths(model.market, Pairs(stream, np.full(size, number), np.arange(size)), *grid)
         means = np.zeros((len(names), len(model.portfolios), 3))
         for k, portfolio in enumerate(model.portfolios):
             book = Projected(model, portfolio, paths, Experience(), 0)

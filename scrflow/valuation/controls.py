@@ -1,6 +1,6 @@
 """Control variates: the gains of trading strategies, whose risk-neutral mean is zero.
 
-Each year a strategy holds the product's fund, or a ten-year bond, against cash. Holding more after past
+At each step a strategy holds the product's fund, or a ten-year bond, against cash. Holding more after past
 gains mimics an option, and that is the part of the noise which antithetic paths leave behind.
 """
 
@@ -16,15 +16,15 @@ FEWEST_PAIRS = 128
 _NEGLIGIBLE = 3e-5
 
 
-def trading_gains(product: Product, paths: Paths, exposure: Floats, first_random_year: int) -> Floats:
-    """(6, paths). ``exposure`` (T, paths) is the discounted amount invested as each year opens."""
+def trading_gains(product: Product, paths: Paths, exposure: Floats, first_random_step: int) -> Floats:
+    """(6, paths). ``exposure`` (T, paths) is the discounted amount invested as each step opens."""
     share = product.equity_share
     fund = share * (paths.equity_surprise - 1)
     if product.bond_duration:
         fund += (1 - share) * (paths.bond_growth(product.bond_duration) / paths.cash - 1)
     excess = np.stack([fund, paths.bond_growth(10) / paths.cash - 1], axis=1)
     gains, past = np.zeros((3, *excess.shape[1:])), np.zeros(excess.shape[1:])
-    for t in range(first_random_year, paths.years):
+    for t in range(first_random_step, paths.steps):
         gain = excess[t] * exposure[t]
         gains[0] += gain
         gains[1:] += np.clip(past, -0.5, 0.5)[:, None] * gain

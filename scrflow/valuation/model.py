@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from scrflow._records import Floats
 from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
 from scrflow.products.portfolio import Portfolio
@@ -15,7 +16,10 @@ OWN_ASSETS, CLAIMS = "own_assets", "claims"
 
 @dataclass(frozen=True)
 class Model:
-    """``factors`` names the columns of a matrix of shocks, in order."""
+    """``factors`` names the columns of a matrix of shocks, in order.
+
+    Where the portfolios only represent a larger book, ``opening_gap`` is what its opening figures have beyond theirs.
+    """
 
     market: Market
     portfolios: tuple[Portfolio, ...]
@@ -24,6 +28,7 @@ class Model:
     starts_in_one_year: bool = False
     horizon: Horizon = "one_year"
     control_variates: bool = True
+    opening_gap: Floats | None = None
 
     @property
     def start(self) -> int:
@@ -32,6 +37,15 @@ class Model:
     @property
     def shock_date(self) -> int:
         return int(self.horizon == "one_year")
+
+    @property
+    def mass_lapse_year(self) -> int:
+        """The shock date, counted from the book's start."""
+        return max(self.shock_date - self.start, 0)
+
+    @property
+    def steps_per_year(self) -> int:
+        return max((portfolio.basis.steps_per_year for portfolio in self.portfolios), default=1)
 
     @property
     def years(self) -> int:

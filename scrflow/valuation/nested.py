@@ -1,7 +1,7 @@
 """Nested valuation: the available capital at the shock date, for each scenario, by inner paths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,13 +33,14 @@ class Projected:
 
     @cached_property
     def paths(self) -> Paths:
-        return self.all_paths.window(self.model.start, self.portfolio.years)
+        return self.all_paths.window(self.model.start, self.portfolio.steps)
 
     @cached_property
     def discount(self) -> Floats:
-        start = self.model.start
-        discount = self.all_paths.window(0, start + self.portfolio.years).discount()
-        return np.asarray(discount[start:] / discount[self.date])
+        per_year = self.model.steps_per_year
+        start = self.model.start * per_year
+        discount = self.all_paths.window(0, max(start + self.portfolio.steps, self.date * per_year)).discount()
+        return np.asarray(discount[start : start + self.portfolio.steps + 1] / discount[self.date * per_year])
 
     @cached_property
     def economy(self) -> Economy:
@@ -55,12 +56,19 @@ class Projected:
         spans = [span for span in spans if span.stop - span.start >= FEWEST_PAIRS]
         if spans and self.model.control_variates:
             exposure = self.flows.invested * self.discount[:-1]
-            first_random_year = max(self.date - self.model.start, 0)
-            gains = pair_means(trading_gains(self.portfolio.product, self.paths, exposure, first_random_year))
+            first_random_step = max(self.date - self.model.start, 0) * self.model.steps_per_year
+            gains = pair_means(trading_gains(self.portfolio.product, self.paths, exposure, first_random_step))
             size = pair_means(np.abs(exposure).max(axis=0))
             for span in spans:
                 means[:, span] = controlled(means[:, span], gains[:, span], float(size[span].mean()))
         return means
+
+
+def shocked(model: Model, shocks: Floats, pairs: Pairs) -> tuple[Paths, Experience]:
+    """Each pair's paths and experience, under its row of ``shocks``."""
+    move, experience = apply_shocks(model.factors, shocks)
+    at_the_shock_date = replace(experience, mass_lapse_year=model.mass_lapse_year)
+    return shocked_paths(model, move, pairs), at_the_shock_date.for_both_twins()
 
 
 def own_assets(model: Model, shocks: Floats) -> Floats:
@@ -96,8 +104,7 @@ def value_scenarios(
     """The value of each of the model's components at each row of ``shocks``."""
 
     def pair_values(each: Floats, identities: Pairs, spans: list[slice]) -> Floats:
-        move, experience = apply_shocks(model.factors, each)
-        paths, experience = shocked_paths(model, move, identities), experience.for_both_twins()
+        paths, experience = shocked(model, each, identities)
         values = np.empty((len(model.portfolios), len(identities)))
         for row, portfolio in zip(values, model.portfolios, strict=True):
             book = Projected(model, portfolio, paths, experience, model.shock_date)

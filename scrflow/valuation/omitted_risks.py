@@ -10,7 +10,7 @@ def omitted_risks(model: Model) -> list[Doubt]:
     """Exposures that the book plainly has and [risks] leaves out."""
     held = model.holdings
     products = [portfolio.product for portfolio in model.portfolios]
-    lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.pays_on_survival]
+    lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.is_annuity]
     in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
     # Any one of a risk's factors covers it.
     exposures: dict[tuple[str, ...], object] = {

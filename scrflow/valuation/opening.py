@@ -1,14 +1,14 @@
 """The book at the valuation date: its value, its best estimate and its expected cash flows."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.market.streams import Pairs, Stream
-from scrflow.products.accounts import CashFlows
+from scrflow.products.accounts import CashFlows, at_year_ends, by_year
 from scrflow.products.decrements import Experience
 from scrflow.products.product import Product
 from scrflow.valuation.inner_paths import opening_paths
@@ -79,12 +79,14 @@ def value_opening(
             columns = [k for k, name in enumerate(model.factors) if RISK_FACTORS[name].is_parameter]
             shocks = draws(size, stream.child(f"shocks-{number}"))[:, columns]
             move, experience = apply_shocks([model.factors[k] for k in columns], shocks)
-        paths = opening_paths(model.market, pairs, model.years, move)
+            experience = replace(experience, mass_lapse_year=model.mass_lapse_year)
+        paths = opening_paths(model.market, pairs, model.years, model.steps_per_year, move)
         books = [Projected(model, p, paths, experience.for_both_twins(), 0) for p in model.portfolios]
         flows = np.zeros((2, len(books), len(FLOWS), model.years))
         for k, book in enumerate(books):
             flows[:, k, :, model.start : model.start + book.portfolio.years] = _mean_flows(book)
-        return Batch(np.array([_figures(book) for book in books]).reshape(-1, len(FIGURES)), *flows)
+        figures = np.array([_figures(book) for book in books]).reshape(-1, len(FIGURES))
+        return Batch(figures if model.opening_gap is None else figures + model.opening_gap, *flows)
 
     done = []
     for batch in ordered_map(run, batches, threads):
@@ -95,6 +97,14 @@ def value_opening(
 
 
 def _figures(book: Projected) -> Floats:
+    *values, leakage = figures_by_path(book)
+    means = book.by_pair(np.array(values), [slice(0, len(leakage) // 2)]).mean(axis=1)
+    # Left uncontrolled: a control would assume the very martingale that this figure tests.
+    return np.append(means, pair_means(leakage).mean())
+
+
+def figures_by_path(book: Projected) -> Floats:
+    """(FIGURES, paths)"""
     flows, discount, product = book.flows, book.discount, book.portfolio.product
     benefits = flows.benefits(discount)
 
@@ -102,8 +112,7 @@ def _figures(book: Projected) -> Floats:
         if lesser is None:
             return np.zeros_like(benefits)
         # Policyholders behave as under the real contract, so only the benefits differ.
-        multipliers = product.multipliers(book.economy, book.experience)
-        other = book.portfolio.with_product(lesser).cash_flows(book.economy, book.experience, multipliers)
+        other = book.portfolio.with_product(lesser).cash_flows(book.economy, book.experience, lapses_as=product)
         return benefits - other.benefits(discount)
 
     assets = flows.opening_assets * discount[0]
@@ -117,11 +126,9 @@ def _figures(book: Projected) -> Floats:
         profits,
         benefits_beyond(guarantees),
         benefits_beyond(discretion),
+        best_estimate - recoverable + profits - assets,
     ]
-    means = book.by_pair(np.array(values), [slice(0, len(profits) // 2)]).mean(axis=1)
-    # Left uncontrolled: a control would assume the very martingale that this figure tests.
-    leakage = pair_means(best_estimate - recoverable + profits - assets).mean()
-    return np.append(means, leakage)
+    return np.array(values)
 
 
 def _mean_flows(book: Projected) -> Floats:
@@ -136,9 +143,11 @@ def _mean_flows(book: Projected) -> Floats:
         (flows.expenses + flows.admin_costs, flows.expenses * start + flows.admin_costs * end),
         (flows.net_reinsurance, flows.net_reinsurance * during),
         (flows.profit, flows.profit * end),
-        (flows.reserve, flows.reserve * end),
     ]
-    return np.array([[line[side].mean(axis=1) for line in lines] for side in (0, 1)])
+    per_year = book.model.steps_per_year
+    sums = [[by_year(side.mean(axis=1), per_year) for side in line] for line in lines]
+    reserves = [at_year_ends(side.mean(axis=1), per_year) for side in (flows.reserve, flows.reserve * end)]
+    return np.array([*sums, reserves]).swapaxes(0, 1)
 
 
 def mean_and_error(batches: Floats) -> tuple[Floats, Floats]:

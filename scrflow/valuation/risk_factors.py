@@ -6,6 +6,7 @@ To add one, give it an entry in ``RISK_FACTORS``. Nothing else knows which or ho
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -82,10 +83,8 @@ def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Mode
     return lambda model: None if condition(model) else reason
 
 
-_NO_ANNUITIES = _unless(lambda m: any(p.product.pays_on_survival for p in m.portfolios), "the book has no annuities")
-_ONLY_ANNUITIES = _unless(
-    lambda m: any(not p.product.pays_on_survival for p in m.portfolios), "the book has only annuities"
-)
+_NO_ANNUITIES = _unless(lambda m: any(p.product.is_annuity for p in m.portfolios), "the book has no annuities")
+_ONLY_ANNUITIES = _unless(lambda m: any(not p.product.is_annuity for p in m.portfolios), "the book has only annuities")
 
 RISK_FACTORS: dict[str, RiskFactor] = {
     "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}),
@@ -130,7 +129,7 @@ RISK_FACTORS: dict[str, RiskFactor] = {
 
 def apply_shocks(factors: Sequence[str], shocks: Floats) -> tuple[MarketMove, Experience]:
     """The inputs under ``shocks`` (n, factors)."""
-    effects: dict[str, Floats] = {}
+    effects: dict[str, Any] = {}
     for name, column in zip(factors, shocks.T, strict=True):
         effects |= RISK_FACTORS[name].effect(column)
     market = {field.name: effects.pop(field.name) for field in fields(MarketMove) if field.name in effects}

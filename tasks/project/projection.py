@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 
+from scrflow.case.book import book_doubts
 from scrflow.case.curve import curve_doubts
-from scrflow.case.model import contract_doubts
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
 from scrflow.projection.vintages import sale_doubts
 from scrflow.report import project_parts
@@ -17,7 +17,9 @@ def projection(job: Job) -> None:
     """Simulate each year's profit in the real world, and split it into its sources."""
     study = study_of(job)
     paths = job.config.project.paths
-    job.doubt(contract_doubts(vintage.portfolio for vintage in study.vintages))
+    job.doubt(
+        book_doubts([vintage.portfolio for vintage in study.vintages if vintage.start == 0 or not vintage.is_new])
+    )
     job.doubt(curve_doubts(study.market.curve, study.years) if study.market else [])
     job.doubt(sale_doubts(study.vintages, study.years))
     with progress(job.folder, "projection", paths) as advance:

@@ -1,0 +1,302 @@
+"""The engine that runs a contract: over policies and steps, with the paths side by side in SIMD lanes.
+
+Time runs outside the policies of a block, so that a step's market and totals stay in the fastest cache.
+The same source runs uncompiled for a trace.
+"""
+
+import hashlib
+import inspect
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from scrflow._records import Floats, Integers
+from scrflow.products.clock import Clock, place_in_table, window
+from scrflow.products.contract import Payments, Step
+from scrflow.products.lowering import OPTIONS, compilable, read_record, write_record
+
+Contract = Callable[[Any, Any, Any, Step], tuple[Any, Payments]]
+
+LANES = 128
+POLICIES = 64
+# The rows of the working array, as offsets: what the paths give, the ledger's lines, and one policy's details.
+INPUTS, LINES, DETAILS = 10, 9, 14
+GROWTH, HALF_GROWTH, CASH, FUND_RETURN, MARKET_RATE, PRICES, MORTALITY, ADDED_DEATHS, LAPSE, MASS_LAPSE = range(
+    0, INPUTS * LANES, LANES
+)
+PREMIUMS, COMMISSIONS, EXPENSES, DEATHS, SURRENDERS, CLOSING, SURVIVALS, RESERVES, REINSURANCE = range(
+    INPUTS * LANES, (INPUTS + LINES) * LANES, LANES
+)
+DETAIL = (INPUTS + LINES) * LANES
+
+
+class Book(NamedTuple):
+    """``columns`` and ``states`` hold each policy's record in turn, shaped as ``policy`` and ``state`` are.
+
+    ``fund`` is the place in the state of the amount that an instant shock moves, or −1.
+    """
+
+    clock: Clock
+    lives: Floats
+    policy: Any
+    columns: Floats
+    state: Any
+    states: Floats
+    fund: int
+    terms: Any
+
+
+class Rates(NamedTuple):
+    """A step's rates of death, shaped as Mortality's, and of lapse by policy year.
+
+    Multiplying the yearly rate by m gives the step the rate × m × (1 + bend × (m − 1)).
+    """
+
+    death: Floats
+    death_bend: Floats
+    lapse: Floats
+    lapse_bend: Floats
+
+
+class Costs(NamedTuple):
+    """What every product adds to its contract."""
+
+    expense_per_policy: float
+    acquisition_expense: float
+    commission: float
+    quota_share: float
+    retention: float
+    reinsurance_loading: float
+
+
+@compilable
+def _load(inputs: tuple[Floats, ...], t: int, start: int, width: int, work: Floats) -> None:
+    """Each input is (T, n), or has one row or one column for all."""
+    for k in range(INPUTS):
+        source = inputs[k]
+        row = t if source.shape[0] > 1 else 0
+        if source.shape[1] > 1:
+            for i in range(width):
+                work[k * LANES + i] = source[row, np.uintp(start + i)]
+        else:
+            for i in range(width):
+                work[k * LANES + i] = source[row, 0]
+
+
+@compilable
+def _flush(work: Floats, first_row: int, t: int, group: int, start: int, width: int, out: Floats) -> None:
+    for line in range(out.shape[0]):
+        for i in range(width):
+            place = np.uintp(first_row + line * LANES + i)
+            out[line, t, group, np.uintp(start + i)] += work[place]
+            work[place] = 0.0
+
+
+@compilable
+def _open(book: Book, policy: int, place: int, jump: Floats, start: int, width: int, state: Floats) -> None:
+    """A policy's rows of ``state``: the number in force, then each field."""
+    size = len(book.state)
+    for i in range(width):
+        state[place + i] = book.lives[policy]
+    for field in range(size):
+        opening = book.states[policy * size + field]
+        for i in range(width):
+            state[place + (1 + field) * LANES + i] = opening * jump[start + i] if field == book.fund else opening
+
+
+def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
+    def project(
+        book: Book,
+        rates: Rates,
+        costs: Costs,
+        passes: Integers,
+        during: tuple[Floats, ...],
+        at_once: tuple[Floats, ...],
+        jump: Floats,
+        work: Floats,
+        state: Floats,
+        out: Floats,
+    ) -> None:
+        """Add to ``out`` (lines, passes, 1 or m, n). A pass is a step's number, and whether it has no length."""
+        clock, policies, paths = book.clock, len(book.lives), out.shape[3]
+        apart = out.shape[2] > 1
+        first_row = DETAIL if detailed else PREMIUMS
+        stride = (1 + len(book.state)) * LANES
+        for start in range(0, paths, LANES):
+            width = min(LANES, paths - start)
+            for first in range(0, policies, POLICIES):
+                last = min(first + POLICIES, policies)
+                longest = 0
+                for p in range(first, last):
+                    _open(book, p, (p - first) * stride, jump, start, width, state)
+                    longest = max(longest, clock.steps[p])
+                for k in range(len(passes)):
+                    t, moves = passes[k, 0], passes[k, 1] == 0
+                    if t >= longest:
+                        break
+                    _load(during if moves else at_once, t, start, width, work)
+                    length = clock.months / 12 * moves
+                    time = t * clock.months / 12
+                    for p in range(first, last):
+                        if t >= clock.steps[p]:
+                            continue
+                        policy = read_record(book.policy, book.columns, p * len(book.policy), 1)
+                        since, until = window(clock, p, t)
+                        until = until if moves else since
+                        is_first = moves and since == 0
+                        is_last = moves and t == clock.steps[p] - 1
+                        month = clock.elapsed[p] + t * clock.months
+                        year = month // 12
+                        entry = place_in_table(clock, p, t, rates.death)
+                        expected = rates.death[entry] * moves
+                        death_bend = rates.death_bend[entry]
+                        least = 1.0 if expected >= 1 else 0.0
+                        usual_lapse = rates.lapse[min(year, len(rates.lapse) - 1)] * moves
+                        lapse_bend = rates.lapse_bend[min(year, len(rates.lapse) - 1)]
+                        expense = costs.expense_per_policy * length + costs.acquisition_expense * is_first
+                        reinsurance_rate = (1 + costs.reinsurance_loading) * expected
+                        place = (p - first) * stride
+                        for i in range(width):
+                            step = Step(
+                                t + moves,
+                                time,
+                                length,
+                                month,
+                                year,
+                                entry[3],
+                                is_first,
+                                is_last,
+                                since,
+                                until,
+                                expected,
+                                work[GROWTH + i],
+                                work[HALF_GROWTH + i],
+                                work[CASH + i],
+                                work[FUND_RETURN + i],
+                                work[MARKET_RATE + i],
+                                work[PRICES + i],
+                            )
+                            before = read_record(book.state, state, place + LANES + i, LANES)
+                            after, paid = contract(policy, book.terms, before, step)
+                            if moves:
+                                write_record(after, state, place + LANES + i, LANES)
+
+                            heavier = work[MORTALITY + i]
+                            death_rate = expected * heavier * (1 + death_bend * (heavier - 1)) + work[ADDED_DEATHS + i]
+                            death_rate = min(max(death_rate, least), 1.0)
+                            keener = paid.lapse_factor * work[LAPSE + i]
+                            lapse_rate = usual_lapse * keener * (1 + lapse_bend * (keener - 1))
+                            lapse_rate += work[MASS_LAPSE + i] if paid.lapse_factor > 0 else 0.0
+                            lapse_rate = 1.0 if lapse_rate > 1 else lapse_rate
+                            lives = state[np.uintp(place + i)]
+                            deaths = lives * death_rate
+                            surrenders = (lives - deaths) * lapse_rate
+                            staying = lives - deaths - surrenders
+                            state[np.uintp(place + i)] = staying
+
+                            commission = paid.commission + costs.commission * paid.premium
+                            expenses = paid.expenses + expense * work[PRICES + i]
+                            kept = 0.0 if is_last else paid.reserve - min(paid.survival, max(paid.reserve, 0.0))
+                            stated = not math.isnan(paid.sum_at_risk)
+                            at_risk = max(paid.sum_at_risk if stated else paid.death - paid.reserve, 0.0)
+                            ceded = at_risk - (1 - costs.quota_share) * min(at_risk, costs.retention)
+                            if detailed:
+                                details = (
+                                    paid.premium,
+                                    commission,
+                                    expenses,
+                                    paid.death,
+                                    paid.surrender,
+                                    paid.reserve,
+                                    paid.survival,
+                                    kept,
+                                    at_risk,
+                                    ceded,
+                                    expected,
+                                    death_rate,
+                                    lapse_rate,
+                                    lives,
+                                )
+                                write_record(details, work, DETAIL + i, LANES)
+                            else:
+                                work[PREMIUMS + i] += lives * paid.premium
+                                work[COMMISSIONS + i] += lives * commission
+                                work[EXPENSES + i] += lives * expenses
+                                work[DEATHS + i] += deaths * paid.death
+                                work[SURRENDERS + i] += surrenders * paid.surrender
+                                work[CLOSING + i] += staying * paid.reserve
+                                work[SURVIVALS + i] += staying * paid.survival
+                                work[RESERVES + i] += staying * kept
+                                work[REINSURANCE + i] += (deaths - lives * reinsurance_rate) * ceded
+                        if apart:
+                            _flush(work, first_row, k, p, start, width, out)
+                    if not apart:
+                        _flush(work, first_row, k, 0, start, width, out)
+
+    return project
+
+
+_compiling = Lock()
+
+
+@cache
+def _compiled(contract: Contract, detailed: bool) -> Callable[..., None]:
+    """Our own contracts are kept on disk, under a name that changes with their source. A user's never are."""
+    project = _kernel(compilable(contract), detailed)
+    ours = (contract.__module__ or "").startswith("scrflow.")
+    if ours:
+        modules = (contract.__module__, Step.__module__, Clock.__module__, compilable.__module__)
+        source = "".join(inspect.getsource(sys.modules[name]) for name in modules)
+        project.__qualname__ = f"{contract.__name__}_{detailed:d}_{hashlib.sha256(source.encode()).hexdigest()[:8]}"
+    compiled: Callable[..., None] = njit(nogil=True, cache=ours, **OPTIONS)(project)
+    return compiled
+
+
+@dataclass(frozen=True)
+class Market:
+    """What the paths give the engine, in the order of its rows. Each is (T, n), or has one row or column for all."""
+
+    growth: Floats
+    half_growth: Floats
+    cash: Floats
+    fund_return: Floats
+    market_rate: Floats
+    prices: Floats
+    mortality: Floats
+    added_deaths: Floats
+    lapse: Floats
+    mass_lapse: Floats
+
+    def on_path(self, path: int) -> "Market":
+        return Market(*(x[:, path : path + 1] if x.shape[1] > 1 else x for x in self.rows()))
+
+    def rows(self) -> tuple[Floats, ...]:
+        return tuple(np.require(np.atleast_2d(x), np.float64, ["C", "W"]) for x in vars(self).values())
+
+
+def run(
+    contract: Contract,
+    book: Book,
+    rates: Rates,
+    costs: Costs,
+    passes: Integers,
+    markets: tuple[Market, Market],
+    jump: Floats,
+    out: Floats,
+    compiled: bool = True,
+) -> None:
+    """``markets`` are for the steps and for the passes of no length. ``out`` has LINES lines, or DETAILS."""
+    detailed = len(out) == DETAILS
+    with _compiling:
+        project = _compiled(contract, detailed) if compiled else _kernel(contract, detailed)
+    work = np.zeros((INPUTS + LINES + DETAILS) * LANES)
+    state = np.zeros(POLICIES * (1 + len(book.state)) * LANES)
+    during, at_once = (market.rows() for market in markets)
+    project(book, rates, costs, passes, during, at_once, np.require(jump, np.float64, ["C", "W"]), work, state, out)
