@@ -131,15 +131,20 @@ def _xtbml_by_year(xml: Xtbml, source: MortalityTable, findings: Findings) -> _W
                 f"there is no year '{source.column}'; they run from {min(columns)} to {max(columns)}."
             )
         return _Written(f"{xml.name}, {source.column}", {0: by_name[source.column]}, source)
-    if source.layout in _SELECT or (source.layout is None and "generation" not in xml.content):
-        raise findings.refuse(
-            f'the table is by age and year. {_SAY_WHICH_YEAR} For one, set column = "{max(columns)}".'
-        )
-    if source.layout is None:
-        findings.note(
-            'the table is generational, so its years are years of birth; if not, set layout = "calendar_years"'
-        )
-    return _Written(xml.name, columns, source.model_copy(update={"layout": source.layout or "birth_years"}))
+    if source.layout is None and _start_together(columns):
+        findings.note("the oldest columns start in one calendar year, so were read as years of birth")
+        source = source.model_copy(update={"layout": "birth_years"})
+    if source.layout is None or source.layout in _SELECT:
+        # Published tables by calendar year are marked generational too, so the mark settles nothing.
+        one = f'For one, set column = "{max(columns)}".'
+        raise findings.refuse(f"the table is generational, or by calendar year. {_SAY_WHICH_YEAR} {one}")
+    return _Written(xml.name, columns, source)
+
+
+def _start_together(columns: dict[int, pd.DataFrame]) -> bool:
+    """Generations that were alive when the table was made start at their ages in that year."""
+    starts = [year + cells["age"].min() for year, cells in columns.items()]
+    return len(starts) >= 5 and len(set(starts[:5])) == 1
 
 
 def _xtbml_select(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Written:

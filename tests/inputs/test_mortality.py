@@ -166,7 +166,10 @@ def test_what_is_unclear_or_lacking_is_refused(read, mortality, table, point, ca
 def test_xtbml_gives_one_generation_or_all(read):
     inputs = read_inputs(load_config(CASES / "xtbml-generational/run.toml"))
     assert "0.800% at 60" in inputs.files[0]["understood"] and "birth_year" not in inputs.tables["mortality"]
-    whole = read(f"file = '{CASES / 'xtbml-generational/g.xml'}'")
+    file = f"file = '{CASES / 'xtbml-generational/g.xml'}'"
+    with pytest.raises(InputError, match="generational, or by calendar year"):
+        read(file)
+    whole = read(f"{file}, layout = 'birth_years'")
     assert mortality_of(whole.tables["mortality"], "a").first_generation == 1963 and rates(whole)[0, 60] == 0.008
 
 
