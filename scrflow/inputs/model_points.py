@@ -230,9 +230,7 @@ def _own_column(
 
 
 def _label(records: Records, points: pd.DataFrame, name: str) -> "pd.Series[str]":
-    ours = {
-        column.removeprefix("column:"): points[column] for column in points.columns if not column.startswith("label:")
-    }
+    ours = {key.removeprefix("column:"): points[key] for key in points.columns if not key.startswith("label:")}
     ours = {field: records.values[field] for field in records.headers} | ours
     if name in ours:
         return _as_text(ours[name])
