@@ -4,7 +4,7 @@ import datetime as dt
 import os
 import shutil
 import tempfile
-from dataclasses import replace
+import time
 from pathlib import Path
 
 import numpy as np
@@ -12,31 +12,37 @@ import pandas as pd
 
 from benchmarks.measure import Figures, alone, seconds
 from benchmarks.speed import distinct_policies
+from large_books import dated_case
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.records import RecordSource
-from scrflow.market.streams import Stream
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.store.folder import RunFolder
-from scrflow.valuation.nested import value_scenarios
-from support import CASES, MARKET, model_from
+from support import CASES
 
 
-def _value(policies: int, pairs: int) -> float:
-    model = model_from(CASES / "published", "book.starts_in_one_year=false", "capital.shock_opening_value=false")
-    model = replace(model, market=MARKET, portfolios=(distinct_policies(policies, 20),), horizon="instant")
-    shocks = np.zeros((1, len(model.factors)))
-    value_scenarios(model, shocks, 2, Stream(0))
-    return seconds(lambda: value_scenarios(model, shocks, pairs, Stream(0)), 1 if policies * pairs > 1e9 else 3)
+def _run(config: Path) -> dict[str, float]:
+    _use_own_prefect_home(config)
+    import scrflow
+
+    started = time.perf_counter()
+    run = scrflow.run(config, out=config / "out")
+    correction = run.table("capital/errors").set_index("source").loc["grouping"] / run.summary["scr"]
+    stages = {name: stage.seconds for name, stage in RunFolder(run.path).manifest.stages.items()}
+    return {"seconds": time.perf_counter() - started, **correction, **stages}
 
 
 def book() -> Figures:
-    """distinct unit-linked model points over 20 years, on every core"""
-    whole, memory = alone(_value, 100_000, 25_000)
-    yield "100,000 model points, 25,000 pairs", f"{whole:.1f} s, {memory:.2f} GB"
-    for policies, pairs in ((10_000, 25_000), (100_000, 2500)):
-        taken, memory = alone(_value, policies, pairs)
-        figure = f"{taken:.1f} s, {memory:.2f} GB; the whole takes {whole / taken:.1f} times as long"
-        yield f"{policies:,} model points, {pairs:,} pairs", figure
+    """a whole run of the sample case's settings on single policies with dates, monthly, on every core"""
+    for policies in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as scratch:
+            found, memory = alone(_run, dated_case(Path(scratch, "case"), policies))
+        grouping = found["grouping"] + found["grouping_error"]
+        yield f"{policies:,} policies", f"{found['seconds']:.0f} s, {grouping:.0f} of them on grouping; {memory:.2f} GB"
+        yield "the grouping's effect on the SCR", f"{found['value']:.2%} ± {found['standard_error']:.2%}"
+
+
+def _use_own_prefect_home(folder: Path) -> None:
+    os.environ |= {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 
 def _policies(count: int, years: int) -> pd.DataFrame:
@@ -64,7 +70,7 @@ def reading() -> Figures:
 
 
 def _project(config: Path, settings: list[str]) -> float:
-    os.environ |= {"PREFECT_HOME": str(config / "prefect"), "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+    _use_own_prefect_home(config)
     from scrflow.flows.project import project
     from scrflow.flows.server import session
 

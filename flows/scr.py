@@ -22,11 +22,13 @@ from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION, fit_stage
 from scrflow.tasks.scr.fitting_scenarios import fitting_scenarios
 from scrflow.tasks.scr.fitting_weights import fitting_weights
 from scrflow.tasks.scr.full_nested import full_nested
+from scrflow.tasks.scr.grouping import grouping, grouping_error
 from scrflow.tasks.scr.inner_valuation import inner_valuation
 from scrflow.tasks.scr.opening_value import opening_value
 from scrflow.tasks.scr.precision import precision
 from scrflow.tasks.scr.real_world_scenarios import real_world_scenarios
 from scrflow.tasks.scr.scenario_checks import scenario_checks
+from scrflow.tasks.scr.segments import segments
 from scrflow.tasks.scr.solvency import solvency
 from scrflow.tasks.scr.standard_formula import standard_formula
 from scrflow.tasks.scr.tail_valuation import tail_valuation
@@ -35,6 +37,7 @@ from scrflow.tasks.stage import Stage
 
 def stages(config: Config) -> list[Stage]:
     built_in = config.external is None
+    has_book = built_in and config.book is not None
     can_value = config.external is None or config.external.function is not None
     extra = can_value and extra_count(config) > 0
     order: list[tuple[Stage, object]] = [
@@ -44,7 +47,9 @@ def stages(config: Config) -> list[Stage]:
         (fit_claims, joins_claims(config)),
         (aggregate_claims, joins_claims(config)),
         (scenario_checks, built_in),
+        (grouping, has_book),
         (opening_value, built_in),
+        (segments, has_book and config.book and config.book.results_by),
         (fitting_scenarios, can_value),
         (inner_valuation, can_value),
         (extra_scenarios, extra),
@@ -55,6 +60,7 @@ def stages(config: Config) -> list[Stage]:
         (validate.validate if can_value else validate_external.validate, True),
         (real_world_scenarios, True),
         (tail_valuation, can_value),
+        (grouping_error, has_book),
         (precision, config.simulation.tolerance),
         (full_nested, config.capital.method == "nested"),
         (capital, True),

@@ -1,16 +1,15 @@
-"""The SCR and the expected shortfall, with all three of their errors."""
+"""The SCR and the expected shortfall, with every source of their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from scrflow._records import Floats
+from scrflow.capital.grouping_error import GroupingError
 from scrflow.capital.measures import Estimate, expected_shortfall, quantile
 from scrflow.capital.real_world import REPLICATES
 from scrflow.capital.tail import Revalued, Shape
-
-SOURCES = ("real_world_sampling", "proxy", "opening_value")
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class LossDistribution:
     discount: float = 1.0
     tail: TailValues | None = None
     proxy_error: float = 0.0
+    grouping: GroupingError | None = None
 
     @property
     def losses(self) -> Floats:
@@ -53,6 +53,16 @@ class LossDistribution:
     def opening_error(self) -> Estimate:
         """What every loss inherits from the opening value."""
         return Estimate(0.0, self.opening.standard_error, self.opening.freedom)
+
+    @property
+    def available_capital(self) -> Estimate:
+        """The opening value already holds the grouping's gap, but not its error."""
+        return self.opening + replace(self.grouping.opening, value=0.0) if self.grouping else self.opening
+
+    @property
+    def shared_sources(self) -> dict[str, Estimate]:
+        """What is added to a quantile of the losses, however that is found."""
+        return {"opening_value": self.opening_error} | ({"grouping": self.grouping.correction} if self.grouping else {})
 
     def loss_of(self, values: Floats) -> Floats:
         """Of any ``values`` at the shock date."""
@@ -67,28 +77,30 @@ class LossDistribution:
 
 @dataclass(frozen=True)
 class Capital:
-    """``parts`` follows SOURCES: the proxy's own quantile, its correction, and the opening value's error."""
+    """``sources`` add up to the SCR, each with its own error."""
 
-    parts: tuple[Estimate, Estimate, Estimate]
+    sources: dict[str, Estimate]
     expected_shortfall: Estimate
 
     @property
     def scr(self) -> Estimate:
-        return self.parts[0] + self.parts[1] + self.parts[2]
+        first, *others = self.sources.values()
+        return sum(others, first)
 
 
 def estimate_capital(distribution: LossDistribution, level: float) -> Capital:
     losses = distribution.losses
     uncorrected = quantile(losses, level)
     shortfall = expected_shortfall(losses, level)
-    opening = distribution.opening_error
+    shared = distribution.shared_sources
     correction = shortfall_correction = Estimate(0.0, distribution.proxy_error)
     if distribution.tail is not None:
         revalued = distribution.revalued(distribution.tail)
         shape = Shape.of(losses, level)
         correction = revalued.quantile_correction(level, shape)
         shortfall_correction = revalued.shortfall_correction(level, shape)
-    return Capital((uncorrected, correction, opening), shortfall + shortfall_correction + opening)
+    sources = {"real_world_sampling": uncorrected, "proxy": correction, **shared}
+    return Capital(sources, sum(shared.values(), shortfall + shortfall_correction))
 
 
 def nested_quantile(losses: Floats, noise: Floats, level: float) -> Estimate:

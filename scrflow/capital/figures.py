@@ -1,10 +1,9 @@
 """The SCR with its interval, and the figures to compare it with."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from scrflow._records import Floats
-from scrflow.capital.estimate import SOURCES, estimate_capital, nested_quantile
+from scrflow.capital.estimate import Capital, nested_quantile
 from scrflow.capital.measures import Estimate, expected_shortfall, quantile
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.real_world import REPLICATES
@@ -14,36 +13,16 @@ from scrflow.proxies.proxy import Proxy
 from scrflow.valuation.checks import Check
 
 
-@dataclass(frozen=True)
-class Headline:
-    """``sources`` add up to the SCR, each with its own error."""
-
-    sources: dict[str, Estimate]
-    expected_shortfall: Estimate
-
-    @property
-    def scr(self) -> Estimate:
-        first, *others = self.sources.values()
-        return sum(others, first)
-
-
-def by_proxy(model: CapitalModel, level: float) -> Headline:
-    capital = estimate_capital(model.distribution, level)
-    return Headline(dict(zip(SOURCES, capital.parts, strict=True)), capital.expected_shortfall)
-
-
-def by_nested_simulation(model: CapitalModel, values: Floats, standard_errors: Floats, level: float) -> Headline:
+def by_nested_simulation(model: CapitalModel, values: Floats, standard_errors: Floats, level: float) -> Capital:
     """From real-world scenarios that were valued directly, one replicate after another."""
     distribution = model.distribution
     losses = distribution.loss_of(values)
-    sources = {
-        "nested_simulation": nested_quantile(losses, distribution.discount * standard_errors, level),
-        "opening_value": distribution.opening_error,
-    }
-    return Headline(sources, expected_shortfall(losses.reshape(REPLICATES, -1), level) + distribution.opening_error)
+    shared = distribution.shared_sources
+    sources = {"nested_simulation": nested_quantile(losses, distribution.discount * standard_errors, level), **shared}
+    return Capital(sources, sum(shared.values(), expected_shortfall(losses.reshape(REPLICATES, -1), level)))
 
 
-def nested_agrees(nested: Headline, proxy: Headline) -> Check:
+def nested_agrees(nested: Capital, proxy: Capital) -> Check:
     """Both start from one opening value, so its error cancels."""
     corrected = proxy.sources["real_world_sampling"] + proxy.sources["proxy"]
     gap = nested.sources["nested_simulation"] - corrected
@@ -64,8 +43,8 @@ def losses_by_proxy(model: CapitalModel, proxies: Mapping[str, Proxy]) -> dict[s
 
 def capital_figures(
     model: CapitalModel,
-    proxy: Headline,
-    nested: Headline | None,
+    proxy: Capital,
+    nested: Capital | None,
     losses: Mapping[str, Floats],
     accuracy: Mapping[str, Accuracy],
     alone: Sequence[StandAlone],
@@ -77,7 +56,7 @@ def capital_figures(
     opening_error = distribution.opening_error
     headline = nested or proxy
     figures = {
-        "available_capital": distribution.opening,
+        "available_capital": distribution.available_capital,
         "scr": headline.scr,
         "expected_shortfall": headline.expected_shortfall,
         "mean_loss": Estimate.mean_of(distribution.losses.mean(axis=1)) + opening_error,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scrflow._records import Floats, Integers
-from scrflow.capital.estimate import SOURCES, LossDistribution, TailValues, estimate_capital
+from scrflow.capital.estimate import LossDistribution, TailValues, estimate_capital
 from scrflow.capital.measures import Estimate
 from scrflow.capital.tail import near_the_quantile, scenarios_at
 from scrflow.market.streams import Stream
@@ -85,7 +85,7 @@ def tighten(
         rounds.append(Round(doubled, spent, scr.value, scr.half_width))
         if scr.half_width <= tolerance * abs(scr.value):
             return rounds
-        errors = {source: part.standard_error for source, part in zip(SOURCES, capital.parts, strict=True)}
+        errors = {source: part.standard_error for source, part in capital.sources.items()}
         for doubled in sorted(doublings, key=lambda source: -errors[source]):
             cost = doublings[doubled].cost(distribution)
             # A source with under a tenth of the variance is not worth its cost.

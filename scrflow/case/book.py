@@ -9,9 +9,9 @@ import pandas as pd
 from scrflow._errors import DataNote, Doubt, ModelWarning
 from scrflow._records import Floats
 from scrflow.case.contracts import products_of
-from scrflow.case.mortality import mortality_of, valuation_year
+from scrflow.case.mortality import SEXES, mortality_of, valuation_year
 from scrflow.case.tables import Tables
-from scrflow.config.book import basis_setting
+from scrflow.config.book import Book, basis_setting
 from scrflow.inputs.source import counted
 from scrflow.products.decrements import Basis
 from scrflow.products.model_points import AMOUNTS, ModelPoints
@@ -19,7 +19,9 @@ from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 from scrflow.valuation.holdings import Holdings
 
-IN_FORCE, NEW_BUSINESS = "inputs/model_points", "inputs/new_business"
+IN_FORCE = "inputs/model_points"
+NEW_BUSINESS = "inputs/new_business"
+REPRESENTATIVES = "grouping/representatives"
 
 
 def model_points_of(rows: pd.DataFrame, product: Product) -> ModelPoints:
@@ -38,6 +40,23 @@ def model_points_of(rows: pd.DataFrame, product: Product) -> ModelPoints:
     )
 
 
+def rows_of(portfolio: Portfolio) -> pd.DataFrame:
+    """The table from which ``portfolios_of`` makes it again."""
+    points = portfolio.points
+    columns = {name: value for name, value in vars(points).items() if name != "own"}
+    columns["sex"] = np.array(SEXES)[points.sex]
+    columns["paying_term"] = np.where(np.isinf(points.paying_term), np.nan, points.paying_term)
+    columns["steps_per_year"] = portfolio.basis.steps_per_year
+    own = {f"column:{name}": column for name, column in points.own.items()}
+    return pd.DataFrame({"product": portfolio.name, **columns, **own})
+
+
+def _steps_per_year(book: Book, rows: pd.DataFrame, points: ModelPoints) -> int:
+    if "steps_per_year" in rows:
+        return int(rows["steps_per_year"].max())
+    return book.steps_per_year or (1 if points.in_whole_years().all() else 12)
+
+
 def portfolios_of(case: Tables, table: str = IN_FORCE) -> tuple[Portfolio, ...]:
     config = case.config
     book = config.book
@@ -53,8 +72,8 @@ def portfolios_of(case: Tables, table: str = IN_FORCE) -> tuple[Portfolio, ...]:
                 np.atleast_1d(np.array(basis_setting(book, section, "lapse_rate"), np.float64)),
                 basis_setting(book, section, "mortality_multiplier"),
                 book.expense_inflation,
-                book.steps_per_year or (1 if points.in_whole_years().all() else 12),
-                valuation_year(config.valuation_date) + (book.starts_in_one_year and table == IN_FORCE),
+                _steps_per_year(book, rows, points),
+                valuation_year(config.valuation_date) + (book.starts_in_one_year and table != NEW_BUSINESS),
             )
             portfolios.append(Portfolio(name, products[name], points, basis))
     return on_one_grid(portfolios)

@@ -4,6 +4,7 @@ import datetime as dt
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from scrflow._errors import DataWarning, Doubt, InputError
 from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
 from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
+from scrflow.case.segments import check_segments
 from scrflow.config.book import BySex, ContractFiles, basis_setting
 from scrflow.config.external import PythonFunction
 from scrflow.config.schema import Config, required
@@ -192,7 +194,9 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         *(("new_business", s) for s in (sales.model_points if sales else ())),
     ]
     for role, source in files:
-        points = inputs.read(role.replace("_", " "), lambda s: read_model_points(s, defined, date, by_sex), source)
+        labels = book.results_by if role == "model_points" else []
+        reader = partial(read_model_points, products=defined, date=date, needs_sex=by_sex, labels=labels)
+        points = inputs.read(role.replace("_", " "), reader, source)
         if points is None or any(table is None for table in tables.values()):
             continue
         try:
@@ -203,6 +207,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         inputs.doubts += doubts
         inputs.keep(role, points.assign(file=Path(source.file).name))
     if not inputs.errors:
+        check_segments(inputs.tables["model_points"])
         used = {name for role, _ in files for name in inputs.tables[role]["product"]}
         inputs.doubts += [
             DataWarning(f"Product '{name}' has no model points.") for name in products if name not in used

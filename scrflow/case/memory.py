@@ -4,6 +4,7 @@ import os
 
 from scrflow._errors import InputError
 from scrflow._threads import available_cores
+from scrflow.case.book import portfolios_of
 from scrflow.case.tables import Tables
 from scrflow.projection.simulation import Study
 from scrflow.valuation.sampling import BATCH
@@ -14,14 +15,10 @@ _LIBRARIES = 600 * 1024**2
 def estimate_memory(case: Tables) -> int:
     """In bytes, at the peak. The factors come from measured runs; paths are never kept, so they do not count."""
     simulation, factors = case.config.simulation, len(case.config.risks)
-    points = case.read("inputs/model_points") if case.has("inputs/model_points") else None
-    book = paths = 0
-    if points is not None:
-        years = int(points["years"].max())
-        book = 900 * len(points) + 150 * years * len(
-            points.drop_duplicates(["product", "sex", "age", "elapsed", "years"])
-        )
-        paths = (simulation.threads or available_cores()) * 2 * BATCH * years * 8 * 60 * points["product"].nunique()
+    portfolios = portfolios_of(case)
+    book = 900 * sum(len(portfolio.points) for portfolio in portfolios)
+    one_line = 8 * 2 * BATCH * sum(portfolio.steps for portfolio in portfolios)
+    paths = (simulation.threads or available_cores()) * 45 * one_line
     scenarios = simulation.real_world_scenarios * 8 * (4 * factors + 12)
     return int(_LIBRARIES + book + max(paths, scenarios) + simulation.fitting_scenarios * 8 * (30 * factors + 40))
 

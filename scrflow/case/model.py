@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +11,36 @@ from scrflow._records import Floats
 from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
 from scrflow.capital.distributions import Risk
 from scrflow.capital.real_world import World, simulated_correlation
-from scrflow.case.book import book_doubts, holdings_of, portfolios_of
+from scrflow.case.book import IN_FORCE, REPRESENTATIVES, book_doubts, holdings_of, portfolios_of
 from scrflow.case.calibration import market_of
 from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.curve import curve_doubts
+from scrflow.case.grouping import stored_gaps
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
-from scrflow.valuation.model import CLAIMS, OWN_ASSETS, Model
+from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
 _CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
 # What each builder reads: stage keys are made from these.
 MARKET_SETTINGS = ("market.correlation",)
 MARKET_TABLES = ("calibrate_rates/parameters", "calibrate_equity/parameters", "inputs/curve")
-MODEL_SETTINGS = (*MARKET_SETTINGS, "book", "products", "capital.horizon", "simulation.control_variates")
-MODEL_TABLES = (*MARKET_TABLES, *CONTRACT_TABLES, "inputs/model_points", "inputs/mortality", "inputs/holdings")
+MODEL_SETTINGS = (
+    *MARKET_SETTINGS,
+    "valuation_date",
+    "book",
+    "products",
+    "capital.horizon",
+    "simulation.control_variates",
+)
+MODEL_TABLES = (
+    *MARKET_TABLES,
+    *CONTRACT_TABLES,
+    "inputs/model_points",
+    "inputs/mortality",
+    "inputs/holdings",
+    "grouping",
+)
 WORLD_SETTINGS = (
     *MARKET_SETTINGS,
     "seed",
@@ -37,12 +53,26 @@ WORLD_TABLES = (*MARKET_TABLES, "inputs/observations", "inputs/correlations", _C
 
 
 def model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
+    """With a large book's representatives in its place, once they have been chosen."""
+    if not case.has(REPRESENTATIVES):
+        return whole_model_of(case, factors)
+    model = _model(case, factors, REPRESENTATIVES)
+    gaps = stored_gaps(case)
+    none = np.zeros((len(model.portfolios), len(FIGURES)))
+    return replace(model, opening_gap=none if gaps is None else gaps.mean(axis=1))
+
+
+def whole_model_of(case: Tables, factors: Sequence[str] = ()) -> Model:
+    return _model(case, factors, IN_FORCE)
+
+
+def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
     config = case.config
     for name in {OWN_ASSETS, CLAIMS} & set(config.products):
         raise InputError(f"products.{name}: the run's tables use this name themselves; choose another.")
     model = Model(
         market_of(case),
-        portfolios_of(case),
+        portfolios_of(case, policies),
         tuple(factors),
         holdings_of(case),
         bool(config.book and config.book.starts_in_one_year),
@@ -71,7 +101,8 @@ def model_doubts(model: Model) -> list[Doubt]:
         for name in model.factors
         if (reason := RISK_FACTORS[name].idle(model))
     ]
-    doubts += book_doubts(model.portfolios)
+    # Those of a grouped book come with its grouping, which sees every policy.
+    doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scrflow._records import Floats
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
-from scrflow.valuation.model import OWN_ASSETS, Model
-from scrflow.valuation.opening import FIGURES, FLOWS, Batch, batch_plan
+from scrflow.valuation.model import FIGURES, OWN_ASSETS, Model
+from scrflow.valuation.opening import FLOWS, Batch, batch_plan
 from scrflow.valuation.opening_totals import by_component, default_pairs, mean_flows
 
 PLAN_SETTINGS = ("simulation.opening_pairs", "simulation.fitting_scenarios", "simulation.inner_pairs")

@@ -17,7 +17,7 @@ from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage, yearly_sales
 
 _OWN = ("years", "decrements", "random", "mortality_scenarios", "indices", "inflation", "new_business")
-STUDY_SETTINGS = (*MARKET_SETTINGS, "seed", "book", "products", *(f"project.{name}" for name in _OWN))
+STUDY_SETTINGS = (*MARKET_SETTINGS, "seed", "valuation_date", "book", "products", *(f"project.{name}" for name in _OWN))
 STUDY_TABLES = (*MODEL_TABLES, NEW_BUSINESS)
 CAPITAL_SETTINGS = tuple(
     f"project.{name}" for name in ("opening_capital", "target_ruin_probability", "tax_rate", "dividend_share")

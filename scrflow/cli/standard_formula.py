@@ -27,6 +27,8 @@ def standard_formula(
 ) -> None:
     """The standard formula, MCR and balance sheet, with or without a book."""
     from scrflow.case import standard_formula as formula
+    from scrflow.case.grouping import with_representatives
+    from scrflow.case.model import model_of
     from scrflow.case.preflight import load_case, require_model
     from scrflow.config.loading import load_config
     from scrflow.config.schema import required
@@ -37,6 +39,8 @@ def standard_formula(
     if loaded.book:
         require_model(loaded)
     case = load_case(loaded.model_copy(update={"external": None}))
+    if loaded.book:
+        case.doubts += with_representatives(case, model_of(case), threads)
     result = formula.standard_formula(case, threads=threads)
     case.frames |= {f"standard_formula/{name}": table for name, table in result.tables.items()}
     doubts = [*case.doubts, *result.doubts]

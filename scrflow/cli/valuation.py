@@ -1,5 +1,6 @@
 """Commands that value scenarios, directly or by a stored proxy."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -28,6 +29,10 @@ def value(
         Path | None,
         typer.Option(metavar="FILE", help="Value every row of a file of shocks, and print it as CSV."),
     ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Also give the value by this column of the model points. Repeatable."),
+    ] = None,
     out: o.OutFile = None,
     settings: o.Settings = None,
     threads: o.Threads = None,
@@ -36,16 +41,21 @@ def value(
     """One nested valuation, at the date when the shocks apply."""
     import numpy as np
 
+    from scrflow.case.grouping import with_representatives
     from scrflow.case.model import check_shocks, model_doubts, model_of
     from scrflow.case.points import read_points
     from scrflow.case.preflight import load_case, require_model
     from scrflow.case.trace import trace_policy
+    from scrflow.case.valuation import value_one
     from scrflow.config.loading import load_config
     from scrflow.market.streams import Stream
-    from scrflow.report.book_parts import trace_sheet
+    from scrflow.report.book_parts import segment_sheets, trace_sheet
     from scrflow.valuation.nested import value_scenarios
 
-    loaded, given = load_config(config, settings or []), o.parse_shocks(shocks)
+    if by and (points or trace is not None):
+        raise InputError("--by shares out one valuation; leave out --points and --trace.")
+    loaded = load_config(config, [*(settings or []), *([f"book.results_by={json.dumps(by)}"] if by else [])])
+    given = o.parse_shocks(shocks)
     if points and (given or trace or as_json):
         raise InputError(
             "--points takes its shocks from the file and prints CSV; leave out --shock, --trace and --json."
@@ -53,12 +63,14 @@ def value(
     if out and (as_json or not (points or trace)):
         raise InputError("--out writes the table of --points or --trace; leave it out here, or leave out --json.")
     require_model(loaded)
-    case, moves = (
-        load_case(loaded.model_copy(update={"external": None})),
-        dict.fromkeys(loaded.risks, 0.0) | given,
-    )
-    model, stream = model_of(case, list(moves)), Stream(loaded.seed, "value")
+    case = load_case(loaded.model_copy(update={"external": None}))
+    moves = dict.fromkeys(loaded.risks, 0.0) | given
+    stream = Stream(loaded.seed, "value")
+    model = whole = model_of(case, list(moves))
     check_shocks(given, "--shock")
+    if trace is None:
+        case.doubts += with_representatives(case, whole, threads)
+        model = model_of(case, list(moves))
     tell([*case.doubts, *model_doubts(model)])
     row = np.array([list(moves.values())])
     if points:
@@ -85,7 +97,7 @@ def value(
         else:
             print_sheets(trace_sheet(lines, trace, path))
     else:
-        values = value_scenarios(model, row, pairs or 10_000, stream, threads=threads)
+        values, segments = value_one(case, whole, model, row, pairs or 10_000, stream, threads)
         parts, error = (
             dict(zip(model.components, values.components[0], strict=True)),
             values.standard_error[0],
@@ -98,6 +110,7 @@ def value(
                     "pairs": values.pairs[0],
                     "shocks": moves,
                     "components": parts,
+                    **({} if segments is None else {"segments": segments.to_dict("records")}),
                 }
             )
             return
@@ -113,7 +126,8 @@ def value(
             f"{values.pairs[0]:,} antithetic pairs. "
             f"Shocks: {', '.join(f'{n} {x:g}' for n, x in given.items()) or 'none'}."
         )
-        print_sheets([Sheet("value", title, rows, {"Item": "text", "Amount": "money"}, note, [-2])])
+        sheet = Sheet("value", title, rows, {"Item": "text", "Amount": "money"}, note, [-2])
+        print_sheets([sheet, *([] if segments is None else segment_sheets(segments, ["future_profits"]))])
 
 
 class DesignKind(StrEnum):

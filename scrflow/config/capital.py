@@ -60,6 +60,7 @@ class Simulation(Record):
     tail_pairs: _Pairs | None = None
     nested_scenarios: Annotated[Whole, Field(ge=1000, le=limits.FITTING_SCENARIOS)] = 16_384
     nested_pairs: _Pairs = 256
+    representatives: Annotated[Whole, Field(ge=16, le=10**9)] | None = None
     control_variates: StrictBool = True
     tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
     budget: Annotated[Whole, Field(ge=0)] = 10_000_000

@@ -66,9 +66,9 @@ class Portfolio:
     def take(self, rows: np.ndarray | slice) -> "Portfolio":
         return replace(self, points=self.points.take(rows))
 
-    def merged(self) -> "Portfolio":
-        """With the fewest rows that give exactly the same totals."""
-        return replace(self, points=self.points.merged(self.product.linear_within(self.points, self.basis)))
+    def merged(self, kinds: Sequence[np.ndarray] = ()) -> "Portfolio":
+        """With the fewest rows that give exactly the same totals. Rows of different ``kinds`` stay apart."""
+        return replace(self, points=self.points.merged([*self.product.linear_within(self.points, self.basis), *kinds]))
 
     @cached_property
     def _variants(self) -> dict[str, "Portfolio"]:

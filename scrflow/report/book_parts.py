@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scrflow.case.grouping import stored_gaps
 from scrflow.case.opening import batch_figures
 from scrflow.case.tables import Tables
-from scrflow.report.parts import COLOURS, Chart, Format, Part, Sheet, money_unit, words
-from scrflow.valuation.opening import FIGURES, FLOWS
+from scrflow.report.parts import COLOURS, Chart, Format, Part, Sheet, money_unit, rows_of, words
+from scrflow.valuation.model import FIGURES
+from scrflow.valuation.opening import FLOWS, mean_and_error
 from scrflow.valuation.opening_totals import with_total
 
 _SHOWN = [name for name in FIGURES if name != "leakage"]
@@ -35,6 +37,46 @@ def opening(run: Tables) -> list[Sheet]:
         "Available capital is future profits plus own assets."
     )
     return [Sheet("opening", "Values by product", rows, columns, note, [-2])]
+
+
+def grouping(run: Tables) -> list[Sheet]:
+    if not run.has("grouping/products"):
+        return []
+    products = run.read("grouping/products")
+    gaps = stored_gaps(run)
+    by_pair = np.zeros((2, len(products))) if gaps is None else gaps[:, :, FIGURES.index("future_profits")].T
+    rows = [
+        (name, before, after, "exact" if exact else "weighted", *gap)
+        for (name, before, after, exact), *gap in zip(products.to_numpy(), *mean_and_error(by_pair), strict=True)
+    ]
+    columns: dict[str, Format] = {
+        "Product": "text",
+        "Model points": "count",
+        "Representatives": "count",
+        "Grouping": "text",
+        "Gap in future profits": "money",
+        "Standard error": "money",
+    }
+    note = "The gap is what every policy is worth beyond the representatives, on the same paths. The values include it."
+    return [Sheet("grouping", "The model points that stand for the book", rows, columns, note)]
+
+
+def segments(run: Tables) -> list[Sheet]:
+    return segment_sheets(run.read("segments/results"), _SHOWN) if run.has("segments/results") else []
+
+
+def segment_sheets(table: pd.DataFrame, figures: list[str]) -> list[Sheet]:
+    columns: dict[str, Format] = {"Segment": "text", "Policies": "count", **dict.fromkeys(map(words, figures), "money")}
+    columns["± on future profits"] = "money"
+    sheets = []
+    for k, (by, part) in enumerate(table.groupby("by", sort=False), 1):
+        named = part.assign(segment=part["segment"].replace("", "(empty)"))
+        rows = rows_of(named, "segment", "policies", *figures, "future_profits_error")
+        total = ("Total", *part[["policies", *figures]].sum().tolist(), None)
+        sheets.append(
+            Sheet(f"segments_{k}", f"Values by {by}", [*rows, total], columns, "Own assets are not shared.", [-1])
+        )
+    return sheets
 
 
 def cash_flows(run: Tables) -> list[Sheet]:
@@ -72,6 +114,8 @@ def book(run: Tables) -> list[Part]:
 
     return [
         *opening(run),
+        *segments(run),
+        *grouping(run),
         Chart("cash_flow_chart", "Expected cash flows", draw, "Risk-neutral means, not discounted.", 2.8),
     ]
 

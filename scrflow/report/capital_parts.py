@@ -55,6 +55,8 @@ def errors(run: Tables) -> Sheet:
     note = (
         "The interval is of the computation only. It leaves out the error of the calibration, and of the model itself."
     )
+    if correction := lookup(table, "source").get("grouping"):
+        note = f"Valuing every policy in place of the representatives moved it by {show(correction, 'money')}. {note}"
     if correction := lookup(table, "source").get("proxy"):
         note = f"Nested valuation moved the proxy's quantile by {show(correction, 'money')}. {note}"
     columns: dict[str, Format] = {

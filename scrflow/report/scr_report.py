@@ -56,6 +56,8 @@ def summarise(run: Tables) -> dict[str, Any]:
             figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(run, f"calibrate_{model}")
     if run.has("opening_value/batches"):
         figures["products"] = book_parts.by_product(run)[0].iloc[:-1].to_dict("index")
+    if run.has("segments/results"):
+        figures["segments"] = run.read("segments/results").to_dict("records")
     if run.has("standard_formula/charges"):
         figures["standard_formula"] = standard_formula_parts.summary(run)
     return summary_frame(run, figures)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.valuation.model import Model
-from scrflow.valuation.opening import FIGURES, FLOWS
+from scrflow.valuation.model import FIGURES, Model
+from scrflow.valuation.opening import FLOWS
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from scrflow._records import Floats
 from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
@@ -12,6 +14,15 @@ from scrflow.valuation.holdings import Exposures, Holdings
 
 Horizon = Literal["one_year", "instant"]
 OWN_ASSETS, CLAIMS = "own_assets", "claims"
+FIGURES = (
+    "assets",
+    "best_estimate",
+    "reinsurance_recoverable",
+    "future_profits",
+    "cost_of_guarantees",
+    "future_discretionary_benefits",
+    "leakage",
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Model:
     horizon: Horizon = "one_year"
     control_variates: bool = True
     opening_gap: Floats | None = None
+    """(portfolios, FIGURES)"""
 
     @property
     def start(self) -> int:
@@ -48,6 +60,11 @@ class Model:
         return max((portfolio.basis.steps_per_year for portfolio in self.portfolios), default=1)
 
     @property
+    def policy_steps(self) -> int:
+        """The work of one path."""
+        return sum(int(portfolio.policy_steps.sum()) for portfolio in self.portfolios)
+
+    @property
     def years(self) -> int:
         return self.start + max((portfolio.years for portfolio in self.portfolios), default=1)
 
@@ -60,6 +77,13 @@ class Model:
     @property
     def horizon_discount(self) -> float:
         return float(self.market.discount(self.shock_date))
+
+    @property
+    def value_gap(self) -> Floats:
+        """(portfolios,): the opening gap in future profits, at the shock date."""
+        if self.opening_gap is None:
+            return np.zeros(len(self.portfolios))
+        return self.opening_gap[:, FIGURES.index("future_profits")] / self.horizon_discount
 
     @cached_property
     def exposures(self) -> Exposures | None:

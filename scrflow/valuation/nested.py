@@ -50,6 +50,13 @@ class Projected:
     def flows(self) -> CashFlows:
         return self.portfolio.cash_flows(self.economy, self.experience)
 
+    def take(self, rows: np.ndarray) -> "Projected":
+        """Some of the model points. The market is not worked out again."""
+        part = replace(self, portfolio=self.portfolio.take(rows))
+        steps = part.portfolio.steps
+        vars(part).update(economy=self.economy.during(slice(steps)), discount=self.discount[: steps + 1])
+        return part
+
     def by_pair(self, figures: Floats, spans: list[slice]) -> Floats:
         """``figures`` (k, paths) averaged over twins, and controlled within each scenario's span."""
         means = pair_means(figures)
@@ -117,4 +124,4 @@ def value_scenarios(
         others.append(np.concatenate([own_assets(model, shocks[rows]) for rows in row_blocks(len(shocks), 8192)]))
     if CLAIMS in model.factors:
         others.append(-shocks[:, model.factors.index(CLAIMS)])
-    return Values(np.column_stack([book.components, *others]), book.standard_error, book.pairs)
+    return Values(np.column_stack([book.components + model.value_gap, *others]), book.standard_error, book.pairs)

@@ -12,20 +12,11 @@ from scrflow.products.accounts import CashFlows, at_year_ends, by_year
 from scrflow.products.decrements import Experience
 from scrflow.products.product import Product
 from scrflow.valuation.inner_paths import opening_paths
-from scrflow.valuation.model import Model
+from scrflow.valuation.model import FIGURES, Model
 from scrflow.valuation.nested import Projected
 from scrflow.valuation.risk_factors import RISK_FACTORS, apply_shocks
 from scrflow.valuation.sampling import BATCH, keep_freed_memory, pair_means
 
-FIGURES = (
-    "assets",
-    "best_estimate",
-    "reinsurance_recoverable",
-    "future_profits",
-    "cost_of_guarantees",
-    "future_discretionary_benefits",
-    "leakage",
-)
 FLOWS = (
     "premiums",
     "death_benefits",

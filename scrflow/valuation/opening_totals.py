@@ -7,8 +7,8 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow.valuation.checks import LARGEST_DISTANCE, Check
-from scrflow.valuation.model import OWN_ASSETS, Model
-from scrflow.valuation.opening import FIGURES, FLOWS, Batch, mean_and_error
+from scrflow.valuation.model import FIGURES, OWN_ASSETS, Model
+from scrflow.valuation.opening import FLOWS, Batch, mean_and_error
 
 # Of the money in, for daily steps in single precision.
 _ALLOWANCE = 1e-4

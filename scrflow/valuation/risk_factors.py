@@ -59,6 +59,7 @@ class RiskFactor:
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
     ``simulated`` reads the shock off a real-world first year. ``idle`` says why a model would not feel it.
     ``combine`` gives the one shock that equals two in a row.
+    ``wide`` spans the shocks under which a large book's representatives are fitted, if the book feels them.
     """
 
     effect: Callable[[Floats], Mapping[str, Floats]]
@@ -69,6 +70,7 @@ class RiskFactor:
     simulated: Callable[[FirstYear], Floats] | None = None
     idle: Callable[[Model], str | None] = lambda model: None
     combine: Callable[[float, Floats], Floats] = lambda first, then: first + then + first * then
+    wide: tuple[float, float] | None = None
 
 
 def added(first: float, then: Floats) -> Floats:
@@ -87,20 +89,24 @@ _NO_ANNUITIES = _unless(lambda m: any(p.product.is_annuity for p in m.portfolios
 _ONLY_ANNUITIES = _unless(lambda m: any(not p.product.is_annuity for p in m.portfolios), "the book has only annuities")
 
 RISK_FACTORS: dict[str, RiskFactor] = {
-    "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}),
+    "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}, wide=(-0.4, 0.4)),
     "short_rate": RiskFactor(
         lambda s: {"short_rate": 1 + s},
         is_parameter=False,
         simulated=lambda year: year.short_rate - 1,
         idle=_unless(lambda m: m.market.rates.factor > 0, "short_rate + shift is zero"),
+        wide=(-0.7, 0.9),
     ),
     "equity_drift": RiskFactor(
         lambda s: {"equity_drift": 1 + s},
         lowest=-math.inf,
         idle=_unless(lambda m: m.market.equity.drift, "market.equity.drift is not set"),
+        wide=(-0.7, 0.7),
     ),
-    "equity": RiskFactor(lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1),
-    "equity_volatility": RiskFactor(lambda s: {"equity_volatility": 1 + s}),
+    "equity": RiskFactor(
+        lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1, wide=(-0.55, 0.3)
+    ),
+    "equity_volatility": RiskFactor(lambda s: {"equity_volatility": 1 + s}, wide=(-0.3, 0.6)),
     "property": RiskFactor(
         lambda s: {"property": 1 + s},
         is_parameter=False,
@@ -113,15 +119,27 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         idle=_unless(lambda m: m.holdings and m.holdings.total(*CREDIT_BONDS), "the holdings have no credit"),
         combine=added,
     ),
-    "lapse": RiskFactor(lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES),
+    "lapse": RiskFactor(
+        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES, wide=(-0.8, 1.0)
+    ),
     "mass_lapse": RiskFactor(
-        lambda s: {"mass_lapse": s}, lowest=0.0, highest=1.0, idle=_ONLY_ANNUITIES, combine=_of_the_rest
+        lambda s: {"mass_lapse": s},
+        lowest=0.0,
+        highest=1.0,
+        idle=_ONLY_ANNUITIES,
+        combine=_of_the_rest,
+        wide=(-0.3, 0.45),
     ),
-    "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, idle=_ONLY_ANNUITIES),
+    "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, idle=_ONLY_ANNUITIES, wide=(-0.25, 0.25)),
     "longevity": RiskFactor(
-        lambda s: {"annuitant_mortality": 1 - s}, -math.inf, 1.0, idle=_NO_ANNUITIES, combine=_of_the_rest
+        lambda s: {"annuitant_mortality": 1 - s},
+        -math.inf,
+        1.0,
+        idle=_NO_ANNUITIES,
+        combine=_of_the_rest,
+        wide=(-0.25, 0.25),
     ),
-    "expense": RiskFactor(lambda s: {"expense": 1 + s}),
+    "expense": RiskFactor(lambda s: {"expense": 1 + s}, wide=(-0.2, 0.2)),
     # An amount of money, which comes straight off the capital and touches nothing else.
     CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, sane=math.inf),
 }

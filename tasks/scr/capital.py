@@ -3,6 +3,7 @@ import pandas as pd
 from scrflow.capital import figures
 from scrflow.capital.checks import Review
 from scrflow.capital.coverage import TailCoverage
+from scrflow.capital.estimate import estimate_capital
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.stand_alone import StandAlone, Stresses, stand_alone
 from scrflow.report import capital_parts
@@ -25,7 +26,7 @@ def capital(job: Job) -> None:
     """The loss distribution, the SCR with its interval, and the figures to compare it with."""
     model = evidence.gather(job)
     level = job.config.capital.level
-    proxy = figures.by_proxy(model, level)
+    proxy = estimate_capital(model.distribution, level)
     nested = None
     if job.has("full_nested"):
         valued = job.read("full_nested")
@@ -46,6 +47,9 @@ def capital(job: Job) -> None:
     job.write("results", table.assign(proxy=model.proxy_name))
     sources = [(source, part.value, part.standard_error) for source, part in (nested or proxy).sources.items()]
     job.write("errors", pd.DataFrame(sources, columns=["source", "value", "standard_error"]))
+
+    if grouping := model.distribution.grouping:
+        job.check(*grouping.check(results["scr"].value))
 
     coverage = TailCoverage.of(model, level)
     job.write("stand_alone", _stand_alone_table(model, alone, coverage))

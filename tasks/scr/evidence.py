@@ -5,9 +5,11 @@ from dataclasses import fields
 import pandas as pd
 
 from scrflow.capital.estimate import LossDistribution, TailValues
+from scrflow.capital.grouping_error import GroupingError
 from scrflow.capital.measures import Estimate
 from scrflow.capital.model import CapitalModel, given_opening, simulated_opening
 from scrflow.capital.validation import Accuracy
+from scrflow.case.grouping import OPENING_GAPS
 from scrflow.case.model import MARKET_SETTINGS, MARKET_TABLES
 from scrflow.case.opening import batch_figures
 from scrflow.case.position import discount_of
@@ -25,6 +27,8 @@ NEEDS = (
     "real_world_scenarios",
     "opening_value/batches",
     "tail_valuation",
+    OPENING_GAPS,
+    "grouping_error",
     "precision",
 )
 
@@ -44,6 +48,13 @@ def accuracy_of(job: Job) -> dict[str, Accuracy]:
     return {row["proxy"]: Accuracy(*(row[field.name] for field in fields(Accuracy))) for row in rows}
 
 
+def _grouping_error(job: Job, discount: float) -> GroupingError | None:
+    if not job.has("grouping_error/scenarios"):
+        return None
+    opening = job.read(OPENING_GAPS).groupby("pair")["future_profits"].sum()
+    return GroupingError.of(opening.to_numpy(), job.read("grouping_error/scenarios")["gap"].to_numpy(), discount)
+
+
 def gather(job: Job) -> CapitalModel:
     name, named = headline_proxy(job)
     threads = runtime().threads
@@ -61,7 +72,7 @@ def gather(job: Job) -> CapitalModel:
     discount = discount_of(job)
     if job.has("tail_valuation/scenarios"):
         tail = tail_values(_with_further(job, "tail_valuation/scenarios", "tail"))
-        distribution = LossDistribution(values, opening, discount, tail)
+        distribution = LossDistribution(values, opening, discount, tail, grouping=_grouping_error(job, discount))
     else:
         distribution = LossDistribution(values, opening, discount, proxy_error=accuracy_of(job)[name].standard_error)
     return CapitalModel(

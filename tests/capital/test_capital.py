@@ -101,7 +101,7 @@ def test_nested_values_correct_a_biased_and_incomplete_proxy(level):
             abs(e.value - x) <= e.half_width
             for e, x in zip((capital.scr, capital.expected_shortfall), exact, strict=True)
         ]
-        errors.append([capital.scr.value - exact[0], capital.parts[0].value - exact[0]])
+        errors.append([capital.scr.value - exact[0], capital.sources["real_world_sampling"].value - exact[0]])
     corrected, uncorrected = np.sqrt(np.mean(np.square(errors), axis=0))
     assert (covered >= 26).all() and corrected < uncorrected / 5
 

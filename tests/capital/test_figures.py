@@ -9,6 +9,7 @@ from capital_models import SHORTFALL, Z, box, even_normals, flat, model_of, poly
 from scrflow.capital import figures
 from scrflow.capital.checks import Review
 from scrflow.capital.coverage import TailCoverage
+from scrflow.capital.estimate import estimate_capital
 from scrflow.capital.figures import Headline
 from scrflow.capital.measures import Estimate
 from scrflow.capital.model import given_opening, simulated_opening
@@ -68,7 +69,7 @@ def test_delta_normal_carries_the_errors_of_its_factors():
 
 
 def test_the_figures_of_a_linear_loss(model):
-    proxy = figures.by_proxy(model, 0.995)
+    proxy = estimate_capital(model.distribution, 0.995)
     losses = figures.losses_by_proxy(model, {"ols": polynomial(2, {(): 90, (0,): 10}), "gam": LINEAR})
     accuracies = {"gam": accuracy(0), "ols": accuracy(16, noise=48)}
     alone = [StandAlone(Estimate(2 + sd * Z), 2, 0) for sd in (24, 32)]

@@ -101,7 +101,7 @@ def test_without_a_tail_the_three_errors_add_in_squares():
     capital = estimate_capital(LossDistribution(100 + 10 * EVEN, Estimate(95, 3), 0.9, proxy_error=4), 0.995)
     assert flat(capital.scr) == approx((5 + 9 * Z, 5), rel=1e-3)
     assert flat(capital.expected_shortfall) == approx((5 + 9 * SHORTFALL, 5), rel=2e-3)
-    assert [flat(part) for part in capital.parts[1:]] == [(0, 4), (0, 3)]
+    assert [flat(part) for part in list(capital.sources.values())[1:]] == [(0, 4), (0, 3)]
     assert estimate_capital(LossDistribution(EVEN, Estimate(0)), 0.995).scr.standard_error < 0.001
 
 

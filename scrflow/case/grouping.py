@@ -1,0 +1,64 @@
+"""A large book's representatives as tables, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scrflow._errors import DataNote, Doubt
+from scrflow._records import Floats
+from scrflow.case.book import book_doubts, rows_of
+from scrflow.case.tables import MemoryTables, Tables
+from scrflow.market.streams import Stream
+from scrflow.valuation.grouping import group
+from scrflow.valuation.model import FIGURES, Model
+from scrflow.valuation.whole_book import opening_gaps
+
+OPENING_GAPS = "grouping/opening_gaps"
+
+
+def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[dict[str, pd.DataFrame], list[Doubt]]:
+    """None, if the book is small enough as it is."""
+    stream = Stream(case.config.seed, "grouping")
+    groups = group(whole, case.config.simulation.representatives, stream, threads)
+    if groups is None:
+        return {}, []
+    grouped = replace(whole, portfolios=tuple(each.portfolio for each in groups))
+    sizes = [
+        (each.name, len(each.points), len(result.portfolio.points), result.is_exact)
+        for each, result in zip(whole.portfolios, groups, strict=True)
+    ]
+    tables = {
+        "products": pd.DataFrame(sizes, columns=["product", "model_points", "representatives", "exact"]),
+        "representatives": pd.concat(map(rows_of, grouped.portfolios), ignore_index=True),
+    }
+    doubts = book_doubts(whole.portfolios)
+    if not all(each.is_exact for each in groups):
+        gaps = opening_gaps(whole, grouped, stream.child("gaps"), threads)
+        products = [portfolio.name for portfolio in whole.portfolios]
+        index = pd.MultiIndex.from_product([products, range(gaps.shape[2])], names=["product", "pair"])
+        tables["opening_gaps"] = pd.DataFrame(np.hstack(gaps).T, index, FIGURES).reset_index()
+        before, after = tables["products"][["model_points", "representatives"]].sum()
+        doubts.append(
+            DataNote(
+                f"The {before:,} model points are valued through {after:,} representatives. The opening values and "
+                "the SCR are corrected against every policy; the cash flows and the standard formula's shocks are "
+                "the representatives' own. simulation.representatives sets their number."
+            )
+        )
+    return tables, doubts
+
+
+def stored_gaps(case: Tables) -> Floats | None:
+    """(portfolios, pairs, FIGURES)"""
+    if not case.has(OPENING_GAPS):
+        return None
+    table = case.read(OPENING_GAPS)
+    return table[list(FIGURES)].to_numpy().reshape(table["product"].nunique(), -1, len(FIGURES))
+
+
+def with_representatives(case: MemoryTables, whole: Model, threads: int | None) -> list[Doubt]:
+    """For a command that has no stages."""
+    tables, doubts = grouping_tables(case, whole, threads)
+    case.frames |= {f"grouping/{name}": table for name, table in tables.items()}
+    return doubts
