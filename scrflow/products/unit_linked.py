@@ -158,7 +158,8 @@ class UnitLinked(Product):
         """Pure savings are linear. Any floor or response to the fund makes each row its own."""
         watches_the_fund = self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness"
         bends = (points.sum_assured > 0) | bool(self._is_guaranteed or watches_the_fund)
-        return [np.where(bends, amount, -2.0) for amount in super().linear_within(points, basis)]
+        amounts = [np.where(bends, amount, -2.0) for amount in super().linear_within(points, basis)]
+        return [*amounts, np.isnan(points.premium)]
 
     def exit_values(
         self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
