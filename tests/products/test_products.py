@@ -1,14 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from hypothesis import given
+from books import GAP, LINKED, PRODUCTS, mixed_book
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scrflow.market.streams import Pairs, Stream
+from scrflow.products import engine
 from scrflow.products.accounts import Economy
 from scrflow.products.annuity import Annuity
-from scrflow.products.decrements import Experience, Numbers
+from scrflow.products.decrements import Experience
+from scrflow.products.model_points import AMOUNTS
 from scrflow.products.participating import ParticipatingEndowment
 from scrflow.products.portfolio import Portfolio
+from scrflow.products.product import Reinsurance
 from scrflow.products.term import TermInsurance
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.inner_paths import opening_paths
@@ -16,88 +22,94 @@ from scrflow.valuation.model import Model
 from scrflow.valuation.opening import FIGURES, mean_and_error, value_opening
 from support import MAKEHAM, MARKET, basis, black_scholes, points, within
 
-COMMON = {"equity_share": 0.3, "bond_duration": 4, "expense_per_policy": 40, "commission": 0.02, "admin_cost": 0.001}
-TREATY = {"quota_share": 0.3, "retention": 8000, "loading": 0.1}
-LINKED = COMMON | {"guaranteed_rate": 0.02, "premium_loading": 0.05, "management_fee": 0.01}
-GAP = {"driver": "rate_gap", "sensitivity": 30}
-PRODUCTS = [
-    UnitLinked(**LINKED, surrender_penalty=[0.1, 0.05, 0.0], reinsurance=TREATY),
-    UnitLinked(**LINKED, dynamic_lapse={"driver": "moneyness", "sensitivity": 2}, death_guarantee=False),
-    UnitLinked(**LINKED, dynamic_lapse=GAP, maturity_guarantee=False, premium_payment="yearly"),
-    UnitLinked(**LINKED, premium_payment="single"),
-    ParticipatingEndowment(
-        **COMMON,
-        technical_rate=0.015,
-        participation_rate=0.85,
-        smoothing_years=3,
-        management_action={"trigger": 0.03, "participation_rate": 0.5},
-        dynamic_lapse=GAP,
-        surrender_penalty=[0.2, 0.05],
-        reinsurance=TREATY,
-        initial_commission=0.3,
-    ),
-    TermInsurance(**COMMON, technical_rate=0.01, reinsurance=TREATY),
-    Annuity(**COMMON, technical_rate=0.02),
-]
-BASIS = basis(lapse=[0.1, 0.07, 0.04], mortality_multiplier=0.9, expense_inflation=0.02)
-
-
-def mixed_points(product, random, size=40):
-    linked, amounts = isinstance(product, UnitLinked), random.uniform(0.5, 2, (4, size))
-    premium = np.where(random.random(size) < 0.3, np.nan, 1000 * amounts[2])
-    return points(
-        count=random.uniform(0.5, 20, size),
-        age=random.choice([45, 60], size),
-        sex=random.integers(0, 2, size),
-        elapsed=random.choice([0, 1, 6], size),
-        years=random.choice([1, 4, 12], size),
-        fund=10_000 * amounts[0] * linked,
-        guarantee=10_000 * amounts[1] * linked,
-        premium=premium,
-        sum_assured=15_000 * amounts[3],
-    )
+PATHWISE = ("growth", "cash", "jump", "market_rate")
 
 
 def constant(growth, years, cash=None):
     return Economy(np.full((years, 1), growth), np.full((years, 1), cash or growth), np.ones(1), np.zeros((years, 1)))
 
 
-def figures(product, book, assumptions, market, batches=16):
+def figures(product, book, assumptions, market, batches=16, pairs=1024):
     model = Model(market, (Portfolio("p", product, book, assumptions),))
-    results = mean_and_error(np.array([b.figures[0] for b in value_opening(model, range(batches), 1024, Stream(1))]))
+    results = mean_and_error(np.array([b.figures[0] for b in value_opening(model, range(batches), pairs, Stream(1))]))
     return {name: pair for name, *pair in zip(FIGURES, *results, strict=True)}
 
 
-@pytest.mark.parametrize("product", [*PRODUCTS, UnitLinked(**LINKED, fee_accounting="published")])
-@given(seed=st.integers(0, 10**6))
-def test_the_kernel_equals_the_plain_policies_added_up(product, seed):
-    random = np.random.default_rng(seed)
-    portfolio, paths = Portfolio("p", product, mixed_points(product, random), BASIS), 67
-    shape = (portfolio.years, paths)
+def random_world(random, portfolio, paths):
+    shape = (portfolio.steps, paths)
+    per_year = portfolio.basis.steps_per_year
     economy = Economy(
-        random.lognormal(0.02, 0.15, shape),
-        random.lognormal(0.02, 0.01, shape),
+        random.lognormal(0.02 / per_year, 0.15 / per_year**0.5, shape),
+        random.lognormal(0.02 / per_year, 0.01 / per_year, shape),
         random.uniform(0.6, 1.2, paths),
         random.uniform(0, 0.06, shape),
+        steps_per_year=per_year,
     )
-    experience = Experience(*random.uniform(0.2, 3, (5, paths)), random.uniform(0, 0.5, paths), 0.0015)
-    fast, plain = (
-        portfolio.cash_flows(economy, experience),
-        product.policy_cash_flows(portfolio.points, BASIS, economy, experience),
-    )
-    for name in vars(fast).keys() - {"carry"}:
-        np.testing.assert_allclose(
-            getattr(fast, name), getattr(plain, name).sum(axis=-2), rtol=1e-10, atol=1e-6, err_msg=name
-        )
+    factors = random.uniform(0.2, 3, (6, paths))
+    return economy, Experience(*factors, random.uniform(0, 0.5, paths), 0.0015, mass_lapse_year=random.integers(2))
+
+
+def assert_same_totals(total, other, added=lambda line: line):
+    for name in vars(total).keys() - {"carry", "mass_lapse"}:
+        expected = added(getattr(other, name))
+        np.testing.assert_allclose(getattr(total, name), expected, rtol=1e-10, atol=1e-6, err_msg=name)
+    if total.mass_lapse or other.mass_lapse:
+        np.testing.assert_allclose(total.mass_lapse.paid, added(other.mass_lapse.paid), rtol=1e-10, atol=1e-6)
+
+
+@pytest.mark.parametrize("product", [*PRODUCTS, UnitLinked(**LINKED, fee_accounting="published")])
+@settings(max_examples=6)
+@given(seed=st.integers(0, 10**6), steps_per_year=st.sampled_from([1, 12]))
+def test_the_compiled_totals_equal_the_plain_policies_added_up(product, seed, steps_per_year):
+    random = np.random.default_rng(seed)
+    portfolio = mixed_book(product, random, 5, steps_per_year)
+    world = random_world(random, portfolio, 3)
+    plain = replace(portfolio, compiled=False).cash_flows(*world, each=True)
+    assert_same_totals(portfolio.cash_flows(*world), plain, lambda line: line.sum(axis=-2))
 
 
 @pytest.mark.parametrize("product", PRODUCTS)
-def test_money_is_conserved(product):
-    book = mixed_points(product, np.random.default_rng(1))
-    result = figures(product, book, BASIS, MARKET, 16)
+def test_totals_do_not_depend_on_the_blocks_of_policies_and_paths(product):
+    random = np.random.default_rng(2)
+    portfolio = mixed_book(product, random, engine.POLICIES + 3)
+    economy, experience = random_world(random, portfolio, engine.LANES + 5)
+    whole = portfolio.cash_flows(economy, experience)
+    assert_same_totals(whole, portfolio.cash_flows(economy, experience, each=True), lambda line: line.sum(axis=-2))
+    backwards = replace(economy, **{name: getattr(economy, name)[..., ::-1] for name in PATHWISE})
+    reversed_too = replace(experience, **{name: x[::-1] for name, x in vars(experience).items() if np.ndim(x)})
+    assert_same_totals(whole, portfolio.cash_flows(backwards, reversed_too), lambda line: line[..., ::-1])
+
+
+@pytest.mark.parametrize("product", [*PRODUCTS, UnitLinked(**LINKED, death_guarantee=False, maturity_guarantee=False)])
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6), steps_per_year=st.sampled_from([1, 12]), reinsured=st.booleans())
+def test_merging_rows_keeps_every_total(product, seed, steps_per_year, reinsured):
+    """The premiums run from none to far above the fair one, so the net premium meets its floor and its cap."""
+    random = np.random.default_rng(seed)
+    product = product if reinsured else product.model_copy(update={"reinsurance": Reinsurance()})
+    few = mixed_book(product, random, 4, steps_per_year)
+    alike = few.points.take(random.integers(0, 4, 60))
+    amounts = {name: getattr(alike, name) * random.choice([0, 0.5, 1, 3], 60) for name in AMOUNTS}
+    amounts["premium"] = random.choice([np.nan, 0, 30, 200, 1000, 2500, 40_000], 60)
+    twice = replace(alike, **amounts).take(np.tile(np.arange(60), 2))
+    portfolio = replace(few, points=replace(twice, count=random.uniform(0.5, 20, 120)))
+    merged = portfolio.merged()
+    world = random_world(random, portfolio, 4)
+    assert len(merged.points) <= 60
+    assert_same_totals(merged.cash_flows(*world), portfolio.cash_flows(*world))
+    for lesser in filter(None, (product.without_guarantees(), product.without_discretion())):
+        assert_same_totals(*(book.with_product(lesser).cash_flows(*world) for book in (merged, portfolio)))
+
+
+@pytest.mark.parametrize("steps_per_year", [1, 12])
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_money_is_conserved(product, steps_per_year):
+    portfolio = mixed_book(product, np.random.default_rng(1), 40 if steps_per_year == 1 else 8, steps_per_year)
+    book = portfolio.points
+    result = figures(product, book, portfolio.basis, MARKET, 16, 1024 if steps_per_year == 1 else 128)
     assert within(*result["leakage"], 0)
     assert result["leakage"][1] < 1e-3 * (book.count @ (book.fund + book.sum_assured))
-    exact = figures(product, book, BASIS, black_scholes(0.03), 2)
+    exact = figures(product, book, portfolio.basis, black_scholes(0.03), 2, 2)
     assert abs(exact["leakage"][0]) < 1e-6 * (book.count @ (book.fund + book.sum_assured))
 
 
@@ -179,25 +191,24 @@ def test_priced_premium_and_reserve_match_commutation_functions(commutation):
     )
     book, annuity_due = points(age=45, elapsed=5, years=15, sum_assured=1000, premium=np.nan), (n[40] - n[60]) / d[40]
     net = 1000 * (m[40] - m[60] + d[60]) / d[40] / annuity_due
-    assert product.policy_values(book, basis(), constant(1.03, 15)).premium[0] == pytest.approx(
+    portfolio = Portfolio("p", product, book, basis())
+    assert portfolio.policy_values(constant(1.03, 15)).premium[0] == pytest.approx(
         (net + 2) / (1 - 0.4 / annuity_due - 0.05)
     )
-    assert product.opening(book, basis()).assets == pytest.approx(
-        (1000 * (m[45] - m[60] + d[60]) - net * (n[45] - n[60])) / d[45]
-    )
+    assert portfolio.opening_assets == pytest.approx((1000 * (m[45] - m[60] + d[60]) - net * (n[45] - n[60])) / d[45])
 
 
 def test_revaluation_follows_the_lecture_and_is_locked_in(commutation):
     d, n, m = commutation
     product, returns = ParticipatingEndowment(technical_rate=0.03, participation_rate=0.8), np.array([0.08, -0.2, 0.06])
     economy = Economy(1 + returns[:, None], np.ones((3, 1)), np.ones(1), np.zeros((3, 1)))
-    values = product.policy_values(points(years=3, sum_assured=100, premium=np.nan), basis(), economy)
+    values = Portfolio("p", product, points(years=3, sum_assured=100, premium=np.nan), basis()).policy_values(economy)
     assured, net = 100.0, 100 * (m[40] - m[43] + d[43]) / (n[40] - n[43])
     for t, g in enumerate(returns):
         assert values.death[t] == pytest.approx(assured)
         j, annuity_due = max((0.8 * g - 0.03) / 1.03, 0), (n[41 + t] - n[43]) / d[41 + t]
         reserve = assured * (m[41 + t] - m[43] + d[43]) / d[41 + t] - net * annuity_due
-        assert values.closing_fund[t] == pytest.approx(reserve * (1 + j))
+        assert values.closing[t] == pytest.approx(reserve * (1 + j))
         assured *= 1 + j * reserve / (reserve + net * annuity_due)
     assert values.survival[2] == pytest.approx(assured)
 
@@ -233,17 +244,17 @@ def test_reinsurance_recovers_the_ceded_sum_at_risk():
 def test_dynamic_lapses_respond_and_stay_within_their_bounds():
     product = UnitLinked(dynamic_lapse={"driver": "moneyness", "sensitivity": 2, "floor": 0.4, "cap": 1.5})
     book = points(fund=[50, 90, 110, 200], guarantee=100, years=1)
-    assert product.policy_values(book, basis(lapse=0.1), constant(1.0, 1)).lapse_rate[0, :, 0] == pytest.approx(
-        [0.04, 0.08, 0.12, 0.15]
-    )
+    values = Portfolio("p", product, book, basis(lapse=0.1)).policy_values(constant(1.0, 1))
+    assert values.lapse_rate[0, :, 0] == pytest.approx([0.04, 0.08, 0.12, 0.15])
     gap = UnitLinked(guaranteed_rate=0.01, dynamic_lapse=GAP)
     economy = gap.economy(opening_paths(black_scholes(np.log(1.03)), Pairs.first(Stream(1), 1), 2))
-    assert gap.multipliers(economy, Experience()).lapse == pytest.approx(np.full((2, 2), 1.6))
+    values = Portfolio("p", gap, points(fund=100, years=2), basis(lapse=0.1)).policy_values(economy)
+    assert values.lapse_rate[:, 0] == pytest.approx(np.full((2, 2), 0.16))
 
 
 def test_everyone_leaves_exactly_once():
-    book, rates = points(count=[3, 5], years=[2, 4]), np.full((4, 2, 1), 0.1)
-    numbers = Numbers.expected(book, rates, rates)
+    book = points(count=[3, 5], years=[2, 4], fund=1)
+    numbers = Portfolio("p", UnitLinked(), book, basis(0.1, 0.1)).policy_values(constant(1.0, 4)).expected_numbers()
     assert (numbers.deaths + numbers.surrenders).sum(axis=0)[:, 0] + book.count * 0.81**book.years == pytest.approx(
         book.count
     )

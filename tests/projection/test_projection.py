@@ -133,7 +133,7 @@ def test_the_capital_needed_is_the_worst_discounted_deficit():
 
 
 def test_inflation_has_the_stationary_moments_of_its_autoregression():
-    prices = economies.price_index(Inflation(mean=0.03, persistence=0.6, volatility=0.01), 30, 20_000, Stream(1))
+    prices = economies.price_index(Inflation(mean=0.03, persistence=0.6, volatility=0.01), 30, 1, 20_000, Stream(1))
     rate = prices[-1] / prices[-2] - 1
     assert within(*mean_of(rate), 0.03) and within(*variance_of(rate), 0.01**2 / (1 - 0.6**2))
 
