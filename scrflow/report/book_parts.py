@@ -121,15 +121,20 @@ def book(run: Tables) -> list[Part]:
 
 
 def trace_sheet(lines: pd.DataFrame, identity: str, path: int) -> list[Sheet]:
-    """Years across, five at a time, so that it fits a terminal."""
+    """Five years or four months across, so that it fits a terminal. Months are headed year/month."""
+    monthly = "month" in lines
+    across = 4 if monthly else 5
+    heads = lines["year"].astype(str) + ("/" + lines["month"].astype(str) if monthly else "")
+    lines = lines.drop(columns=["year", "month"], errors="ignore")
     sheets = []
-    for first in range(0, len(lines), 5):
-        block = lines.iloc[first : first + 5]
+    for first in range(0, len(lines), across):
+        block = lines.iloc[first : first + across]
         rows = [
             (words(name), *(f"{x:z,.2f}" if abs(x) >= 100 else f"{x:z.6g}" for x in block[name]))
-            for name in block.columns[1:]
+            for name in block.columns
         ]
-        columns: dict[str, Format] = {"Year": "text", **dict.fromkeys(map(str, block["year"]), "number")}
-        total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (first + 5 >= len(lines))
+        columns: dict[str, Format] = {"Year/month" if monthly else "Year": "text"}
+        columns |= dict.fromkeys(heads.iloc[first : first + across], "number")
+        total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (first + across >= len(lines))
         sheets.append(Sheet("trace", f"One policy of model point {identity}, path {path}", rows, columns, total))
     return sheets
