@@ -123,6 +123,10 @@ class Product(Record):
         """Annuities take the factor longevity in place of mortality."""
         return False
 
+    def can_lapse(self, points: ModelPoints) -> bool:
+        """An annuity can only while it is deferred."""
+        return not self.is_annuity or bool((points.deferment > points.elapsed).any())
+
     @abstractmethod
     def inputs(self, points: ModelPoints, basis: Basis) -> Inputs: ...
 

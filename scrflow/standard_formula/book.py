@@ -41,6 +41,7 @@ class BookTotals:
         linked = np.array([product.is_unit_linked for product in products])
         sharing = np.array([product.without_discretion() is not None for product in products])
         annuity = np.array([product.is_annuity for product in products])
+        lapsing = np.array([each.product.can_lapse(each.points) for each in model.portfolios])
         # A book that has not started holds no assets yet; its first premium is part of the best estimate.
         assets = f["assets"] * (not model.starts_in_one_year)
         net = assets - f["future_profits"]
@@ -72,7 +73,7 @@ class BookTotals:
             "catastrophe": still_to_come(worth["death_benefits"]),
             "longevity": still_to_come(worth["survival_benefits"][annuity]),
             "expense": still_to_come(worth["expenses"]),
-            "lapse": still_to_come(benefits[~annuity]),
+            "lapse": still_to_come(benefits[lapsing]),
             "discretionary": still_to_come(benefits[sharing]),
         }
         profits = float(f["future_profits"].sum())

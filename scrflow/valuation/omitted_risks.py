@@ -18,7 +18,7 @@ def omitted_risks(model: Model) -> list[Doubt]:
         ("equity",): in_funds or (held and held.total(*EQUITIES)),
         **{(name,): RISK_FACTORS[name].idle(model) is None for name in ("property", "spread", "longevity")},
         ("mortality",): any(basis.best_estimate_mortality().any() for basis in lives),
-        ("lapse", "mass_lapse"): any(basis.lapse.any() for basis in lives),
+        ("lapse", "mass_lapse"): any(p.basis.lapse.any() and p.product.can_lapse(p.points) for p in model.portfolios),
         ("expense",): any(product.expense_per_policy or product.admin_cost for product in products),
     }
     missing = [names[0] for names, exposed in exposures.items() if exposed and set(names).isdisjoint(model.factors)]

@@ -87,6 +87,9 @@ def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Mode
 
 _NO_ANNUITIES = _unless(lambda m: any(p.product.is_annuity for p in m.portfolios), "the book has no annuities")
 _ONLY_ANNUITIES = _unless(lambda m: any(not p.product.is_annuity for p in m.portfolios), "the book has only annuities")
+_NO_LAPSES = _unless(
+    lambda m: any(p.product.can_lapse(p.points) for p in m.portfolios), "the book has only annuities in payment"
+)
 
 RISK_FACTORS: dict[str, RiskFactor] = {
     "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}, wide=(-0.4, 0.4)),
@@ -120,13 +123,13 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         combine=added,
     ),
     "lapse": RiskFactor(
-        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_ONLY_ANNUITIES, wide=(-0.8, 1.0)
+        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_NO_LAPSES, wide=(-0.8, 1.0)
     ),
     "mass_lapse": RiskFactor(
         lambda s: {"mass_lapse": s},
         lowest=0.0,
         highest=1.0,
-        idle=_ONLY_ANNUITIES,
+        idle=_NO_LAPSES,
         combine=_of_the_rest,
         wide=(-0.3, 0.45),
     ),
