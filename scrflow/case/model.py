@@ -18,6 +18,7 @@ from scrflow.case.curve import curve_doubts
 from scrflow.case.grouping import stored_gaps
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
+from scrflow.projection.vintages import late_start_doubts
 from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
@@ -103,6 +104,7 @@ def model_doubts(model: Model) -> list[Doubt]:
     ]
     # Those of a grouped book come with its grouping, which sees every policy.
     doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
+    doubts += late_start_doubts(model.portfolios) if model.starts_in_one_year else []
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 

@@ -93,3 +93,22 @@ def sale_doubts(vintages: Sequence[Vintage], horizon: int) -> list[Doubt]:
             unseen = f"their profits and losses after year {horizon} are left out. project.years sets the horizon"
             doubts.append(DataNote(f"{policies} run to year {end}, and {unseen}."))
     return doubts
+
+
+def late_start_doubts(portfolios: Sequence[Portfolio]) -> list[Doubt]:
+    """A valuation gives policies their reserve as assets, even those that start in a year and never paid it in."""
+    doubts: list[Doubt] = []
+    for portfolio in portfolios:
+        sale = Vintage(portfolio, start=1)
+        policies = f"The policies of '{portfolio.name}' start in one year"
+        if isinstance(portfolio.product, Annuity):
+            doubts.append(ModelWarning(f"{policies}, and are taken to sell for their reserve, {sale.reserve:,.0f}."))
+        elif sale.strain >= 0.5:
+            cause = "some have years elapsed" if portfolio.points.elapsed.any() else "the premiums are too low"
+            doubts.append(
+                ModelWarning(
+                    f"{policies} with {sale.strain:,.0f} of reserves that nobody has paid in: {cause}. "
+                    "They are counted as assets, so the available capital is too high by that amount."
+                )
+            )
+    return doubts

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scrflow
+from scrflow.case.model import model_doubts
 from scrflow.case.preflight import check_project_case
 from scrflow.case.project import study_of
 from scrflow.config.loading import load_config
@@ -20,7 +21,7 @@ from scrflow.projection.sensitivities import under, usual_variants
 from scrflow.projection.settings import Settings, Variant
 from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage, sale_doubts
-from support import CASES, MARKET, ROOT, assignments, basis, flags, points
+from support import CASES, MARKET, ROOT, assignments, basis, flags, model_from, points
 
 LOSS = ROOT / "tests/cases/wrong-figures/new-business-loss"
 
@@ -100,7 +101,7 @@ def test_the_loss_costs_its_interest_too():
         ("kind='unit_linked', maturity_guarantee=false", "0,5000,0,", 0, "opening funds, 500,000"),
         ("kind='unit_linked', guaranteed_rate=0.01", "0,5000,0,", 5e5 * (1 - 1.01**10), "opening funds, 500,000"),
         ("kind='annuity', expense_per_policy=10", "0,,,1000", -1e4, "their technical reserve, 1,000,000"),
-        ("kind='term', mortality=0.01", "0,,600,100000", -100 * 400 * (1 - 0.99**10) / 0.01, ""),
+        ("kind='term', mortality=0.01", "0,,600,100000", -100 * 400 * (1 - 0.99**10) / 0.01, "382,472 of reserves"),
     ],
 )
 def test_the_profit_on_a_sale_is_what_is_paid_in_less_what_is_paid_out(tmp_path, terms, row, total, words):
@@ -134,3 +135,15 @@ def test_money_is_conserved_in_a_random_market_under_any_terms(kind, start, is_n
     study = Study((vintage,), MARKET, capital, Settings(), 6, Stream(1))
     for case in (study, *usual_variants(study).values()):
         profit_of(case)
+
+
+def test_a_valuation_warns_of_a_reserve_that_nobody_has_paid_in():
+    def warnings(config, **changes):
+        return " ".join(map(str, model_doubts(model_from(config, *assignments(changes)))))
+
+    certain = {"rates": {"speed": 1, "long_rate": 0.02, "short_rate": 0.02, "volatility": 0}}
+    certain["equity"] = {"omega": 0, "alpha": 0, "beta": 0, "gamma": 0}
+    market = {f"market.{part}.{key}": x for part, keys in certain.items() for key, x in keys.items()}
+    underpriced = market | {"book.model_points": "new.csv"}
+    assert "2,000,000 of reserves" in warnings(LOSS, **underpriced, **{"book.starts_in_one_year": True})
+    assert "reserve" not in warnings(LOSS, **underpriced) + warnings(CASES / "published")
