@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# Much of a flow's time is spent on one core, so two files run at once.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 .PHONY: demo test test-all lint bench mutants clean
 
@@ -9,14 +11,14 @@ demo: $(VENV)/.base
 	$(BIN)/scrflow run
 
 test: $(VENV)/.test
-	$(BIN)/pytest -m "not system"
+	$(PYTEST) -m "not system"
 
 # The system tests start workers, clusters and a browser, and install the package afresh.
 test-all: $(VENV)/.system
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null \
 		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium; } \
 		|| { echo "The browser tests need Chromium: install it, for instance with 'sudo apt-get install chromium'."; exit 1; }
-	$(BIN)/pytest $(TESTS)
+	$(PYTEST) $(TESTS)
 
 # mypy and import-linter cannot follow setuptools' mapping of flows, tasks and model_points
 # into the package, so they get a folder of links that is laid out as the installed one.
