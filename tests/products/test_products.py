@@ -110,7 +110,8 @@ def test_money_is_conserved(product, steps_per_year):
     assert within(*result["leakage"], 0)
     assert result["leakage"][1] < 1e-3 * (book.count @ (book.fund + book.sum_assured))
     exact = figures(product, book, portfolio.basis, black_scholes(0.03), 2, 2)
-    assert abs(exact["leakage"][0]) < 1e-6 * (book.count @ (book.fund + book.sum_assured))
+    # The rate is simulated in single precision, and an annuity's assets are many times its sum assured.
+    assert abs(exact["leakage"][0]) < 1e-6 * max(book.count @ (book.fund + book.sum_assured), exact["assets"][0])
 
 
 def test_the_published_convention_creates_money():
