@@ -1,5 +1,6 @@
 """A contract's look-up tables: numbers by whole-number row and column."""
 
+import re
 from typing import Literal
 
 import pandas as pd
@@ -20,11 +21,14 @@ class LookUp(Source):
 
 def read_look_up(source: LookUp) -> Reading:
     """Columns row, column and value. The file's first column numbers the rows."""
-    table = read_table(source, [source.column] if source.column else [])
+    table = read_table(source, [source.column] if source.column else [], grid=True)
     findings = table.findings
     first, *others = table.columns
     if source.column:
         others = [table.get(source.column)]
+    if any(re.fullmatch(r"-?\d*[.,]\d+%?", column.name) for column in others):
+        cause = f"the keys of rows and columns must be whole numbers, but one row reads {', '.join(table.names()[:5])}."
+        raise findings.refuse(cause)
     is_wide = not source.column and all(column.name.lstrip("-").isdecimal() for column in others)
     if not others or (len(others) > 2 and not is_wide):
         raise findings.refuse(

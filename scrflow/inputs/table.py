@@ -121,8 +121,11 @@ class Table:
         return replace(self, columns=tuple(column.take(keep) for column in self.columns))
 
 
-def read_table(source: Source, wanted: Iterable[str] = (), likely: Iterable[str] = ()) -> Table:
-    """``wanted`` and ``likely`` are column names that help to tell the header from a title."""
+def read_table(source: Source, wanted: Iterable[str] = (), likely: Iterable[str] = (), grid: bool = False) -> Table:
+    """``wanted`` and ``likely`` are column names that help to tell the header from a title.
+
+    A ``grid`` has numbers down its first column, and its other columns may be headed by whole numbers.
+    """
     findings = Findings(source.file)
     data = read_bytes(source.path, findings)
     vocabulary = dict.fromkeys(map(plain, likely), 1) | dict.fromkeys(map(plain, [*wanted, *source.where]), 3)
@@ -132,10 +135,10 @@ def read_table(source: Source, wanted: Iterable[str] = (), likely: Iterable[str]
         columns = _parquet_columns(data, findings)
     elif data.startswith((ZIP, OLE)):
         rows = _best_sheet(Workbook(data, findings), source.sheet, vocabulary, findings)
-        columns = _columns(rows, source.header_row, vocabulary, None, findings)
+        columns = _columns(rows, source.header_row, vocabulary, None, findings, grid)
     else:
         text_rows, delimiter = split_rows(decode(data, source.encoding, findings), source.delimiter, findings)
-        columns = _columns(text_rows, source.header_row, vocabulary, delimiter, findings)
+        columns = _columns(text_rows, source.header_row, vocabulary, delimiter, findings, grid)
     table = Table(columns, findings, hashlib.sha256(data).hexdigest(), source.decimal, delimiter)
     for name, value in source.where.items():
         cells = table.get(name).as_text()
@@ -201,7 +204,7 @@ def _score(cells: Sequence[Cell], vocabulary: dict[str, int]) -> int:
     return sum(vocabulary.get(name, 0) for name in {plain(cell) for cell in cells})
 
 
-def _find_header(head: list[tuple[int, Sequence[Cell]]], vocabulary: dict[str, int]) -> int:
+def _find_header(head: list[tuple[int, Sequence[Cell]]], vocabulary: dict[str, int], grid: bool) -> int:
     """The row with the most expected names; failing that, the last above the first row of data."""
     ranks = [(_score(cells, vocabulary), len(_filled(cells)) - _values(cells)) for _, cells in head]
     counts = [_values(cells) for _, cells in head if _values(cells)]
@@ -209,11 +212,21 @@ def _find_header(head: list[tuple[int, Sequence[Cell]]], vocabulary: dict[str, i
         return ranks.index(max(ranks))
     usual = float(np.median(counts)) if counts else 0
     first = next((k for k, (_, cells) in enumerate(head) if _values(cells) > usual / 2), 1)
-    return first - 1
+    return first if grid and counts and _heads_a_grid(head[first][1]) else first - 1
+
+
+def _heads_a_grid(cells: Sequence[Cell]) -> bool:
+    numbers = [label_of(cell).lstrip("-") for cell in _filled(cells[1:])]
+    return not _is_value(cells[0]) and len(numbers) > 1 and all(map(str.isdecimal, numbers))
 
 
 def _columns(
-    rows: Rows, header_row: int | None, vocabulary: dict[str, int], delimiter: str | None, findings: Findings
+    rows: Rows,
+    header_row: int | None,
+    vocabulary: dict[str, int],
+    delimiter: str | None,
+    findings: Findings,
+    grid: bool,
 ) -> tuple[Column, ...]:
     rows = (row for row in rows if "".join(map(str, row[1])).strip())
     head = list(islice(rows, _HEAD + (header_row or 0)))
@@ -222,7 +235,7 @@ def _columns(
     numbers = [number for number, _ in head]
     if header_row is not None and header_row not in numbers:
         raise findings.refuse("header_row points at an empty row.", header_row)
-    at = numbers.index(header_row) if header_row else _find_header(head, vocabulary)
+    at = numbers.index(header_row) if header_row else _find_header(head, vocabulary, grid)
     if at < 0:
         raise findings.refuse(
             "the data start with no header row above them; add one that names the columns.", numbers[0]
