@@ -1,5 +1,6 @@
 """A user's contract: the function, and what its annotations ask for."""
 
+import ast
 import inspect
 import types
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any, get_type_hints
 from scrflow._errors import InputError
 from scrflow.products.contract import Table
 from scrflow.products.engine import Contract
+from scrflow.products.faults import at_line
 from scrflow.products.lowering import compilable
 from scrflow.products.product import Fields
 
@@ -16,8 +18,17 @@ FORM = "def contract(policy: Policy, terms: Terms, state: State, step: Step) -> 
 _NUMBERS = (float, int, bool)
 
 
+def _line_of(record: str, field: str, source: str) -> int | None:
+    classes = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.ClassDef) and node.name == record)
+    fields = (line for node in classes for line in node.body if isinstance(line, ast.AnnAssign))
+    return next((line.lineno for line in fields if ast.unparse(line.target) == field), None)
+
+
 @dataclass(frozen=True)
 class Definition:
+    """It travels to another process as ``load``, which makes it there from its source."""
+
+    load: Callable[[], "Definition"]
     file: str
     source: str
     function: Contract
@@ -26,7 +37,7 @@ class Definition:
     state: Fields
 
     @classmethod
-    def of(cls, function: Callable[..., Any], file: str, source: str) -> "Definition":
+    def of(cls, function: Callable[..., Any], file: str, source: str, load: Callable[[], "Definition"]) -> "Definition":
         if not isinstance(function, types.FunctionType) or function.__code__.co_filename != file:
             raise InputError(
                 f"{file}: the contract must be a plain function of this file, with no decorator:\n  {FORM}"
@@ -42,13 +53,17 @@ class Definition:
             for name in fields.kind._fields:
                 if fields.types.get(name) not in allowed:
                     choices = ", ".join(kind.__name__ for kind in allowed)
-                    raise InputError(f"{file}: the type of {fields.kind.__name__}.{name} must be one of {choices}.")
+                    cause = f"the type of {fields.kind.__name__}.{name} must be one of {choices}."
+                    raise at_line(file, source, _line_of(fields.kind.__name__, name, source), cause)
         for own in list(function.__globals__.values()):
             if isinstance(own, types.FunctionType) and own.__globals__ is function.__globals__:
                 # With no module to import, numba takes the function's own globals.
                 own.__module__ = None  # type: ignore[assignment]
-                compilable(own)
-        return cls(file, source, function, policy, terms, state)
+                compilable(own, check_bounds=True)
+        return cls(load, file, source, function, policy, terms, state)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.load, ()
 
     def mentions(self, name: str) -> bool:
         return name in self.source

@@ -8,7 +8,7 @@ import hashlib
 import inspect
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from threading import Lock
@@ -104,11 +104,12 @@ def _open(book: Book, policy: int, place: int, jump: Floats, start: int, width: 
     """A policy's rows of ``state``: the number in force, then each field."""
     size = len(book.state)
     for i in range(width):
-        state[place + i] = book.lives[policy]
+        state[np.uintp(place + i)] = book.lives[policy]
     for field in range(size):
         opening = book.states[policy * size + field]
         for i in range(width):
-            state[place + (1 + field) * LANES + i] = opening * jump[start + i] if field == book.fund else opening
+            shock = jump[np.uintp(start + i)] if field == book.fund else 1.0
+            state[np.uintp(place + (1 + field) * LANES + i)] = opening * shock
 
 
 def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
@@ -129,15 +130,23 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
         apart = out.shape[2] > 1
         first_row = DETAIL if detailed else PREMIUMS
         stride = (1 + len(book.state)) * LANES
-        for start in range(0, paths, LANES):
-            width = min(LANES, paths - start)
+        # A small book has room for several strips of paths at once, so that ``out`` is written in longer runs.
+        room = max(POLICIES // max(policies, 1), 1) * LANES
+        for origin in range(0, paths, room):
+            strips = (min(room, paths - origin) + LANES - 1) // LANES
             for first in range(0, policies, POLICIES):
                 last = min(first + POLICIES, policies)
                 longest = 0
                 for p in range(first, last):
-                    _open(book, p, (p - first) * stride, jump, start, width, state)
                     longest = max(longest, clock.steps[p])
-                for k in range(len(passes)):
+                    for strip in range(strips):
+                        start = origin + strip * LANES
+                        place = ((p - first) * strips + strip) * stride
+                        _open(book, p, place, jump, start, min(LANES, paths - start), state)
+                for turn in range(len(passes) * strips):
+                    k, strip = divmod(turn, strips)
+                    start = origin + strip * LANES
+                    width = min(LANES, paths - start)
                     t, moves = passes[k, 0], passes[k, 1] == 0
                     if t >= longest:
                         break
@@ -162,7 +171,7 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                         lapse_bend = rates.lapse_bend[min(year, len(rates.lapse) - 1)]
                         expense = costs.expense_per_policy * length + costs.acquisition_expense * is_first
                         reinsurance_rate = (1 + costs.reinsurance_loading) * expected
-                        place = (p - first) * stride
+                        place = ((p - first) * strips + strip) * stride
                         for i in range(width):
                             step = Step(
                                 t + moves,
@@ -191,7 +200,8 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                             heavier = work[MORTALITY + i]
                             death_rate = expected * heavier * (1 + death_bend * (heavier - 1)) + work[ADDED_DEATHS + i]
                             death_rate = min(max(death_rate, least), 1.0)
-                            keener = paid.lapse_factor * work[LAPSE + i]
+                            # A negative factor must show as a fault, and not bring policies back.
+                            keener = (paid.lapse_factor if paid.lapse_factor >= 0 else math.nan) * work[LAPSE + i]
                             lapse_rate = usual_lapse * keener * (1 + lapse_bend * (keener - 1))
                             lapse_rate += work[MASS_LAPSE + i] if paid.lapse_factor > 0 else 0.0
                             lapse_rate = 1.0 if lapse_rate > 1 else lapse_rate
@@ -281,6 +291,12 @@ class Market:
         return tuple(np.require(np.atleast_2d(x), np.float64, ["C", "W"]) for x in vars(self).values())
 
 
+def _aligned_zeros(size: int) -> Floats:
+    """From the start of a cache line, so that no vector lies across two."""
+    padded = np.zeros(size + 8)
+    return padded[-padded.ctypes.data % 64 // 8 :][:size]
+
+
 def run(
     contract: Contract,
     book: Book,
@@ -296,7 +312,24 @@ def run(
     detailed = len(out) == DETAILS
     with _compiling:
         project = _compiled(contract, detailed) if compiled else _kernel(contract, detailed)
-    work = np.zeros((INPUTS + LINES + DETAILS) * LANES)
-    state = np.zeros(POLICIES * (1 + len(book.state)) * LANES)
-    during, at_once = (market.rows() for market in markets)
-    project(book, rates, costs, passes, during, at_once, np.require(jump, np.float64, ["C", "W"]), work, state, out)
+    jump = np.require(jump, np.float64, ["C", "W"])
+
+    def on(markets: Iterable[Market], jump: Floats, out: Floats) -> None:
+        work = _aligned_zeros((INPUTS + LINES + DETAILS) * LANES)
+        state = _aligned_zeros(POLICIES * (1 + len(book.state)) * LANES)
+        during, at_once = (market.rows() for market in markets)
+        project(book, rates, costs, passes, during, at_once, jump, work, state, out)
+
+    try:
+        on(markets, jump, out)
+    except Exception as error:
+        if isinstance(error, MemoryError) or not getattr(project, "signatures", None):
+            raise
+        # Compiled code cannot say where it raised. The path is left as NaN, for plain Python to explain.
+        for path in range(len(jump)):
+            try:
+                on((market.on_path(path) for market in markets), jump[[path]], out[..., :1].copy())
+            except type(error):
+                out[..., path] = math.nan
+                return
+        raise

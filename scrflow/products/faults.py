@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scrflow._errors import InputError
+from scrflow._errors import InputError, suggest
 from scrflow.products.contract import Payments, Step
 from scrflow.products.engine import Contract
 
@@ -16,7 +16,7 @@ _SCALE = "Multiply by step.length, step.due(), step.is_first or step.is_last, so
 _COMPILES = "A contract may use numbers, if, for, min, max, abs, round, the module math, and functions in its file."
 
 
-def _at_line(file: str, source: str, line: int | None, cause: str) -> InputError:
+def at_line(file: str, source: str, line: int | None, cause: str) -> InputError:
     lines = source.splitlines()
     if line is None or not 0 < line <= len(lines):
         return InputError(f"{file}: {cause}")
@@ -26,10 +26,20 @@ def _at_line(file: str, source: str, line: int | None, cause: str) -> InputError
 def python_fault(error: BaseException, file: str, source: str, circumstances: str = "") -> InputError:
     """At the last of the user's lines that was running."""
     if isinstance(error, SyntaxError) and error.filename == file:
-        return _at_line(file, source, error.lineno, f"{error.msg}.")
+        return at_line(file, source, error.lineno, f"{error.msg}.")
     lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == file]
     what = str(error) if type(error) is LookupError else f"{type(error).__name__}: {error}"
-    return _at_line(file, source, lines[-1] if lines else None, f"{what.rstrip('.?')}{circumstances}.")
+    cause = f"{what.split('. Did you mean')[0].rstrip('.?')}{circumstances}. {_nearest_name(error)}"
+    return at_line(file, source, lines[-1] if lines else None, cause.strip())
+
+
+def _nearest_name(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and error.name and hasattr(error.obj, "_fields"):
+        names = [name for name in dir(error.obj) if not name.startswith("_") and name not in dir(tuple)]
+        return suggest(error.name, names)
+    if unknown := re.match(r"Payments.* unexpected keyword argument '(\w+)'", str(error)):
+        return suggest(unknown[1], vars(Payments()))
+    return ""
 
 
 def compiler_fault(error: Exception, file: str, source: str) -> InputError:
@@ -39,8 +49,8 @@ def compiler_fault(error: Exception, file: str, source: str) -> InputError:
     line = int(place[1]) if place else None
     if "unify" in text.lower():
         cause = "a value has one type here and another elsewhere. Write 0.0 where a float belongs."
-        return _at_line(file, source, line, cause)
-    return _at_line(file, source, line, f"this is sound Python, but it cannot be compiled. {_COMPILES}")
+        return at_line(file, source, line, cause)
+    return at_line(file, source, line, f"this is sound Python, but it cannot be compiled. {_COMPILES}")
 
 
 def watched(function: Contract, file: str, source: str) -> Contract:
@@ -57,7 +67,7 @@ def watched(function: Contract, file: str, source: str) -> Contract:
             raise python_fault(error, file, source, where) from None
         if wrong := _wrong_with(result, state, step):
             cause, advice = wrong
-            raise _at_line(file, source, function.__code__.co_firstlineno, f"it {cause}{where}. {advice}".strip())
+            raise at_line(file, source, function.__code__.co_firstlineno, f"it {cause}{where}. {advice}".strip())
         return result
 
     return contract
@@ -72,6 +82,9 @@ def _wrong_with(result: Any, before: Any, step: Step) -> tuple[str, str] | None:
         is_number = isinstance(value, int | float | np.number | np.bool_)
         if not is_number or not (math.isfinite(value) or (name == "sum_at_risk" and math.isnan(value))):
             return f"gives {name} = {value}", "It must be a finite number."
+    for name, value in after._asdict().items():
+        if (kind := type(getattr(before, name)))(value) != value:
+            return f"gives {name} = {value:g}, which is no {kind.__name__}", "Declare it a float."
     if paid.lapse_factor < 0:
         return f"gives lapse_factor = {paid.lapse_factor:g}", "It cannot be negative."
     if not step.length:

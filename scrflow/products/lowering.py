@@ -6,6 +6,7 @@ from collections import namedtuple
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar, cast
+from weakref import WeakSet
 
 from llvmlite import ir
 from numba import types
@@ -24,9 +25,22 @@ OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 _INLINED: Any = {**OPTIONS, "forceinline": True}
 
 
-def compilable(function: F) -> F:
+_known: WeakSet[Callable[..., Any]] = WeakSet()
+
+
+def compilable(function: F, check_bounds: bool = False) -> F:
     """The function stays as it is, and compiled code may now call it."""
-    register_jitable(**_INLINED)(function)
+    if function not in _known:
+        _known.add(function)
+        register_jitable(**_INLINED, boundscheck=check_bounds)(function)
+    return function
+
+
+def silent_when_compiled(function: F) -> F:
+    def nothing(*values: Any) -> None:
+        return None
+
+    overload(function, jit_options=_INLINED, strict=False)(lambda *values: nothing)
     return function
 
 

@@ -11,7 +11,7 @@ LAYOUTS = {
     "one of several": ("year,a,b,c\n0,1,2,3\n1,4,5,6\n", {"column": "b"}, {(0, 0): 2, (1, 0): 5}),
     "wide": ("entry,10,15\n20,0.1,0.2\n21,0.3,0.4\n", {}, GRID),
     "wide under a title": ("# Rates, by age, and term\nentry,10,15\n20,0.1,0.2\n21,0.3,0.4\n", {}, GRID),
-    "wide with no corner": (",10,15\n20,0.1,0.2\n21,0.3,0.4\n", {}, GRID),
+    "wide with no corner": (",10,15\n20,0.1,0.2\n21,0.3,0.4\n", {"delimiter": ","}, GRID),
     "wide with a gap": ("entry,10,15\n20,0.1,0.2\n21,0.3,\n", {}, dict(list(GRID.items())[:3])),
     "long": ("age,term,rate\n20,10,0.1\n20,15,0.2\n21,10,0.3\n21,15,0.4\n", {}, GRID),
     "long with merged cells": ("age,term,rate\n20,10,0.1\n,15,0.2\n21,10,0.3\n,15,0.4\n", {}, GRID),
