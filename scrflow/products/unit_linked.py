@@ -118,7 +118,7 @@ class UnitLinked(Product):
         if self.premium_payment == "single":
             return np.zeros(len(points), bool)
         if self.future_premiums is None:
-            return np.logical_and(points.sum_assured == 0, not self._is_guaranteed)
+            return np.asarray((points.sum_assured == 0) & (not self._is_guaranteed))
         return np.full(len(points), not self.future_premiums)
 
     def as_a_going_concern(self) -> Self:
