@@ -1,6 +1,7 @@
 import pandas as pd
 
 from scrflow.case.book import portfolios_of
+from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.project import stored_paths
 from scrflow.projection.margins import BookTotals, all_margins
 from scrflow.report import project_parts
@@ -9,8 +10,8 @@ from scrflow.tasks.stage import stage
 
 
 @stage(
-    ["book", "products", "project.margins", "project.target_ruin_probability"],
-    ["inputs/model_points", "inputs/mortality", "projection/paths"],
+    ["valuation_date", "book", "products", "project.margins", "project.target_ruin_probability"],
+    ["inputs/model_points", "inputs/mortality", *CONTRACT_TABLES, "projection/paths"],
     project_parts.margins,
 )
 def historical_margins(job: Job) -> None:
