@@ -11,13 +11,13 @@ from typing import Any
 Figures = Iterator[tuple[str, str]]
 
 
-def seconds(call: Callable[[], object], repeats: int = 5) -> float:
+def seconds(call: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter) -> float:
     """The best of several, since a shared machine only ever adds time."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 

@@ -8,6 +8,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
@@ -82,25 +83,51 @@ def distinct_policies(count: int, years: int, seed: int = 0) -> Portfolio:
 
 
 def projection() -> Figures:
-    """unit-linked policy-scenario-steps a second on one core; lifelib's steps are months, and ours years"""
-    import lifelib
-    import modelx
+    """lifelib's monthly models, and the same as users' contracts, in processor time on one core"""
+    from own_products import peers
+
+    with tempfile.TemporaryDirectory() as scratch:
+        model = peers.their_projection("cash_value")
+        started = time.process_time()
+        portfolio = peers.our_portfolio("cash_value", Path(scratch))
+        first = time.process_time() - started
+        yield from _beside("CashValue_ME_EX4", model, portfolio, peers.their_scenarios(model, portfolio.steps), first)
+
+        # A valuation leaves out the policies that have yet to start, so in both models they start at once.
+        model = peers.their_projection("basic_term")
+        table = model.model_point_table
+        model.model_point_table = table.assign(duration_mth=table["duration_mth"].clip(lower=0))
+        model.model_point_table.to_csv(Path(scratch, "started.csv"))
+        setting = f"book.model_points.file={json.dumps(str(Path(scratch, 'started.csv')))}"
+        started = time.process_time()
+        portfolio = peers.our_portfolio("basic_term", Path(scratch), setting)
+        first = time.process_time() - started
+        yield from _beside(
+            "BasicTerm_ME", model, portfolio, peers.monthly_economy(np.ones((portfolio.steps, 1))), first
+        )
+
+
+def _beside(name: str, model: Any, portfolio: Portfolio, economy: Economy, first: float) -> Figures:
+    discount = 1.02 ** -(np.arange(portfolio.steps + 1) / 12)
+
+    def theirs() -> None:
+        model.clear_all()
+        model.result_pv()
+
+    def present_values() -> object:
+        ledger, _ = portfolio.ledger(economy, Experience())
+        return [discount[:-1] @ line for line in vars(ledger).values()]
+
+    def with_account() -> object:
+        return portfolio.cash_flows(economy, Experience()).best_estimate(discount[:, None])
 
     with warnings.catch_warnings(action="ignore"):
-        model = modelx.read_model(Path(lifelib.__file__).parent / "libraries/savings/CashValue_ME_EX4")
-
-        def theirs() -> None:
-            model.Projection.clear_all()
-            model.Projection.result_pv()
-
-        peer = 9 * 1000 * 121 / seconds(theirs, 3)
-    yield "lifelib CashValue_ME_EX4, 9 policies", f"{peer / 1e6:,.1f} million"
-    growth = np.random.default_rng(0).lognormal(0.02, 0.08, (20, 2048))
-    economy = Economy(growth, np.full_like(growth, 1.02), np.ones(2048), np.zeros_like(growth))
-    for count in (9, 1000, 10_000):
-        portfolio = distinct_policies(count, 20)
-        rate = count * growth.size / seconds(lambda book=portfolio: book.cash_flows(economy, Experience()))
-        yield f"scrflow, {count:,} policies", f"{rate / 1e6:,.0f} million, {rate / peer:,.0f} times as many"
+        peer = seconds(theirs, 3, time.process_time)
+    yield f"lifelib {name}", f"{peer * 1e3:,.0f} ms"
+    for label, call in (("present values", present_values), ("with the insurer's account", with_account)):
+        own = seconds(call, 30, time.process_time)
+        yield f"  scrflow, {label}", f"{own * 1e3:.1f} ms, {peer / own:.0f} times as fast"
+    yield "  once: reading, checking and compiling", f"{first:.1f} s"
 
 
 def claims() -> Figures:
