@@ -88,6 +88,31 @@ def model_points(random: np.random.Generator) -> pd.DataFrame:
     )
 
 
+def ratchet_plans(random: np.random.Generator, size: int = 40) -> pd.DataFrame:
+    term = random.choice([10, 15], size)
+    elapsed = random.uniform(0.1, term - 0.5)
+    issue = pd.Timestamp("2025-12-31") - pd.to_timedelta((365.25 * elapsed).round(), "D")
+    birth = issue - pd.to_timedelta(random.integers(30 * 365, 58 * 365, size), "D")
+    premium = 120 * np.round(20 * random.lognormal(0, 0.4, size))
+    paid_in = 15_000 * random.lognormal(0, 0.5, size) + premium * elapsed
+    fund = paid_in * random.lognormal(0.015 * elapsed, 0.05)
+    return pd.DataFrame(
+        {
+            "id": [f"R{number:02d}" for number in range(1, size + 1)],
+            "count": random.integers(20, 80, size),
+            "sex": random.choice(["M", "F"], size),
+            "birth_date": birth.date,
+            "issue_date": issue.date,
+            "maturity_date": [(day + pd.DateOffset(years=int(n))).date() for day, n in zip(issue, term, strict=True)],
+            "premium": premium.astype(int),
+            "frequency": random.choice([1, 4, 12], size),
+            "fund": fund.round().astype(int),
+            "best_value": (fund * random.uniform(0.97, 1.08, size)).round().astype(int),
+            "protection": random.choice([0.8, 0.9], size),
+        }
+    )
+
+
 def holdings(random: np.random.Generator) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = [
         ("government_bond", "Member State", "", years, 0.03, 2_000_000) for years in (3, 6, 10)
@@ -127,7 +152,7 @@ def external_results() -> pd.DataFrame:
 
 
 def generate(folder: Path) -> None:
-    random = [np.random.default_rng([2025, number]) for number in range(4)]
+    random = [np.random.default_rng([2025, number]) for number in range(5)]
     tables = {
         "sample/market_history.csv": market_history(random[0]),
         "sample/model_points.csv": model_points(random[1]),
@@ -135,6 +160,8 @@ def generate(folder: Path) -> None:
         "sample/mortality.csv": mortality(),
         "sample/swap_rates.csv": swap_rates(),
         "lecture/mortality.csv": mortality(),
+        "own-product/model_points.csv": ratchet_plans(random[4]),
+        "own-product/mortality.csv": mortality(),
         "claims/fire_claims.csv": fire_claims(random[3]),
         "external/results.csv": external_results(),
     }

@@ -81,7 +81,7 @@ def test_paths_take_the_valuation_date(case):
     assert file.endswith("published/2025Q3/2025-09-30_3009.csv")
 
 
-@pytest.mark.parametrize("name", ["sample", "published", "external", "lecture", "claims"])
+@pytest.mark.parametrize("name", ["sample", "published", "own-product", "external", "lecture", "claims"])
 def test_every_shipped_case_is_written_checked_and_survives_a_round_trip(cli, tmp_path, name):
     assert cli("init", tmp_path / "new", "--case", name).status == 0
     assert "can be read" in cli("check", tmp_path / "new/run.toml").out
@@ -149,7 +149,7 @@ def test_a_file_of_points_keeps_its_own_values_and_its_text(cli, tmp_path):
 def test_the_shipped_files_are_what_their_generator_writes(tmp_path):
     generate(tmp_path)
     files = list(tmp_path.glob("*/*.csv"))
-    assert len(files) == 8
+    assert len(files) == 10
     for file in files:
         assert file.read_bytes() == (CASES / file.relative_to(tmp_path)).read_bytes()
 
