@@ -12,7 +12,7 @@ from scrflow.products.decrements import Experience
 STILL = Economy(np.ones((4, 1)), np.ones((4, 1)), np.ones(1), np.zeros((4, 1)))
 
 
-def test_a_copy_of_our_contract_gives_our_figures_and_its_prints_spoil_nothing(cli, own_case):
+def test_a_copy_of_our_contract_gives_our_cash_flows_and_its_prints_spoil_nothing(cli, own_case, portfolios):
     config = own_case()
     source = inspect.getsource(unit_linked.unit_linked).replace(
         "    fund = ", '    print("paid", premium)\n    fund = '
@@ -27,7 +27,7 @@ def test_a_copy_of_our_contract_gives_our_figures_and_its_prints_spoil_nothing(c
     shared = "equity_share = 0.5, expense_per_policy = 10"
     ours = f"kind = 'unit_linked', {shared}, management_fee = 0.01, premium_loading = 0.03, surrender_penalty = 0.02"
     parameters = (
-        "saved = 0.97, after_fee = 0.99, fee_years = 99, guarantee_growth = 1, on_death = 1, at_maturity = 1, "
+        "saved = 0.97, after_fee = 0.99, fee_years = 99, guarantee_growth = 0.99, on_death = 1, at_maturity = 1, "
         "lapse_sensitivity = 0, lapse_floor = 0, lapse_cap = 1"
     )
     copy = (
@@ -36,12 +36,18 @@ def test_a_copy_of_our_contract_gives_our_figures_and_its_prints_spoil_nothing(c
     )
     text = config.read_text()
     start, end = text.index("[products.mine]"), text.index("[market]")
-    answers = []
+    growth = np.random.default_rng(1).lognormal(0.02, 0.15, (7, 200))
+    economy = Economy(growth, np.ones_like(growth), np.full(200, 0.8), np.zeros_like(growth))
+    ledgers = []
     for product in (ours, copy):
         config.write_text(f"{text[:start]}[products]\nmine = {{ {product} }}\n{text[end:]}")
-        answers.append(cli("value", config, "--pairs", 64, "--json"))
-    assert "paid 100.0" in answers[1].err
-    assert answers[1].json["value"] == pytest.approx(answers[0].json["value"], rel=1e-12)
+        ledger, _ = portfolios(config)[0].ledger(economy, Experience(mortality=1.15, mass_lapse=0.4))
+        ledgers.append(list(vars(ledger).values()))
+    np.testing.assert_allclose(*ledgers, rtol=1e-12)
+
+    answer = cli("check", config, "--json")
+    assert "paid 100.0" in answer.err
+    assert answer.json["inputs"]
 
 
 @pytest.mark.system
