@@ -10,7 +10,7 @@ from scrflow._records import Floats
 from scrflow.case.book import book_doubts, rows_of
 from scrflow.case.tables import MemoryTables, Tables
 from scrflow.market.streams import Stream
-from scrflow.valuation.grouping import group
+from scrflow.valuation.grouping import Grouped, group
 from scrflow.valuation.model import FIGURES, Model
 from scrflow.valuation.whole_book import opening_gaps
 
@@ -18,20 +18,19 @@ OPENING_GAPS = "grouping/opening_gaps"
 
 
 def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[dict[str, pd.DataFrame], list[Doubt]]:
-    """None, if the book is small enough as it is."""
+    """A book that is small enough as it is has only the table of sizes."""
     stream = Stream(case.config.seed, "grouping")
-    groups = group(whole, case.config.simulation.representatives, stream, threads)
-    if groups is None:
-        return {}, []
-    grouped = replace(whole, portfolios=tuple(each.portfolio for each in groups))
+    chosen = group(whole, case.config.simulation.representatives, stream, threads)
+    groups = chosen or [Grouped(portfolio) for portfolio in whole.portfolios]
     sizes = [
         (each.name, len(each.points), len(result.portfolio.points), result.is_exact)
         for each, result in zip(whole.portfolios, groups, strict=True)
     ]
-    tables = {
-        "products": pd.DataFrame(sizes, columns=["product", "model_points", "representatives", "exact"]),
-        "representatives": pd.concat(map(rows_of, grouped.portfolios), ignore_index=True),
-    }
+    tables = {"products": pd.DataFrame(sizes, columns=["product", "model_points", "representatives", "exact"])}
+    if chosen is None:
+        return tables, []
+    grouped = replace(whole, portfolios=tuple(each.portfolio for each in groups))
+    tables["representatives"] = pd.concat(map(rows_of, grouped.portfolios), ignore_index=True)
     doubts = book_doubts(whole.portfolios)
     if not all(each.is_exact for each in groups):
         gaps = opening_gaps(whole, grouped, stream.child("gaps"), threads)

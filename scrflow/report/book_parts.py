@@ -40,7 +40,7 @@ def opening(run: Tables) -> list[Sheet]:
 
 
 def grouping(run: Tables) -> list[Sheet]:
-    if not run.has("grouping/products"):
+    if not run.has("grouping/representatives"):
         return []
     products = run.read("grouping/products")
     gaps = stored_gaps(run)

@@ -49,7 +49,7 @@ def accuracy_of(job: Job) -> dict[str, Accuracy]:
 
 
 def _grouping_error(job: Job, discount: float) -> GroupingError | None:
-    if not job.has("grouping_error/scenarios"):
+    if not job.has(OPENING_GAPS):
         return None
     opening = job.read(OPENING_GAPS).groupby("pair")["future_profits"].sum()
     return GroupingError.of(opening.to_numpy(), job.read("grouping_error/scenarios")["gap"].to_numpy(), discount)

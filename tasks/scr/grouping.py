@@ -1,3 +1,5 @@
+import numpy as np
+
 from scrflow.capital.tail import near_the_quantile, scenarios_at
 from scrflow.case.grouping import OPENING_GAPS, grouping_tables
 from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_of, whole_model_of
@@ -26,6 +28,7 @@ def grouping(job: Job) -> None:
 def grouping_error(job: Job) -> None:
     """Value every policy, and the representatives, in scenarios around the quantile."""
     if not job.has(OPENING_GAPS):
+        job.write("scenarios", shocks_table([], np.empty((0, 0))).assign(gap=0.0))
         return
     _, named = headline_proxy(job)
     threads = runtime().threads

@@ -9,8 +9,7 @@ from capital_models import SHORTFALL, Z, box, even_normals, flat, model_of, poly
 from scrflow.capital import figures
 from scrflow.capital.checks import Review
 from scrflow.capital.coverage import TailCoverage
-from scrflow.capital.estimate import estimate_capital
-from scrflow.capital.figures import Headline
+from scrflow.capital.estimate import Capital, estimate_capital
 from scrflow.capital.measures import Estimate
 from scrflow.capital.model import given_opening, simulated_opening
 from scrflow.capital.stand_alone import StandAlone, Stresses, delta_normal, stand_alone
@@ -100,8 +99,8 @@ def test_the_figures_of_a_linear_loss(model):
 )
 def test_nested_simulation_agrees_within_four_standard_errors(nested, error, passed):
     opening = {"opening_value": Estimate(0, 50)}
-    proxy = Headline({"real_world_sampling": Estimate(98, 3 * error), "proxy": Estimate(2)} | opening, Estimate(0))
-    direct = Headline({"nested_simulation": Estimate(nested, 4 * error)} | opening, Estimate(0))
+    proxy = Capital({"real_world_sampling": Estimate(98, 3 * error), "proxy": Estimate(2)} | opening, Estimate(0))
+    direct = Capital({"nested_simulation": Estimate(nested, 4 * error)} | opening, Estimate(0))
     assert figures.nested_agrees(direct, proxy).passed == passed
 
 
