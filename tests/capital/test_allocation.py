@@ -181,3 +181,10 @@ def test_a_search_that_steps_off_a_cliff_still_ends_at_the_loss():
     """The loss is flat on both sides of the step, so the optimiser has no slope to hold it there."""
     found = most_likely_shocks(scores_of(normal_world(1)), lambda shocks: 10.0 * (shocks[:, 0] > 2), 5)
     assert found == approx([2], abs=1e-3)
+
+
+def test_an_effect_arrives_only_with_the_last_of_its_players():
+    """The second player hedges the first, whose quantile is 9, so it is worth half of that less than nothing."""
+    loss = np.array([0.0, 0.0, 9.0])
+    shares = shapley_of_quantile({(0,): loss, (0, 1): -loss}, 7, 0.9, np.random.default_rng(0))
+    assert shares == approx([4.5, -4.5, 0, 0, 0, 0, 0])

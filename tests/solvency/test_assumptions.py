@@ -107,3 +107,24 @@ def test_with_a_book(formula):
         assert words in plain and words not in told
     assert "both count, as assets" in doubts(treaty, counterparties=[life])
     assert "both count, as assets" not in told
+
+
+@pytest.mark.parametrize(("key", "charge"), [("overdue_receivables", 90), ("other_receivables", 15)])
+def test_each_kind_of_receivable_is_charged_on_its_own(formula, key, charge):
+    assert formula(standard_formula={key: 100}).json["default"]["type2"] == pytest.approx(charge)
+
+
+def test_with_no_balance_sheet_no_tax_liability_is_assumed(formula):
+    settings = {"given": {"life": 100}, "tax": {"rate": 0.25, "stressed_future_profits": 40}}
+    assert formula(standard_formula=settings).json["lac_dt"] == pytest.approx(-10)
+
+
+def test_regions_must_match_even_where_one_has_no_premium(formula):
+    segment = {"motor_liability": {"premium": [5, 0], "reserve": [1, 2, 3]}}
+    assert formula(standard_formula=MOTOR | {"non_life": segment}).refuses("the same regions")
+
+
+def test_the_books_coming_year_stands_for_the_premiums_earned(formula):
+    """Of three years' premiums, falling with the lapses, the first's count. Its provisions are negative."""
+    files, sections = small_book(["t,100,40,3,,30,1000"], {"t": {"kind": "term"}})
+    assert formula(files, **sections).json["operational"] == pytest.approx(0.04 * 3000)

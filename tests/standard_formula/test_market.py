@@ -18,6 +18,7 @@ from scrflow.valuation.holdings import KINDS, Holdings
 @pytest.mark.parametrize(
     ("kind", "step", "duration", "stress"),
     [
+        ("infrastructure_bond", -1, 4, 0.0668),
         ("corporate_bond", 3, 8.5, 0.1775),
         ("corporate_bond", 1, 12, 0.095),
         ("corporate_bond", 6, 99, 1.0),

@@ -6,14 +6,39 @@ import pytest
 from formula_support import NOW
 from scrflow._errors import InputError
 from scrflow.standard_formula import tables
-from scrflow.standard_formula.rules import Rules
+from scrflow.standard_formula.rules import REGIMES, Rules
 
 RATED = np.array(tables.SPREAD_RATED)
 
 
-@pytest.mark.parametrize("name", ["RATED", "SOVEREIGN", "INFRASTRUCTURE", "INFRASTRUCTURE_CORPORATE"])
+def numbers_in(value):
+    if isinstance(value, dict | list | tuple):
+        return [x for part in (value.values() if isinstance(value, dict) else value) for x in numbers_in(part)]
+    return [] if isinstance(value, str) else [value]
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_every_parameter_is_a_share_but_those_that_the_law_states_otherwise(regime):
+    others = {
+        "default_by_solvency_ratio": [1.22, 1.25, 1.5, 1.75, 1.96],
+        "life_correlation": [-0.25, -0.25],
+        "operational": [1.2],
+        "mcr_life": [-0.052],
+        "mcr_floor_in_euros": [4e6, 2.7e6, 4e6, 3.9e6, 1.3e6],
+        "interest_floor": [7, -0.0125, 20, -0.00893],
+    }
+    for name, rule in REGIMES[regime].items():
+        if not name.startswith("interest_sh"):
+            assert [x for x in numbers_in(rule.value) if not 0 <= x <= 1] == others.get(name, []), name
+        if name.endswith("correlation") and np.ndim(rule.value) == 2:
+            assert np.array_equal(rule.value, np.transpose(rule.value)), name
+
+
+@pytest.mark.parametrize(
+    "name", ["rated", "unrated", "covered", "sovereign", "infrastructure", "infrastructure_corporate"]
+)
 def test_a_spread_stress_is_continuous_in_duration_and_flattens(name):
-    edge, slope = np.moveaxis(np.array(getattr(tables, f"SPREAD_{name}")), 2, 0)
+    edge, slope = np.moveaxis(np.reshape(NOW[f"spread_{name}"], (-1, 5, 2)), 2, 0)
     assert (edge[:, 0] == 0).all()
     assert edge[:, 1:] == pytest.approx(edge[:, :-1] + 5 * slope[:, :-1], abs=0.0011)
     assert (np.diff(slope, axis=1) <= 0).all()
