@@ -36,7 +36,7 @@ def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[di
         gaps = opening_gaps(whole, grouped, stream.child("gaps"), threads)
         products = [portfolio.name for portfolio in whole.portfolios]
         index = pd.MultiIndex.from_product([products, range(gaps.shape[2])], names=["product", "pair"])
-        tables["opening_gaps"] = pd.DataFrame(np.hstack(gaps).T, index, FIGURES).reset_index()
+        tables["opening_gaps"] = pd.DataFrame(np.hstack(list(gaps)).T, index, FIGURES).reset_index()
         before, after = tables["products"][["model_points", "representatives"]].sum()
         doubts.append(
             DataNote(

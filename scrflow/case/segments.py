@@ -47,7 +47,9 @@ def segments_table(
     points, columns = case.read(IN_FORCE), columns_of(case)
     labels = [points[f"label:{column}"] for column in columns]
     segments = [_in_order(label) for label in labels]
-    codes = np.column_stack([pd.Index(own).get_indexer(label) for own, label in zip(segments, labels, strict=True)])
+    codes = np.column_stack(
+        [pd.Categorical(label, own).codes.astype(np.int64) for own, label in zip(segments, labels, strict=True)]
+    )
     cells = [Cells.of(book, codes[points["product"] == book.portfolio.name], figure, threads) for book in books]
     tables = []
     for k, (column, own) in enumerate(zip(columns, segments, strict=True)):
