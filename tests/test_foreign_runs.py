@@ -15,7 +15,7 @@ import scrflow
 from scrflow.store.manifest import checksum
 from support import CASES, QUICK, flags
 
-pytestmark = pytest.mark.usefixtures("server")
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("server")]
 
 
 def digest(path):

@@ -17,6 +17,7 @@ from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.grouping import group
 from scrflow.valuation.model import Model
+from scrflow.valuation.opening_totals import with_gaps
 from support import CASES, MARKET, QUICK, basis, flags, points, within
 
 RATE, VOLATILITY = 0.02, 0.2
@@ -122,6 +123,12 @@ def test_the_gaps_move_the_scr_and_widen_its_interval():
     assert after.scr.standard_error**2 - before.scr.standard_error**2 == pytest.approx(4**2 + 6**2)
     assert grouped.available_capital.standard_error == pytest.approx(5)
     assert not error.check(1000).passed and error.check(100_000).passed
+
+
+def test_the_gaps_widen_the_errors_of_their_products_and_of_the_total():
+    gaps = np.array([[0.0, 8.0], [1.0, 17.0]])[:, :, None]
+    errors = np.array([3.0, 6.0, 1.0, 5.0])[:, None]
+    assert with_gaps(errors, gaps)[:, 0] == pytest.approx([5, 10, 1, 13])
 
 
 @pytest.mark.system

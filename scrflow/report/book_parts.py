@@ -11,7 +11,7 @@ from scrflow.case.tables import Tables
 from scrflow.report.parts import COLOURS, Chart, Format, Part, Sheet, money_unit, rows_of, words
 from scrflow.valuation.model import FIGURES
 from scrflow.valuation.opening import FLOWS, mean_and_error
-from scrflow.valuation.opening_totals import with_total
+from scrflow.valuation.opening_totals import with_gaps, with_total
 
 _SHOWN = [name for name in FIGURES if name != "leakage"]
 
@@ -20,8 +20,11 @@ def by_product(run: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each component's figures, then the total; and their standard errors."""
     batches = pd.concat([run.read(name) for name in ("opening_value/batches", "precision/batches") if run.has(name)])
     components, figures = batch_figures(batches, _SHOWN)
-    mean, error = (pd.DataFrame(side, [*components, "Total"], _SHOWN) for side in with_total(figures))
-    return mean, error
+    mean, error = with_total(figures)
+    if (gaps := stored_gaps(run)) is not None:
+        error = with_gaps(error, gaps[:, :, [FIGURES.index(name) for name in _SHOWN]])
+    rows = [*components, "Total"]
+    return pd.DataFrame(mean, rows, _SHOWN), pd.DataFrame(error, rows, _SHOWN)
 
 
 def opening(run: Tables) -> list[Sheet]:

@@ -35,6 +35,15 @@ def with_total(batches: Floats) -> tuple[Floats, Floats]:
     return mean_and_error(np.concatenate([batches, batches.sum(axis=1, keepdims=True)], axis=1))
 
 
+def with_gaps(errors: Floats, gaps: Floats) -> Floats:
+    """The errors of ``with_total``, widened by those of a grouped book's ``gaps`` (portfolios, pairs, figures)."""
+    _, of_the_gaps = with_total(gaps.swapaxes(0, 1))
+    widened = errors.copy()
+    rows = [*range(len(gaps)), -1]
+    widened[rows] = np.hypot(errors[rows], of_the_gaps)
+    return widened
+
+
 def mean_flows(batches: Sequence[Batch]) -> tuple[Floats, Floats, Floats]:
     """Each (portfolios, FLOWS, years): the expected amounts, their standard errors and their present values."""
     amounts, errors = mean_and_error(np.array([batch.flows for batch in batches]))
