@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.system, pytest.mark.usefixtures("server")]
 def test_the_published_case(tmp_path):
     run = scrflow.run(CASES / "published", out=tmp_path)
     assert run.summary["available_capital"] == pytest.approx(33_962_000, rel=0.003)
-    assert run.summary["scr"] == pytest.approx(7_870_000, rel=0.01)
+    assert run.summary["scr"] == pytest.approx(7_870_000, rel=0.005)
 
 
 def test_real_history_to_2006(tmp_path):
