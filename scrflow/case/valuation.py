@@ -9,10 +9,10 @@ from scrflow.case.segments import columns_of, segments_table
 from scrflow.case.tables import Tables
 from scrflow.market.streams import Stream
 from scrflow.valuation.model import Model
-from scrflow.valuation.nested import value_scenarios
+from scrflow.valuation.nested import profits_by_path, value_scenarios
 from scrflow.valuation.sampling import Values
 from scrflow.valuation.segments import segment_pairs
-from scrflow.valuation.whole_book import after_shocks, corrected, profits_by_path
+from scrflow.valuation.whole_book import after_shocks, corrected
 
 
 def value_one(

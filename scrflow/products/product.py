@@ -18,8 +18,6 @@ from scrflow.products.engine import Contract, Costs
 from scrflow.products.model_points import AMOUNTS, ModelPoints
 from scrflow.products.mortality import OLDEST_AGE
 
-USUAL_MATURITY = 5.0
-
 
 class Reinsurance(Record):
     """Each year, the sum at risk above ``retention`` is ceded, and ``quota_share`` of the rest.

@@ -71,6 +71,11 @@ class Projected:
         return means
 
 
+def profits_by_path(book: Projected) -> Floats:
+    """(1, paths)"""
+    return book.flows.future_profits(book.discount)[None]
+
+
 def shocked(model: Model, shocks: Floats, pairs: Pairs) -> tuple[Paths, Experience]:
     """Each pair's paths and experience, under its row of ``shocks``."""
     move, experience = apply_shocks(model.factors, shocks)
@@ -115,7 +120,7 @@ def value_scenarios(
         values = np.empty((len(model.portfolios), len(identities)))
         for row, portfolio in zip(values, model.portfolios, strict=True):
             book = Projected(model, portfolio, paths, experience, model.shock_date)
-            row[:] = book.by_pair(book.flows.future_profits(book.discount)[None], spans)
+            row[:] = book.by_pair(profits_by_path(book), spans)
         return values
 
     book = average_pairs(pair_values, shocks, pairs, stream, scenarios, threads, progress)

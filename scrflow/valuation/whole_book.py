@@ -12,8 +12,8 @@ from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import Model
-from scrflow.valuation.nested import Projected, shocked
-from scrflow.valuation.opening import figures_by_path
+from scrflow.valuation.nested import Projected, profits_by_path, shocked
+from scrflow.valuation.opening import figures_by_path, mean_and_error
 from scrflow.valuation.sampling import Values, keep_freed_memory, pair_means
 
 # Policy-steps in one piece of work.
@@ -34,11 +34,6 @@ def summed(book: Projected, figure: Figure, threads: int | None = None) -> Float
     keep_freed_memory()
     pieces = ordered_map(lambda rows: figure(book.take(rows)), by_term(book.portfolio, _PIECE), threads)
     return np.asarray(sum(pieces))
-
-
-def profits_by_path(book: Projected) -> Floats:
-    """(1, paths)"""
-    return book.flows.future_profits(book.discount)[None]
 
 
 def at_the_opening(model: Model, pairs: int, stream: Stream) -> list[Projected]:
@@ -85,5 +80,5 @@ def corrected(
     gaps = shocked_gaps(whole, grouped, np.repeat(shocks, gap_pairs(whole), axis=0), stream, threads)
     components = values.components.copy()
     components[0, : len(gaps)] += gaps.mean(axis=1) - grouped.value_gap
-    error = gaps.sum(axis=0).std(ddof=1) / np.sqrt(gaps.shape[1])
+    _, error = mean_and_error(gaps.sum(axis=0))
     return Values(components, np.hypot(values.standard_error, error), values.pairs)
