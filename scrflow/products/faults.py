@@ -45,8 +45,13 @@ def _nearest_name(error: BaseException) -> str:
 def compiler_fault(error: Exception, file: str, source: str) -> InputError:
     """numba reports the innermost place first."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    place = re.search(rf'{re.escape(file)}(?:", line | \()(\d+)', text)
-    line = int(place[1]) if place else None
+    lines = [int(line) for line in re.findall(rf'{re.escape(file)}(?:", line | \()(\d+)', text)]
+    line = lines[0] if lines else None
+    if "unify return type" in text and len(returns := sorted(set(lines))) > 1:
+        # These come in an order that changes from run to run, and any of them may be the wrong one.
+        others = " and ".join(f"line {other}" for other in returns[1:])
+        cause = f"this returns other types than {others}. Write 0.0 where a float belongs."
+        return at_line(file, source, returns[0], cause)
     if "unify" in text.lower():
         cause = "a value has one type here and another elsewhere. Write 0.0 where a float belongs."
         return at_line(file, source, line, cause)

@@ -43,7 +43,11 @@ UNCOMPILED = {
     "pandas": (("import math", "import pandas", PAID, f"    pandas.isna(fund)\n{PAID}"), "line 23", "cannot be"),
     "replace": (("State(fund), paid", "state._replace(fund=fund), paid"), "line 24", "cannot be compiled"),
     "helper": (("min(year, 2)", "sorted({year, 2})[0]"), "line 17", "cannot be compiled"),
-    "two types": ((PAID, f"    if step.is_last:\n        return State(0), Payments()\n{PAID}"), "line 24", "0.0"),
+    "two types": (
+        (PAID, f"    if step.is_last:\n        return State(0), Payments()\n{PAID}"),
+        "line 24: this returns other types than line 26.",
+        "0.0",
+    ),
     "swallowed": ((PAID, f"    surrender = max(0.0, terms.charges.at(policy.band))\n{PAID}"), "line 23", "row 3"),
 }
 
