@@ -115,17 +115,18 @@ def _beside(name: str, model: Any, portfolio: Portfolio, economy: Economy, first
         model.result_pv()
 
     def present_values() -> object:
-        ledger, _ = portfolio.ledger(economy, Experience())
-        return [discount[:-1] @ line for line in vars(ledger).values()]
+        return portfolio.present_values(economy, Experience(), discount[:, None])
 
     def with_account() -> object:
         return portfolio.cash_flows(economy, Experience()).best_estimate(discount[:, None])
 
+    # They take turns, so that a host whose load changes treats them alike.
+    turns = ((theirs, 1), (present_values, 10), (with_account, 10))
     with warnings.catch_warnings(action="ignore"):
-        peer = seconds(theirs, 3, time.process_time)
+        rounds = [[seconds(call, repeats, time.process_time) for call, repeats in turns] for _ in range(10)]
+    peer, *ours = np.min(rounds, axis=0)
     yield f"lifelib {name}", f"{peer * 1e3:,.0f} ms"
-    for label, call in (("present values", present_values), ("with the insurer's account", with_account)):
-        own = seconds(call, 30, time.process_time)
+    for label, own in zip(("present values", "with the insurer's account"), ours, strict=True):
         yield f"  scrflow, {label}", f"{own * 1e3:.1f} ms, {peer / own:.0f} times as fast"
     yield "  once: reading, checking and compiling", f"{first:.1f} s"
 

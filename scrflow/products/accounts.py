@@ -84,6 +84,10 @@ class Ledger:
     reserve: Floats
     net_reinsurance: Floats
 
+    @property
+    def benefits(self) -> Floats:
+        return self.death_benefits + self.surrender_benefits + self.survival_benefits
+
     @classmethod
     def of(cls, values: PolicyValues, numbers: Numbers, reinsurance_loading: float) -> "Ledger":
         """For numbers of policies that the engine did not choose."""

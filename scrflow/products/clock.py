@@ -4,7 +4,7 @@ Ages and durations are taken to the nearest month. The first step still opens at
 a payment made before the valuation date is never made again, and one made just after it is never lost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,8 +66,17 @@ def window(clock: Clock, policy: int, step: int) -> tuple[float, float]:
 
 
 @compilable
-def place_in_table(clock: Clock, policy: int, step: int, table: Floats) -> tuple[int, int, int, int]:
-    """The sex, generation, policy year and age at which to read a table shaped as Mortality's."""
+def whole_years(months: Any) -> Any:
+    return np.intp(np.uintp(months) // np.uintp(12))
+
+
+@compilable
+def place_in_table(clock: Clock, policy: int, step: int, table: Floats) -> tuple[Any, Any, Any, Any]:
+    """The sex, generation, policy year and age at which to read a table shaped as Mortality's.
+
+    They are unsigned, which spares compiled code the test for an index from the end.
+    """
     passed = step * clock.months
-    policy_year = min((clock.elapsed[policy] + passed) // 12, table.shape[2] - 1)
-    return clock.sex[policy], clock.generation[policy], policy_year, min((clock.age[policy] + passed) // 12, OLDEST_AGE)
+    policy_year = min(whole_years(clock.elapsed[policy] + passed), table.shape[2] - 1)
+    age = min(whole_years(clock.age[policy] + passed), OLDEST_AGE)
+    return np.uintp(clock.sex[policy]), np.uintp(clock.generation[policy]), np.uintp(policy_year), np.uintp(age)

@@ -18,9 +18,9 @@ import numpy as np
 from numba import njit
 
 from scrflow._records import Floats, Integers
-from scrflow.products.clock import Clock, place_in_table, window
+from scrflow.products.clock import Clock, place_in_table, whole_years, window
 from scrflow.products.contract import Payments, Step
-from scrflow.products.lowering import OPTIONS, compilable, read_record, write_record
+from scrflow.products.lowering import OPTIONS, compilable, fused, read_record, write_record
 
 Contract = Callable[[Any, Any, Any, Step], tuple[Any, Payments]]
 
@@ -35,6 +35,7 @@ PREMIUMS, COMMISSIONS, EXPENSES, DEATHS, SURRENDERS, CLOSING, SURVIVALS, RESERVE
     INPUTS * LANES, (INPUTS + LINES) * LANES, LANES
 )
 DETAIL = (INPUTS + LINES) * LANES
+_NO_WEIGHTS = np.empty((0, 0))
 
 
 class Book(NamedTuple):
@@ -77,26 +78,49 @@ class Costs(NamedTuple):
 
 
 @compilable
-def _load(inputs: tuple[Floats, ...], t: int, start: int, width: int, work: Floats) -> None:
-    """Each input is (T, n), or has one row or one column for all."""
+def _load(inputs: tuple[Floats, ...], t: int, start: int, width: int, again: bool, work: Floats) -> None:
+    """Each input is (T, n), or has one row or one column for all. ``again``: ``work`` has held these inputs."""
     for k in range(INPUTS):
         source = inputs[k]
         row = t if source.shape[0] > 1 else 0
         if source.shape[1] > 1:
             for i in range(width):
                 work[k * LANES + i] = source[row, np.uintp(start + i)]
-        else:
+        elif source.shape[0] > 1 or not again:
             for i in range(width):
                 work[k * LANES + i] = source[row, 0]
 
 
 @compilable
-def _flush(work: Floats, first_row: int, t: int, group: int, start: int, width: int, out: Floats) -> None:
+def _flush(work: Floats, first_row: int, t: int, group: int, start: int, width: int, adds: bool, out: Floats) -> bool:
+    """Whether all is finite."""
+    faults = 0
     for line in range(out.shape[0]):
         for i in range(width):
             place = np.uintp(first_row + line * LANES + i)
-            out[line, t, group, np.uintp(start + i)] += work[place]
+            total = work[place] + out[line, t, group, np.uintp(start + i)] if adds else work[place]
+            out[line, t, group, np.uintp(start + i)] = total
+            faults += not abs(total) < math.inf
             work[place] = 0.0
+    return faults == 0
+
+
+@compilable
+def _discount(work: Floats, weights: tuple[Floats, ...], k: int, start: int, width: int, out: Floats) -> None:
+    """A line's weights are (passes, 1 or n). One that has none is left out."""
+    for line in range(LINES):
+        weight = weights[line]
+        first = PREMIUMS + line * LANES
+        for i in range(width if len(weight) else 0):
+            path = np.uintp(start + i)
+            factor = weight[k, path] if weight.shape[1] > 1 else weight[k, 0]
+            out[line, 0, 0, path] = fused(work[np.uintp(first + i)], factor, out[line, 0, 0, path])
+            work[np.uintp(first + i)] = 0.0
+
+
+@compilable
+def _add(work: Floats, place: int, number: float, amount: float) -> None:
+    work[place] = fused(number, amount, work[place])
 
 
 @compilable
@@ -112,7 +136,7 @@ def _open(book: Book, policy: int, place: int, jump: Floats, start: int, width: 
             state[np.uintp(place + (1 + field) * LANES + i)] = opening * shock
 
 
-def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
+def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bool]:
     def project(
         book: Book,
         rates: Rates,
@@ -121,17 +145,22 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
         during: tuple[Floats, ...],
         at_once: tuple[Floats, ...],
         jump: Floats,
+        weights: tuple[Floats, ...],
         work: Floats,
         state: Floats,
         out: Floats,
-    ) -> None:
-        """Add to ``out`` (lines, passes, 1 or m, n). A pass is a step's number, and whether it has no length."""
+    ) -> bool:
+        """Fill ``out`` (lines, passes, 1 or m, n), and say whether it is finite.
+
+        A pass is a step's number, and whether it has no length. With ``weights``, the passes are added up.
+        """
+        finite = True
         clock, policies, paths = book.clock, len(book.lives), out.shape[3]
         apart = out.shape[2] > 1
         first_row = DETAIL if detailed else PREMIUMS
         stride = (1 + len(book.state)) * LANES
         # A small book has room for several strips of paths at once, so that ``out`` is written in longer runs.
-        room = max(POLICIES // max(policies, 1), 1) * LANES
+        room = -(-POLICIES // max(policies, 1)) * LANES
         for origin in range(0, paths, room):
             strips = (min(room, paths - origin) + LANES - 1) // LANES
             for first in range(0, policies, POLICIES):
@@ -143,35 +172,42 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                         start = origin + strip * LANES
                         place = ((p - first) * strips + strip) * stride
                         _open(book, p, place, jump, start, min(LANES, paths - start), state)
+                moved = False
                 for turn in range(len(passes) * strips):
                     k, strip = divmod(turn, strips)
                     start = origin + strip * LANES
                     width = min(LANES, paths - start)
                     t, moves = passes[k, 0], passes[k, 1] == 0
-                    if t >= longest:
+                    if t >= longest and first > 0 and not apart:
                         break
-                    _load(during if moves else at_once, t, start, width, work)
+                    _load(during if moves else at_once, t, start, width, moves and moved, work)
+                    moved = moves
                     length = clock.months / 12 * moves
                     time = t * clock.months / 12
-                    for p in range(first, last):
+                    for p in range(np.uintp(first), np.uintp(last)):
                         if t >= clock.steps[p]:
+                            if apart:
+                                _flush(work, first_row, k, p, start, width, False, out)
                             continue
-                        policy = read_record(book.policy, book.columns, p * len(book.policy), 1)
+                        policy = read_record(book.policy, book.columns, np.intp(p) * len(book.policy), 1)
                         since, until = window(clock, p, t)
                         until = until if moves else since
                         is_first = moves and since == 0
                         is_last = moves and t == clock.steps[p] - 1
                         month = clock.elapsed[p] + t * clock.months
-                        year = month // 12
+                        year = whole_years(month)
                         entry = place_in_table(clock, p, t, rates.death)
                         expected = rates.death[entry] * moves
-                        death_bend = rates.death_bend[entry]
+                        death_square = expected * rates.death_bend[entry]
+                        death_slope = expected - death_square
                         least = 1.0 if expected >= 1 else 0.0
-                        usual_lapse = rates.lapse[min(year, len(rates.lapse) - 1)] * moves
-                        lapse_bend = rates.lapse_bend[min(year, len(rates.lapse) - 1)]
+                        lapse_year = np.uintp(min(year, len(rates.lapse) - 1))
+                        usual_lapse = rates.lapse[lapse_year] * moves
+                        lapse_square = usual_lapse * rates.lapse_bend[lapse_year]
+                        lapse_slope = usual_lapse - lapse_square
                         expense = costs.expense_per_policy * length + costs.acquisition_expense * is_first
                         reinsurance_rate = (1 + costs.reinsurance_loading) * expected
-                        place = ((p - first) * strips + strip) * stride
+                        place = ((np.intp(p) - first) * strips + strip) * stride
                         for i in range(width):
                             step = Step(
                                 t + moves,
@@ -179,7 +215,7 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                                 length,
                                 month,
                                 year,
-                                entry[3],
+                                np.intp(entry[3]),
                                 is_first,
                                 is_last,
                                 since,
@@ -198,12 +234,14 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                                 write_record(after, state, place + LANES + i, LANES)
 
                             heavier = work[MORTALITY + i]
-                            death_rate = expected * heavier * (1 + death_bend * (heavier - 1)) + work[ADDED_DEATHS + i]
+                            death_rate = fused(
+                                heavier, fused(heavier, death_square, death_slope), work[ADDED_DEATHS + i]
+                            )
                             death_rate = min(max(death_rate, least), 1.0)
                             # A negative factor must show as a fault, and not bring policies back.
                             keener = (paid.lapse_factor if paid.lapse_factor >= 0 else math.nan) * work[LAPSE + i]
-                            lapse_rate = usual_lapse * keener * (1 + lapse_bend * (keener - 1))
-                            lapse_rate += work[MASS_LAPSE + i] if paid.lapse_factor > 0 else 0.0
+                            mass_lapse = work[MASS_LAPSE + i] if paid.lapse_factor > 0 else 0.0
+                            lapse_rate = fused(keener, fused(keener, lapse_square, lapse_slope), mass_lapse)
                             lapse_rate = 1.0 if lapse_rate > 1 else lapse_rate
                             lives = state[np.uintp(place + i)]
                             deaths = lives * death_rate
@@ -212,7 +250,7 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                             state[np.uintp(place + i)] = staying
 
                             commission = paid.commission + costs.commission * paid.premium
-                            expenses = paid.expenses + expense * work[PRICES + i]
+                            expenses = fused(expense, work[PRICES + i], paid.expenses)
                             kept = 0.0 if is_last else paid.reserve - min(paid.survival, max(paid.reserve, 0.0))
                             stated = not math.isnan(paid.sum_at_risk)
                             at_risk = max(paid.sum_at_risk if stated else paid.death - paid.reserve, 0.0)
@@ -236,19 +274,23 @@ def _kernel(contract: Contract, detailed: bool) -> Callable[..., None]:
                                 )
                                 write_record(details, work, DETAIL + i, LANES)
                             else:
-                                work[PREMIUMS + i] += lives * paid.premium
-                                work[COMMISSIONS + i] += lives * commission
-                                work[EXPENSES + i] += lives * expenses
-                                work[DEATHS + i] += deaths * paid.death
-                                work[SURRENDERS + i] += surrenders * paid.surrender
-                                work[CLOSING + i] += staying * paid.reserve
-                                work[SURVIVALS + i] += staying * paid.survival
-                                work[RESERVES + i] += staying * kept
-                                work[REINSURANCE + i] += (deaths - lives * reinsurance_rate) * ceded
+                                _add(work, PREMIUMS + i, lives, paid.premium)
+                                _add(work, COMMISSIONS + i, lives, commission)
+                                _add(work, EXPENSES + i, lives, expenses)
+                                _add(work, DEATHS + i, deaths, paid.death)
+                                _add(work, SURRENDERS + i, surrenders, paid.surrender)
+                                _add(work, CLOSING + i, staying, paid.reserve)
+                                _add(work, SURVIVALS + i, staying, paid.survival)
+                                _add(work, RESERVES + i, staying, kept)
+                                if cedes:
+                                    _add(work, REINSURANCE + i, deaths - lives * reinsurance_rate, ceded)
                         if apart:
-                            _flush(work, first_row, k, p, start, width, out)
-                    if not apart:
-                        _flush(work, first_row, k, 0, start, width, out)
+                            finite &= _flush(work, first_row, k, p, start, width, False, out)
+                    if len(weights[0]):
+                        _discount(work, weights, k, start, width, out)
+                    elif not apart:
+                        finite &= _flush(work, first_row, k, 0, start, width, first > 0, out)
+        return finite
 
     return project
 
@@ -257,15 +299,16 @@ _compiling = Lock()
 
 
 @cache
-def _compiled(contract: Contract, detailed: bool) -> Callable[..., None]:
+def _compiled(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bool]:
     """Our own contracts are kept on disk, under a name that changes with their source. A user's never are."""
-    project = _kernel(compilable(contract), detailed)
+    project = _kernel(compilable(contract), detailed, cedes)
     ours = (contract.__module__ or "").startswith("scrflow.")
     if ours:
         modules = (contract.__module__, Step.__module__, Clock.__module__, compilable.__module__)
         source = "".join(inspect.getsource(sys.modules[name]) for name in modules)
-        project.__qualname__ = f"{contract.__name__}_{detailed:d}_{hashlib.sha256(source.encode()).hexdigest()[:8]}"
-    compiled: Callable[..., None] = njit(nogil=True, cache=ours, **OPTIONS)(project)
+        digest = hashlib.sha256(source.encode()).hexdigest()[:8]
+        project.__qualname__ = f"{contract.__name__}_{detailed:d}{cedes:d}_{digest}"
+    compiled: Callable[..., bool] = njit(nogil=True, cache=ours, **OPTIONS)(project)
     return compiled
 
 
@@ -288,12 +331,18 @@ class Market:
         return Market(*(x[:, path : path + 1] if x.shape[1] > 1 else x for x in self.rows()))
 
     def rows(self) -> tuple[Floats, ...]:
-        return tuple(np.require(np.atleast_2d(x), np.float64, ["C", "W"]) for x in vars(self).values())
+        return tuple(_plain(x, 2) for x in vars(self).values())
 
 
-def _aligned_zeros(size: int) -> Floats:
+def _plain(values: Floats, dimensions: int) -> Floats:
+    """Contiguous and writeable, since any other kind of array would be compiled for anew."""
+    array = np.array(values, np.float64, copy=None, order="C", ndmin=dimensions)
+    return array if array.flags.writeable else array.copy()
+
+
+def _aligned(size: int) -> Floats:
     """From the start of a cache line, so that no vector lies across two."""
-    padded = np.zeros(size + 8)
+    padded = np.empty(size + 8)
     return padded[-padded.ctypes.data % 64 // 8 :][:size]
 
 
@@ -307,21 +356,29 @@ def run(
     jump: Floats,
     out: Floats,
     compiled: bool = True,
-) -> None:
-    """``markets`` are for the steps and for the passes of no length. ``out`` has LINES lines, or DETAILS."""
-    detailed = len(out) == DETAILS
-    with _compiling:
-        project = _compiled(contract, detailed) if compiled else _kernel(contract, detailed)
-    jump = np.require(jump, np.float64, ["C", "W"])
+    weights: tuple[Floats | None, ...] = (None,) * LINES,
+) -> bool:
+    """Fill ``out``, of LINES or DETAILS lines, and say whether it is finite.
 
-    def on(markets: Iterable[Market], jump: Floats, out: Floats) -> None:
-        work = _aligned_zeros((INPUTS + LINES + DETAILS) * LANES)
-        state = _aligned_zeros(POLICIES * (1 + len(book.state)) * LANES)
+    ``markets`` are for the steps and for the passes of no length. With ``weights`` for its lines, ``out``
+    has one pass, to which the weighted sum of all is added.
+    """
+    detailed = len(out) == DETAILS
+    cedes = detailed or costs.quota_share > 0 or costs.retention < math.inf
+    with _compiling:
+        project = (_compiled if compiled else _kernel)(contract, detailed, cedes)
+    jump = _plain(jump, 1)
+    factors = tuple(_NO_WEIGHTS if each is None else _plain(each, 2) for each in weights)
+
+    def on(markets: Iterable[Market], jump: Floats, out: Floats) -> bool:
+        work = _aligned((INPUTS + LINES + DETAILS) * LANES)
+        work[:] = 0.0
+        state = _aligned(2 * POLICIES * (1 + len(book.state)) * LANES)
         during, at_once = (market.rows() for market in markets)
-        project(book, rates, costs, passes, during, at_once, jump, work, state, out)
+        return project(book, rates, costs, passes, during, at_once, jump, factors, work, state, out)
 
     try:
-        on(markets, jump, out)
+        return on(markets, jump, out) and (weights[0] is None or bool(np.isfinite(out).all()))
     except Exception as error:
         if isinstance(error, MemoryError) or not getattr(project, "signatures", None):
             raise
@@ -330,6 +387,7 @@ def run(
             try:
                 on((market.on_path(path) for market in markets), jump[[path]], out[..., :1].copy())
             except type(error):
+                out[...] = 0.0
                 out[..., path] = math.nan
-                return
+                return False
         raise

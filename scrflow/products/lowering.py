@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import overload, overload_method, register_jitable
 
-from scrflow._compiled import instruction
+from scrflow._compiled import fma, instruction
 from scrflow._records import Floats
 from scrflow.products.contract import Payments, Step, Table, payments_in_advance, payments_in_arrears
 
@@ -43,6 +43,13 @@ def silent_when_compiled(function: F) -> F:
     overload(function, jit_options=_INLINED, strict=False)(lambda *values: nothing)
     return function
 
+
+def fused(a: float, b: float, c: float) -> float:
+    """a·b + c, which compiled is one instruction."""
+    return a * b + c
+
+
+overload(fused, jit_options=_INLINED, strict=False)(lambda a, b, c: lambda a, b, c: fma(1.0 * a, 1.0 * b, 1.0 * c))
 
 compilable(payments_in_advance)
 compilable(payments_in_arrears)

@@ -24,6 +24,8 @@ _ZERO = np.zeros((1, 1))
 _AS_EXPECTED = Experience()
 
 Markets = tuple[engine.Market, engine.Market]
+Weights = tuple[Floats | None, ...]
+_EVERY_STEP: Weights = (None,) * engine.LINES
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,11 @@ class Portfolio:
         """The same policies under other terms, prepared once."""
         return self._variants.setdefault(product.model_dump_json(), replace(self, product=product))
 
-    def cash_flows(
-        self, economy: Economy, experience: Experience, lapses_as: Product | None = None, each: bool = False
-    ) -> CashFlows:
-        """In total, or for ``each`` model point. Policyholders respond to the rate that ``lapses_as`` credits."""
-        ledger, mass_lapse = self.ledger(economy, experience, lapses_as, each)
+    def cash_flows(self, economy: Economy, experience: Experience, each: bool = False) -> CashFlows:
+        """In total, or for ``each`` model point."""
+        ledger, mass_lapse = self.ledger(economy, experience, each)
         if mass_lapse and (fixed := experience.fixed_expenses):
-            calm, _ = self.ledger(economy, replace(experience, mass_lapse=0.0), lapses_as, each)
+            calm, _ = self.ledger(economy, replace(experience, mass_lapse=0.0), each)
             expenses = ledger.expenses + fixed * (calm.expenses - ledger.expenses)
             charged_on = ledger.closing + fixed * (calm.closing - ledger.closing)
             ledger = replace(ledger, expenses=expenses, closing=charged_on)
@@ -93,11 +93,34 @@ class Portfolio:
             return self.product.account(ledger, assets, mass_lapse, economy.by_model_point(), experience)
         return self.product.account(ledger, np.asarray(self.opening_assets), mass_lapse, economy, experience)
 
-    def ledger(
-        self, economy: Economy, experience: Experience, lapses_as: Product | None = None, each: bool = False
-    ) -> tuple[Ledger, MassLapse | None]:
+    def present_values(
+        self, economy: Economy, experience: Experience, discount: Floats, lapses_as: Product | None = None
+    ) -> Ledger:
+        """Of each payment, (n,), with no account kept. Policyholders respond to the rate that ``lapses_as`` credits.
+
+        ``discount`` has T + 1 rows. The two lines that are balances are zero.
+        """
         passes, at_once = self._passes(economy, experience)
-        out = self._run(economy, experience, passes, engine.LINES, len(self.points) if each else 1, lapses_as)
+        start, end = discount[:-1], discount[1:]
+        during = end * self.product.carry(economy)
+        if at_once is not None:
+            start, during, end = (np.insert(x, at_once, discount[at_once], axis=0) for x in (start, during, end))
+        weights = (start, start, start, during, during, None, end, None, during)
+        return Ledger(*self._run(economy, experience, passes, engine.LINES, 1, lapses_as, weights)[:, 0, 0])
+
+    def benefits_beyond(
+        self, lesser: Product | None, benefits: Floats, economy: Economy, experience: Experience, discount: Floats
+    ) -> Floats:
+        """What its ``benefits`` are worth beyond those of a ``lesser`` contract whose holders behave as its own."""
+        if lesser is None:
+            return np.zeros_like(benefits)
+        more = benefits - self.with_product(lesser).present_values(economy, experience, discount, self.product).benefits
+        # The two are added up in different orders.
+        return np.where(np.abs(more) > 1e-13 * np.abs(benefits), more, 0.0)
+
+    def ledger(self, economy: Economy, experience: Experience, each: bool = False) -> tuple[Ledger, MassLapse | None]:
+        passes, at_once = self._passes(economy, experience)
+        out = self._run(economy, experience, passes, engine.LINES, len(self.points) if each else 1)
         lines = out if each else out[:, :, 0]
         if at_once is None:
             return Ledger(*lines), None
@@ -129,22 +152,30 @@ class Portfolio:
         lines: int,
         groups: int,
         lapses_as: Product | None = None,
+        weights: Weights = _EVERY_STEP,
     ) -> Floats:
         markets = self._markets(economy, experience, lapses_as or self.product)
         jump = np.broadcast_to(economy.jump, economy.growth.shape[1])
-        return self._project(markets, jump, passes, lines, groups)
+        return self._project(markets, jump, passes, lines, groups, weights)
 
-    def _project(self, markets: Markets, jump: Floats, passes: Integers, lines: int, groups: int) -> Floats:
-        out = np.zeros((lines, len(passes), groups, len(jump)))
+    def _project(
+        self, markets: Markets, jump: Floats, passes: Integers, lines: int, groups: int, weights: Weights = _EVERY_STEP
+    ) -> Floats:
+        summed = weights is not _EVERY_STEP
+        out = np.zeros((lines, 1, 1, len(jump))) if summed else np.empty((lines, len(passes), groups, len(jump)))
+        costs = self.product.costs()
+        finite = True
         for rows, inputs, book in self._kept if self._fits else self._prepared():
-            part = out if groups == 1 or self._fits else np.zeros_like(out[:, :, rows])
+            part = out if self._fits or summed else np.empty_like(out if groups == 1 else out[:, :, rows])
             contract = inputs.contract if self.compiled else inputs.watched or inputs.contract
-            engine.run(
-                contract, book, self.basis.rates, self.product.costs(), passes, markets, jump, part, self.compiled
+            finite &= engine.run(
+                contract, book, self.basis.rates, costs, passes, markets, jump, part, self.compiled, weights
             )
-            if part is not out:
+            if part is not out and groups == 1:
+                out = out + part if rows.start else part
+            elif part is not out:
                 out[:, :, rows] = part
-        if inputs.watched and not np.isfinite(out).all():
+        if inputs.watched and not finite:
             path = int(np.isfinite(out).all(axis=(0, 1, 2)).argmin())
             self._find_the_fault((markets[0].on_path(path), markets[1].on_path(path)), jump[[path]], passes)
         return out

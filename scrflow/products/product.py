@@ -206,7 +206,7 @@ class Product(Record):
         if mass_lapse:
             held[mass_lapse.step] -= mass_lapse.paid
         invested = self._invested(ledger, assets, mass_lapse, held)
-        carry = self._carry(economy)
+        carry = self.carry(economy)
         profit = invested * economy.growth
         if invested is not held:
             profit += self._grown_in_cash(held - invested, ledger, economy)
@@ -233,7 +233,8 @@ class Product(Record):
         """The part of the assets that is in the fund for the step; the rest is in cash."""
         return held
 
-    def _carry(self, economy: Economy) -> Floats:
+    def carry(self, economy: Economy) -> Floats:
+        """What a payment on death or surrender would have earned by the step's end."""
         return np.ones(())
 
     def _grown_in_cash(self, amount: Floats, ledger: Ledger, economy: Economy) -> Floats:

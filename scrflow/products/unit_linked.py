@@ -198,7 +198,7 @@ class UnitLinked(Product):
         accounts += (1 - self.premium_loading) * ledger.premiums
         return accounts
 
-    def _carry(self, economy: Economy) -> Floats:
+    def carry(self, economy: Economy) -> Floats:
         return np.sqrt(economy.growth)
 
     def _grown_in_cash(self, amount: Floats, ledger: Ledger, economy: Economy) -> Floats:

@@ -63,10 +63,8 @@ def _figures(portfolio: Portfolio, economy: Economy, experience: Experience, dis
     economy = economy.during(slice(portfolio.steps))
     discount = discount[: portfolio.steps + 1]
     flows = portfolio.cash_flows(economy, experience)
-    discretionary = np.zeros(discount.shape[1])
-    if guaranteed := portfolio.product.without_discretion():
-        least = portfolio.with_product(guaranteed).cash_flows(economy, experience, lapses_as=portfolio.product)
-        discretionary = flows.benefits(discount) - least.benefits(discount)
+    guaranteed = portfolio.product.without_discretion()
+    discretionary = portfolio.benefits_beyond(guaranteed, flows.benefits(discount), economy, experience, discount)
     return np.array([flows.future_profits(discount), discretionary, flows.recoverable(discount)])
 
 

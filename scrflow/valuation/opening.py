@@ -100,11 +100,7 @@ def figures_by_path(book: Projected) -> Floats:
     benefits = flows.benefits(discount)
 
     def benefits_beyond(lesser: Product | None) -> Floats:
-        if lesser is None:
-            return np.zeros_like(benefits)
-        # Policyholders behave as under the real contract, so only the benefits differ.
-        other = book.portfolio.with_product(lesser).cash_flows(book.economy, book.experience, lapses_as=product)
-        return benefits - other.benefits(discount)
+        return book.portfolio.benefits_beyond(lesser, benefits, book.economy, book.experience, discount)
 
     assets = flows.opening_assets * discount[0]
     best_estimate, recoverable = flows.best_estimate(discount), flows.recoverable(discount)

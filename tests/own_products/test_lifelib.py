@@ -108,4 +108,8 @@ def test_cash_value(variant, tmp_path):
         same(discount[delay : delay + len(months)] @ ours, values[column])
         assert ours.any() or not formulas
     same(ledger.closing.reshape(len(months), -1), [theirs.av_at(t + 1, "BEF_MAT") for t in months])
+    economy = their_scenarios(theirs, portfolio.steps)
+    by_path = portfolio.present_values(economy, Experience(), discount[:, None])
+    same(by_path.premiums, values["Premiums"].to_numpy().reshape(len(portfolio.points), -1).sum(axis=0))
+    same(by_path.survival_benefits, values["Maturity"].to_numpy().reshape(len(portfolio.points), -1).sum(axis=0))
     theirs.model.close()

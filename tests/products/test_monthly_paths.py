@@ -7,6 +7,8 @@ import pytest
 from books import PRODUCTS, mixed_book
 
 from scrflow.market.streams import Pairs, Stream
+from scrflow.products.accounts import Economy
+from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.term import TermInsurance
 from scrflow.products.unit_linked import UnitLinked
@@ -97,3 +99,20 @@ def test_twelve_months_of_random_deaths_have_the_years_binomial_moments():
     study = Study((Vintage(portfolio),), black_scholes(0.0), UnitLinked(), Settings(), 1, Stream(1))
     profit = study.simulate(4000).profit[0]
     assert within(*mean_of(profit), 0) and within(*mean_of(profit**2), 300 * 0.1 * 0.9)
+
+
+@pytest.mark.parametrize("product", PRODUCTS, ids=lambda product: product.kind)
+def test_present_values_without_an_account_are_those_of_the_account(product):
+    random = np.random.default_rng(5)
+    portfolio = mixed_book(product, random, size=70, steps_per_year=12)
+    growth = random.lognormal(0.002, 0.02, (portfolio.steps, 130))
+    economy = Economy(growth, growth**0.5, random.uniform(0.7, 1, 130), growth - 1, steps_per_year=12)
+    discount = np.vstack([np.ones(130), np.cumprod(1 / economy.cash, axis=0)])
+    experience = Experience(mortality=1.2, mass_lapse=0.3, mass_lapse_year=1)
+    flows = portfolio.cash_flows(economy, experience)
+    values = portfolio.present_values(economy, experience, discount)
+    np.testing.assert_allclose(values.benefits, flows.benefits(discount), rtol=1e-12)
+    np.testing.assert_allclose(values.net_reinsurance, flows.recoverable(discount), rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(values.premiums, (flows.premiums * discount[:-1]).sum(axis=0), rtol=1e-12)
+    costs = values.expenses + values.commissions
+    np.testing.assert_allclose(costs, (flows.expenses * discount[:-1]).sum(axis=0), rtol=1e-12)
