@@ -13,9 +13,9 @@ import pandas as pd
 from scrflow.case.points import design_table
 from scrflow.case.tables import MemoryTables
 from scrflow.config.loading import load_config
-from scrflow.market.cir import Cir
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.kernel import STEPS_PER_YEAR
+from scrflow.market.rates.cir import Cir
 from scrflow.model_points import sample_case
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)

@@ -9,8 +9,8 @@ import pytest
 from scrflow.case.model import model_of
 from scrflow.case.preflight import load_case
 from scrflow.config.loading import load_config
-from scrflow.market.cir import Cir
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.market.scenarios import Market
 from scrflow.products.decrements import Basis
 from scrflow.products.model_points import ModelPoints

@@ -5,9 +5,9 @@ from scipy import special, stats
 from scrflow import InputError
 from scrflow.inputs.history import EquityHistory, read_returns
 from scrflow.market import cir, heston_nandi
-from scrflow.market.cir import Cir
+from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.extrapolation import Quotes, smith_wilson
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.model_points.generate import simulated_rates, simulated_returns
 from support import CASES, shared, within
 

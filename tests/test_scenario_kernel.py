@@ -9,9 +9,9 @@ from llvmlite import binding
 from scipy import stats
 
 from scrflow.market import kernel
-from scrflow.market.cir import Cir
 from scrflow.market.curve import Curve
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.market.scenarios import Market, daily_coefficients, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.valuation.inner_paths import opening_paths

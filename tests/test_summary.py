@@ -15,8 +15,8 @@ from pytest import approx
 from scipy import stats
 
 import scrflow
-from scrflow.market.cir import Cir
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.model_points.generate import simulated_rates, simulated_returns
 from scrflow.report.comparison import flattened
 

@@ -11,10 +11,10 @@ from scrflow._errors import DataNote, Doubt, ModelWarning
 from scrflow.case.curve import curve_of
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.market import EQUITY_PARAMETERS, RATE_PARAMETERS, Equity, Rates
-from scrflow.market.cir import Cir, fit_cir, needed_shift
+from scrflow.market.equity.heston_nandi import HestonNandi, filtered_variance, fit_heston_nandi
 from scrflow.market.estimation import Fit
-from scrflow.market.heston_nandi import HestonNandi, filtered_variance, fit_heston_nandi
 from scrflow.market.kernel import STEPS_PER_YEAR
+from scrflow.market.rates.cir import Cir, fit_cir, needed_shift
 from scrflow.market.scenarios import Market
 
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from scrflow._records import Floats
 from scrflow.market import kernel
-from scrflow.market.cir import Cir
 from scrflow.market.curve import Curve
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.market.streams import Pairs
 
 

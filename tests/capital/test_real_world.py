@@ -19,8 +19,8 @@ from scrflow.capital.real_world import (
     unit_doubts,
     world_doubts,
 )
-from scrflow.market.cir import Cir
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Stream
 from support import black_scholes

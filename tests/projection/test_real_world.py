@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from scrflow.market.cir import Cir
-from scrflow.market.heston_nandi import HestonNandi
+from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.rates.cir import Cir
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Stream
 from scrflow.products import PRODUCTS

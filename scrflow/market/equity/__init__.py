@@ -1,0 +1,1 @@
+"""Models of equity, one to a file."""
