@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from scrflow.funds.holdings import Holdings
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
 from scrflow.market.scenarios import Market
 from scrflow.market.streams import Stream
 from scrflow.products import PRODUCTS
 from scrflow.products.portfolio import Portfolio
-from scrflow.valuation.holdings import Holdings
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import value_scenarios
 from scrflow.valuation.risk_factors import RISK_FACTORS

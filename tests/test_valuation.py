@@ -8,10 +8,10 @@ import pytest
 from scrflow.case.curve import curve_of
 from scrflow.case.preflight import load_case
 from scrflow.config.loading import load_config
+from scrflow.funds.holdings import Holdings
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
-from scrflow.valuation.holdings import Holdings
 from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.martingales import reprice
 from scrflow.valuation.model import Model

@@ -12,12 +12,12 @@ from scrflow.case.contracts import products_of
 from scrflow.case.mortality import SEXES, mortality_of, valuation_year
 from scrflow.case.tables import Tables
 from scrflow.config.book import Book, basis_setting
+from scrflow.funds.holdings import Holdings
 from scrflow.inputs.source import counted
 from scrflow.products.decrements import Basis
 from scrflow.products.model_points import AMOUNTS, ModelPoints
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
-from scrflow.valuation.holdings import Holdings
 
 IN_FORCE = "inputs/model_points"
 NEW_BUSINESS = "inputs/new_business"

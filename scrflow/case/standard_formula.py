@@ -16,6 +16,7 @@ from scrflow.case.opening import OpeningValues, opening_plan
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
+from scrflow.funds.holdings import Holdings
 from scrflow.market.curve import Curve
 from scrflow.market.streams import Stream
 from scrflow.solvency import assumptions
@@ -25,7 +26,6 @@ from scrflow.standard_formula.formula import Formula
 from scrflow.standard_formula.interest import Curves
 from scrflow.standard_formula.position import Position
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
-from scrflow.valuation.holdings import Holdings
 from scrflow.valuation.model import Model
 from scrflow.valuation.opening import value_opening
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from scrflow._errors import suggest
+from scrflow.funds.holdings import BONDS, KINDS, UNRATED, credit_quality_step
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
 from scrflow.inputs.table import MISSING, plain
 from scrflow.market.curve import LONGEST_MATURITY
-from scrflow.valuation.holdings import BONDS, KINDS, UNRATED, credit_quality_step
 
 FIELDS = (
     FieldSpec("id", "text", ("isin", "cusip", "security")),

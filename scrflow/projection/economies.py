@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import BONDS, EQUITIES, Holdings
 from scrflow.market.paths import Paths, accumulate
 from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
@@ -14,7 +15,6 @@ from scrflow.products.accounts import Economy
 from scrflow.products.product import Product
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.projection.settings import Indices, Inflation
-from scrflow.valuation.holdings import BONDS, EQUITIES, Holdings
 from scrflow.valuation.model import model_curve
 
 Economies = Callable[[Product], Economy]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scrflow._errors import DataNote, Doubt, InputError, ModelWarning, suggest
+from scrflow.funds.holdings import BONDS, EQUITIES, UNRATED, credit_quality_step
 from scrflow.solvency.balance_sheet import named_assets
 from scrflow.solvency.partial_model import Compared
 from scrflow.solvency.totals import Totals
@@ -13,7 +14,6 @@ from scrflow.standard_formula.market import single_name
 from scrflow.standard_formula.modules import require_what_cannot_be_computed
 from scrflow.standard_formula.rules import REGIMES
 from scrflow.standard_formula.settings import Settings
-from scrflow.valuation.holdings import BONDS, EQUITIES, UNRATED, credit_quality_step
 
 # A fund may differ by this much from what its product says: in its share of equity, and in its loss when rates rise.
 _EQUITY_GAP = 0.05

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scrflow.funds.holdings import UNRATED, credit_quality_step
 from scrflow.standard_formula.market import single_name
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.settings import Counterparty, Mortgage
-from scrflow.valuation.holdings import UNRATED, credit_quality_step
 
 
 def probability_of_default(party: Counterparty, rules: Rules) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import UNRATED, Holdings
 from scrflow.products.portfolio import Portfolio
 from scrflow.standard_formula import counterparty
 from scrflow.standard_formula.book import BookTotals
@@ -19,7 +20,6 @@ from scrflow.standard_formula.revaluation import DISCRETIONARY, RECOVERABLE, VAL
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.settings import Counterparty, Settings
 from scrflow.standard_formula.tree import Charge, Given
-from scrflow.valuation.holdings import UNRATED, Holdings
 from scrflow.valuation.model import OWN_ASSETS
 from scrflow.valuation.risk_factors import RISK_FACTORS
 

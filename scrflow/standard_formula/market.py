@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import BONDS, EQUITIES, UNRATED, Holdings
 from scrflow.market.curve import Curve
 from scrflow.standard_formula.rules import Rules
-from scrflow.valuation.holdings import BONDS, EQUITIES, UNRATED, Holdings
 
 EQUITY_CLASSES = ("type1", "type2", "infrastructure", "infrastructure_corporate")
 _PEGGED = ("DKK", "XOF", "XAF", "KMF", "BGN")

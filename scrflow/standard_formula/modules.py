@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scrflow._errors import InputError
+from scrflow.funds.holdings import Holdings
 from scrflow.standard_formula.exposures import Loss
 from scrflow.standard_formula.market import EQUITY_CLASSES
 from scrflow.standard_formula.non_life import premium_and_reserve
 from scrflow.standard_formula.rules import Rules
 from scrflow.standard_formula.settings import Settings, Volumes
 from scrflow.standard_formula.tree import SHAPE, Charge, Given, build
-from scrflow.valuation.holdings import Holdings
 
 NON_LIFE_PREMIUM = "non_life.premium_reserve"
 # The leaves that come from the worst of some scenarios. Currency is the sum of one such for each currency.

@@ -8,13 +8,13 @@ import numpy as np
 
 from scrflow._errors import InputError
 from scrflow._records import Floats
+from scrflow.funds.holdings import BONDS, CREDIT_BONDS, EQUITIES, UNRATED, Holdings
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 from scrflow.standard_formula import market
 from scrflow.standard_formula.interest import Curves, shocked
 from scrflow.standard_formula.revaluation import MarketShock
 from scrflow.standard_formula.rules import Rules
-from scrflow.valuation.holdings import BONDS, CREDIT_BONDS, EQUITIES, UNRATED, Holdings
 from scrflow.valuation.model import Model
 
 Falls = Callable[[Holdings], Floats]

@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_
 
 from scrflow._errors import suggest
 from scrflow._records import Charge, NonNegative, Number, Record, Share, Whole
+from scrflow.funds.holdings import credit_quality_step
 from scrflow.standard_formula.rules import HEALTH_SEGMENTS, NON_LIFE_SEGMENTS
-from scrflow.valuation.holdings import credit_quality_step
 
 ByRegion = Annotated[list[NonNegative], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import Exposures, Holdings
 from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
 from scrflow.products.portfolio import Portfolio
-from scrflow.valuation.holdings import Exposures, Holdings
 
 Horizon = Literal["one_year", "instant"]
 OWN_ASSETS, CLAIMS = "own_assets", "claims"

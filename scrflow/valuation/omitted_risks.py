@@ -1,7 +1,7 @@
 """Risks that a book runs and its risk factors leave out."""
 
 from scrflow._errors import Doubt, ModelWarning
-from scrflow.valuation.holdings import BONDS, EQUITIES
+from scrflow.funds.holdings import BONDS, EQUITIES
 from scrflow.valuation.model import Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
 

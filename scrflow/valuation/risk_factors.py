@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats, ScalarOrEach
+from scrflow.funds.holdings import CREDIT_BONDS
 from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
-from scrflow.valuation.holdings import CREDIT_BONDS
 from scrflow.valuation.model import CLAIMS, Model
 
 

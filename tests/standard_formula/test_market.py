@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from formula_support import CURVE, NOW, norm, on_a_small_book
+from scrflow.funds.holdings import KINDS, Holdings
 from scrflow.market.curve import Curve
 from scrflow.standard_formula import market
 from scrflow.standard_formula.interest import Curves
 from scrflow.standard_formula.position import Position
-from scrflow.valuation.holdings import KINDS, Holdings
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Assets, their accounting, and the rules that manage them."""
