@@ -114,5 +114,7 @@ def holdings_of(case: Tables) -> Holdings | None:
 
 
 def holdings_from(table: pd.DataFrame) -> Holdings:
+    """Older runs lack the later columns."""
     columns = ("kind", "issuer", "currency", "step", "value", "duration", "years_to_maturity", "coupon")
-    return Holdings(*(table[name].to_numpy() for name in columns))
+    later = {name: table[name].to_numpy() for name in ("nominal", "book_value", "floating") if name in table}
+    return Holdings(*(table[name].to_numpy() for name in columns), **later)

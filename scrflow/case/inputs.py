@@ -78,11 +78,12 @@ def read_inputs(config: Config) -> Inputs:
     inputs, market, date = Inputs(), config.market, config.valuation_date
     if config.book:
         _read_book(config, inputs)
+    holdings_reader = partial(read_holdings, currency=config.currency, date=date)
     for source in config.assets.holdings if config.assets else ():
-        holdings = inputs.read("holdings", lambda s: read_holdings(s, config.currency), source)
+        holdings = inputs.read("holdings", holdings_reader, source)
         inputs.keep("holdings", holdings)
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
-        if (fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)) is not None:
+        if (fund := inputs.read(f"fund of {name}", holdings_reader, source)) is not None:
             inputs.keep("look_through", fund.assign(product=name))
     if market.rates and market.rates.history:
         inputs.keep("rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history))

@@ -17,9 +17,10 @@ from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.curve import curve_doubts
 from scrflow.case.grouping import stored_gaps
 from scrflow.case.tables import Tables
+from scrflow.funds.spreads import spread_doubts
 from scrflow.market.streams import Stream
 from scrflow.projection.vintages import late_start_doubts
-from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model
+from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model, model_curve
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
 _CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
@@ -102,6 +103,7 @@ def model_doubts(model: Model) -> list[Doubt]:
         for name in model.factors
         if (reason := RISK_FACTORS[name].idle(model))
     ]
+    doubts += spread_doubts(model.holdings, model_curve(model.market))
     # Those of a grouped book come with its grouping, which sees every policy.
     doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
     doubts += late_start_doubts(model.portfolios) if model.starts_in_one_year else []

@@ -17,6 +17,7 @@ from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
 from scrflow.funds.holdings import Holdings
+from scrflow.funds.spreads import spread_doubts
 from scrflow.market.curve import Curve
 from scrflow.market.streams import Stream
 from scrflow.solvency import assumptions
@@ -63,6 +64,10 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
     assumptions.check_products("mass_lapse.group_pensions", settings.mass_lapse.group_pensions, list(config.products))
     funds = {name: _fund(case, name) for name in settings.look_through}
     position = Position(config.currency, holdings_of(case) or Holdings.joined([]), curves, model, funds)
+    if curves:
+        doubts += [] if model else spread_doubts(position.holdings, curves.in_use)
+        for name, held in funds.items():
+            doubts += spread_doubts(held, curves.in_use, f"the fund of '{name}'")
     formula = Formula(position, settings, rules)
     assumptions.check_settings(formula)
     return formula, doubts + assumptions.of_the_position(formula)

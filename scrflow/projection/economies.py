@@ -97,5 +97,5 @@ def capital_fund(holdings: Holdings | None, market: Market | None) -> Product:
     duration = 0.0
     if market and holdings.total(*BONDS):
         flows = holdings.bond_flows(model_curve(market))
-        duration = float(np.clip(flows.time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
+        duration = float(np.clip(flows.rate_time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
     return UnitLinked(equity_share=float(share), bond_duration=duration)

@@ -21,7 +21,7 @@ _OWN_TABLE = {
 
 def interest_falls(holdings: Holdings, before: Curve, after: Curve) -> Floats:
     flows = holdings.bond_flows(before)
-    lost = flows.value * (1 - after.discount(flows.time) / before.discount(flows.time))
+    lost = flows.value * (1 - after.discount(flows.rate_time) / before.discount(flows.rate_time))
     return np.asarray(
         np.bincount(flows.holding, lost, len(holdings.value)) / np.where(holdings.value, holdings.value, 1)
     )
@@ -75,9 +75,9 @@ def spread_stress(kind: str, step: int, duration: Floats, rules: Rules) -> Float
 def spread_falls(holdings: Holdings, curve: Curve, rules: Rules) -> Floats:
     flows, count = holdings.bond_flows(curve), len(holdings.value)
     modified = np.bincount(flows.holding, flows.value * flows.time / (1 + curve.spot(flows.time)), count)
-    duration = np.where(
-        np.isnan(holdings.duration), modified / np.where(holdings.value, holdings.value, 1), holdings.duration
-    )
+    # A floating bond counts as a fixed one that pays the forward rates (article 176(2)), whatever duration it states.
+    stated = ~np.isnan(holdings.duration) & ~holdings.floating
+    duration = np.where(stated, holdings.duration, modified / np.where(holdings.value, holdings.value, 1))
     falls, bonds = np.zeros(count), holdings.of_kind(*BONDS)
     for kind, step in sorted(set(zip(holdings.kind[bonds], holdings.step[bonds].tolist(), strict=True))):
         rows = (holdings.kind == kind) & (holdings.step == step)

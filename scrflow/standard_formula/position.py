@@ -1,7 +1,7 @@
 """An insurer's position, and what each of the formula's market scenarios does to it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -36,7 +36,7 @@ class Fund:
         product = portfolio.product
         modelled = _modelled_fund(product, currency)
         return cls(
-            holdings=modelled if holdings is None else replace(holdings, value=holdings.value / holdings.value.sum()),
+            holdings=modelled if holdings is None else holdings.scaled(1 / holdings.value.sum()),
             modelled=modelled,
             value=portfolio.opening_assets * invested,
             unit_linked=product.is_unit_linked,
@@ -49,7 +49,7 @@ class Fund:
 
     @property
     def at_value(self) -> Holdings:
-        return replace(self.holdings, value=self.holdings.value * self.value)
+        return self.holdings.scaled(self.value)
 
     def fall(self, falls: Falls) -> float:
         return float(falls(self.holdings) @ self.holdings.value) * bool(self.value)
