@@ -98,7 +98,8 @@ def test_check_shows_rows_totals_and_dates(cli):
 def test_the_sample_leaves_no_risk_out_and_a_smaller_set_is_warned_of(cli):
     assert "leaves out" not in cli("check").err
     only_lapse = ["--set", "risks={mass_lapse={distribution='normal', sd=0.1}}", "--set", "capital.correlations=[]"]
-    assert "short_rate, equity, property, spread, longevity, mortality, expense, which" in cli("check", *only_lapse).err
+    named = "property, spread, sovereign_spread, credit_loss, longevity, mortality, catastrophe, expense, which"
+    assert named in cli("check", *only_lapse).err
 
 
 def test_valuing_a_file_of_points_says_what_it_skipped(cli, tmp_path):

@@ -25,13 +25,14 @@ def book(kind, on, market=CERTAIN, terms=None, **point):
     return market, (Portfolio(kind, PRODUCTS[kind](**(terms or {})), points(**point), on),), None
 
 
-def holding(kind, market=CERTAIN):
+def holding(kind, step=2, currency="EUR"):
     names = np.array([kind], object)
+    money = np.array([currency], object)
     unknown = np.full(1, np.nan)
     return (
-        market,
+        CERTAIN,
         (),
-        Holdings(names, names, names, np.zeros(1, int), np.full(1, 100.0), np.full(1, 6.0), unknown, unknown),
+        Holdings(names, names, money, np.full(1, step), np.full(1, 100.0), np.full(1, 6.0), unknown, unknown),
     )
 
 
@@ -68,6 +69,10 @@ SHOCKED = {
     "equity": (holding("equity_type1"), 120),
     "property": (holding("property"), 120),
     "spread": (holding("corporate_bond"), 100 * np.exp(-0.2 * 6)),
+    "sovereign_spread": (holding("government_bond"), 100 * np.exp(-0.2 * 6)),
+    "credit_loss": (holding("corporate_bond", step=3), 80),
+    "currency": (holding("corporate_bond", currency="USD"), 120),
+    "catastrophe": (TERM, 30 - V * 210 + V * 0.79 * 0.9 * (1 + V * 0.99 * 0.9) * (30 - V * 10)),
     "short_rate": (holding("government_bond"), bond(short_rate=1.2 * RATE)),
     "long_rate": (holding("government_bond"), bond(long_rate=1.2 * RATE)),
     "equity_volatility": (

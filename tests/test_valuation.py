@@ -141,8 +141,8 @@ def test_holdings_are_revalued_by_class():
     held = Holdings(
         kinds,
         kinds,
-        kinds,
-        np.zeros(5, int),
+        np.full(5, "EUR", object),
+        np.full(5, 2),
         np.array([10.0, 20, 30, 40, 50]),
         np.array([6, 0.5, *nothing[:3]]),
         nothing,

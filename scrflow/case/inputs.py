@@ -59,8 +59,9 @@ class Inputs:
         except InputError as error:
             self.errors.append(str(error))
             return None
-        entry = {"input": role, "file": Path(source.file).name, "rows": len(reading.table)}
-        self.files.append(entry | {"understood": reading.summary, "sha256": reading.sha256})
+        for file, part in ((source.file, reading), *reading.parts):
+            entry = {"input": role, "file": Path(file).name, "rows": len(part.table)}
+            self.files.append(entry | {"understood": part.summary, "sha256": part.sha256})
         self.doubts += [doubt for doubt in reading.doubts if str(doubt) not in map(str, self.doubts)]
         return reading.table
 

@@ -21,6 +21,7 @@ from scrflow.funds.spreads import spread_doubts
 from scrflow.market.streams import Stream
 from scrflow.projection.vintages import late_start_doubts
 from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model, model_curve
+from scrflow.valuation.omitted_risks import credit_assumptions
 from scrflow.valuation.risk_factors import RISK_FACTORS
 
 _CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
@@ -32,7 +33,9 @@ MODEL_SETTINGS = (
     "valuation_date",
     "book",
     "products",
+    "currency",
     "capital.horizon",
+    "capital.by_rating",
     "simulation.control_variates",
 )
 MODEL_TABLES = (
@@ -80,6 +83,8 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
         bool(config.book and config.book.starts_in_one_year),
         config.capital.horizon or "one_year",
         config.simulation.control_variates,
+        currency=config.currency,
+        by_rating=config.capital.by_rating,
     )
     for name in factors:
         if name not in RISK_FACTORS:
@@ -103,6 +108,7 @@ def model_doubts(model: Model) -> list[Doubt]:
         for name in model.factors
         if (reason := RISK_FACTORS[name].idle(model))
     ]
+    doubts += credit_assumptions(model)
     doubts += spread_doubts(model.holdings, model_curve(model.market))
     # Those of a grouped book come with its grouping, which sees every policy.
     doubts += book_doubts(model.portfolios) if model.opening_gap is None else []

@@ -16,6 +16,7 @@ from pydantic import (
 from scrflow._errors import suggest
 from scrflow._records import ByPolicyYear, Number, Rate, Record, Share
 from scrflow.config.external import PythonFunction
+from scrflow.inputs.holdings import HoldingsSource
 from scrflow.inputs.look_up import LookUp
 from scrflow.inputs.mortality import MortalityTable
 from scrflow.inputs.records import RecordSource
@@ -42,6 +43,11 @@ class BySex(Record):
 
 Mortality = Annotated[_Flat | _Table | Annotated[BySex, Tag("~sexes")], Discriminator(_form)]
 Multiplier = Annotated[Number, Field(ge=0, le=10)]
+HoldingsFiles = Annotated[
+    list[HoldingsSource],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(min_length=1),
+]
 Files = Annotated[
     list[RecordSource],
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
@@ -117,4 +123,4 @@ def basis_setting(book: Book, section: Product, name: str) -> Any:
 
 
 class Assets(Record):
-    holdings: Files
+    holdings: HoldingsFiles

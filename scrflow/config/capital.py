@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from scrflow._records import Number, Record, Whole
 from scrflow.capital.distributions import Distribution
+from scrflow.funds.credit_risk import ByRating
 from scrflow.inputs import limits
 from scrflow.inputs.scenarios import Observations
 from scrflow.inputs.source import Source
@@ -30,6 +31,7 @@ class Capital(Record):
     method: Literal["proxy", "nested"] = "proxy"
     correlations: list[tuple[str, str, Annotated[Number, Field(ge=-1, le=1)]]] = []
     correlation_matrix: Source | None = None
+    by_rating: ByRating = ByRating()
     copula: Literal["gaussian", "student_t"] = "gaussian"
     degrees_of_freedom: Annotated[Number, Field(ge=1)] | None = None
     shock_opening_value: StrictBool = False

@@ -2,7 +2,7 @@
 
 from pydantic import StrictBool
 
-from scrflow.inputs.records import RecordSource
+from scrflow.inputs.holdings import HoldingsSource
 from scrflow.standard_formula.settings import Settings
 
 
@@ -10,4 +10,4 @@ class StandardFormula(Settings):
     """``look_through`` gives, by product, a holdings file of what its fund is invested in."""
 
     enabled: StrictBool = True
-    look_through: dict[str, RecordSource] = {}
+    look_through: dict[str, HoldingsSource] = {}

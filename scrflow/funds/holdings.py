@@ -3,10 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from scrflow._records import Floats, Integers
 from scrflow.market.credit import implied_spreads, surviving_share
@@ -151,35 +149,3 @@ class Holdings:
         worth = flows.value * surviving_share(self.spreads(curve)[flows.holding], flows.time)
         share = worth / np.bincount(flows.holding, worth)[flows.holding]
         return replace(flows, value=share * self.value[flows.holding])
-
-
-@dataclass(frozen=True)
-class Exposures:
-    """Holdings as the scenarios revalue them: by asset class, and bonds by month of payment."""
-
-    holdings: Holdings
-    curve: Curve
-
-    @cached_property
-    def bonds(self) -> tuple[Floats, Floats, Floats]:
-        """Payment dates, and today's value of the government's and of other issuers' payments then."""
-        flows = self.holdings.bond_flows(self.curve)
-        credit = flows.value * self.holdings.of_kind(*CREDIT_BONDS)[flows.holding]
-        # Rates act at one date and spreads at another, which differ for a floating coupon.
-        time = np.concatenate([flows.rate_time, flows.time])
-        sides = (np.concatenate([flows.value, -credit]), np.concatenate([0 * credit, credit]))
-        # Sharing a payment between two months keeps both its value and its duration.
-        month, late = np.divmod(time * 12, 1)
-        months, slot = np.unique(np.concatenate([month, month + 1]), return_inverse=True)
-        government, other = (
-            np.bincount(slot, np.concatenate([side * (1 - late), side * late]), len(months)) for side in sides
-        )
-        used = (government != 0) | (other != 0)
-        return months[used] / 12, government[used], other[used]
-
-    def other_assets(self, cash: ArrayLike, equity: ArrayLike, buildings: ArrayLike) -> Floats:
-        """The value of all but the bonds, given what 1 in each class has become."""
-        held = self.holdings
-        growth = (cash, equity, buildings)
-        amounts = (held.total("cash"), held.total(*EQUITIES), held.total("property"))
-        return np.asarray(sum(amount * np.asarray(g) for amount, g in zip(amounts, growth, strict=True)))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scrflow._errors import suggest
 from scrflow.funds.holdings import BONDS, KINDS, UNRATED, credit_quality_step
 from scrflow.inputs.policy_times import months_between
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
-from scrflow.inputs.source import Reading, counted
+from scrflow.inputs.source import Findings, Reading, counted
 from scrflow.inputs.table import MISSING, plain
 from scrflow.market.curve import LONGEST_MATURITY
 
@@ -29,6 +30,8 @@ FIELDS = (
     FieldSpec("book_value", "amount", ("carrying_value", "amortised_cost", "valore_di_carico")),
     FieldSpec("floating", "text", ("coupon_type", "rate_type", "frn")),
 )
+_FUND = "investment_fund"
+_KINDS = (*KINDS, _FUND)
 _FLOATING = dict.fromkeys(("true", "yes", "y", "1", "floating", "float", "variable", "frn"), True)
 _FLOATING |= dict.fromkeys(("false", "no", "n", "0", "fixed", "zero", *MISSING), False)
 # Beyond these, value and nominal are in different units. The first is a multiple of all that the bond still pays.
@@ -36,8 +39,61 @@ _DEAREST = 2.0
 _CHEAPEST = 0.002
 
 
+class _InnerSource(RecordSource):
+    look_through: dict[str, RecordSource] = {}
+
+
+class HoldingsSource(RecordSource):
+    """``look_through`` gives the holdings of each investment fund, under its row's id or issuer."""
+
+    look_through: dict[str, _InnerSource] = {}
+
+
 def read_holdings(source: RecordSource, currency: str, date: dt.date | None = None) -> Reading:
     """``date`` is the valuation date, which a column of maturity dates needs."""
+    return _look_through(source, currency, date, currency)
+
+
+def _look_through(source: RecordSource, currency: str, date: dt.date | None, unstated_currency: str) -> Reading:
+    """Each investment fund's row gives way to its share of the fund's own holdings."""
+    reading = _read_rows(source, currency, date, unstated_currency)
+    table = reading.table
+    findings = Findings(source.file)
+    unseen = table["kind"] == _FUND
+    shares, parts = [], []
+    for name, inner in source.look_through.items() if isinstance(source, HoldingsSource | _InnerSource) else ():
+        rows = unseen & (table[["id", "issuer"]].map(plain) == plain(name)).any(axis=1)
+        if not rows.any():
+            known = [*table["id"][unseen], *table["issuer"][unseen]]
+            raise findings.refuse(f"look_through names '{name}', which is no {_FUND} here. {suggest(name, known)}")
+        unseen &= ~rows
+        inside = _look_through(inner, currency, date, table["currency"][rows].iloc[0])
+        if not inside.table["value"].sum() > 0:
+            raise findings.refuse(f"the holdings of the investment fund '{name}' are worth nothing.")
+        shares.append(_share_of(inside.table, table[rows], name))
+        parts += [(inner.file, replace(inside, parts=())), *inside.parts]
+    if unseen.any():
+        funds = f"{counted(int(unseen.sum()), 'investment fund')} worth {table['value'][unseen].sum():,.0f}"
+        findings.warn(f"{funds} without look_through, taken as type 2 equity (article 168(3))")
+    direct = table[(table["kind"] != _FUND) | unseen].replace({"kind": {_FUND: "equity_type2"}})
+    doubts = (*reading.doubts, *findings.doubts, *(doubt for _, part in parts for doubt in part.doubts))
+    return replace(reading, table=pd.concat([direct, *shares], ignore_index=True), doubts=doubts, parts=tuple(parts))
+
+
+def _share_of(inside: pd.DataFrame, units: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The ``units``' book value is spread over the fund's holdings as their market value is."""
+    weight = inside["value"] / inside["value"].sum()
+    ids = f"{name}: " + inside["id"]
+    return inside.assign(
+        id=ids,
+        issuer=inside["issuer"].where(~inside["issuer"].str.fullmatch(r"row \d+"), ids),
+        value=weight * units["value"].sum(),
+        nominal=inside["nominal"] * units["value"].sum() / inside["value"].sum(),
+        book_value=weight * units["book_value"].sum(skipna=False),
+    )
+
+
+def _read_rows(source: RecordSource, currency: str, date: dt.date | None, unstated_currency: str) -> Reading:
     records = read_records(source, FIELDS)
     findings = records.table.findings
     records.require("kind")
@@ -45,15 +101,15 @@ def read_holdings(source: RecordSource, currency: str, date: dt.date | None = No
     findings.stop_on_errors()
 
     written = records.get("kind").astype(str)
-    kind = written.map({name: next((k for k in KINDS if plain(k) == plain(name)), None) for name in written.unique()})
+    kind = written.map({name: next((k for k in _KINDS if plain(k) == plain(name)), None) for name in written.unique()})
     for name in written[kind.isna()].unique()[:10]:
-        records.reject("kind", written == name, f"'{{}}' is no kind of holding. {suggest(name, KINDS)}")
+        records.reject("kind", written == name, f"'{{}}' is no kind of holding. {suggest(name, _KINDS)}")
     value, rating = records.get("value"), records.get("rating", "").astype(str)
     records.reject("value", value.isna(), "the market value is missing.")
     records.reject("value", (value < 0) & (kind != "cash"), "{} is negative, and short positions are not supported.")
     step = rating.map({name: credit_quality_step(name) for name in rating.unique()})
     records.reject("rating", step.isna(), "'{}' is no rating; write AAA to D, a step from 0 to 6, or leave it empty.")
-    money = records.get("currency", "").astype(str).str.upper().replace("", currency)
+    money = records.get("currency", "").astype(str).str.upper().replace("", unstated_currency)
     records.reject("currency", ~money.str.fullmatch("[A-Z]{3}") & (money != currency), "'{}' is no currency code.")
     if not re.fullmatch("[A-Z]{3}", currency):
         cause = f"'{{}}' would count as foreign, since the run's currency, '{currency}', is no three-letter code."
@@ -71,7 +127,7 @@ def read_holdings(source: RecordSource, currency: str, date: dt.date | None = No
 
     ids = ids.where(named, "row " + records.values.index.to_series().astype(str))
     issuer = records.names("issuer")
-    if count := int(((issuer == "") & ~kind.isin(["government_bond", "cash"])).sum()):
+    if count := int(((issuer == "") & ~kind.isin(["government_bond", "cash", _FUND])).sum()):
         findings.warn(f"{counted(count, 'holding')} without an issuer; each counts as a name of its own")
     if count := int((kind.isin(BONDS[1:]) & (step == UNRATED)).sum()):
         findings.note(f"{counted(count, 'bond')} without a rating, taken as unrated")

@@ -97,6 +97,8 @@ class Reading:
     summary: str
     doubts: tuple[Doubt, ...]
     sha256: str
+    parts: tuple[tuple[str, "Reading"], ...] = ()
+    """Other files that went into the table, by name."""
 
 
 def shorten(text: str, most: int = 60) -> str:

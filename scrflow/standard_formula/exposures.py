@@ -15,6 +15,8 @@ _FACTORS = {
     "equity": ("equity",),
     "property": ("property",),
     "spread": ("spread",),
+    "currency": ("currency",),
+    "catastrophe": ("catastrophe",),
     "mortality": ("mortality",),
     "longevity": ("longevity",),
     "expense": ("expense",),
@@ -22,6 +24,8 @@ _FACTORS = {
     "lapse_down": ("lapse",),
     "lapse_mass": ("mass_lapse",),
 }
+# What reaches the part of a scenario that those leave, where the holdings are known to the engine.
+FOR_THE_REST = {"spread": ("sovereign_spread",)}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scrflow.funds.holdings import UNRATED, Holdings
 from scrflow.products.portfolio import Portfolio
 from scrflow.standard_formula import counterparty
 from scrflow.standard_formula.book import BookTotals
-from scrflow.standard_formula.exposures import MODELLED, Exposure, Loss, by_scenario, factors_of
+from scrflow.standard_formula.exposures import FOR_THE_REST, MODELLED, Exposure, Loss, by_scenario, factors_of
 from scrflow.standard_formula.life import LifeShock, life_shocks
 from scrflow.standard_formula.modules import premium_and_reserve_charges, rise_binds, scenario_charges, tree_of
 from scrflow.standard_formula.operational import operational, operational_volumes
@@ -151,13 +151,16 @@ class Formula:
 
     def _split(self, scenario: str, portfolio: Portfolio | None, whole: Loss, felt: Loss) -> Iterator[Exposure]:
         """What the internal model's engine can feel, and the rest."""
-        model = self.position.model
         holder = portfolio.name if portfolio else OWN_ASSETS
         factors = factors_of(scenario, portfolio.product if portfolio else None)
-        working = tuple(name for name in factors if model is None or RISK_FACTORS[name].idle(model) is None)
-        yield Exposure(scenario, holder, working, felt)
+        yield Exposure(scenario, holder, self._working(factors), felt)
         if felt != whole:
-            yield Exposure(scenario, holder, (), whole - felt)
+            others = FOR_THE_REST.get(scenario, ()) if portfolio is None else ()
+            yield Exposure(scenario, holder, self._working(others), whole - felt)
+
+    def _working(self, factors: tuple[str, ...]) -> tuple[str, ...]:
+        model = self.position.model
+        return tuple(name for name in factors if model is None or RISK_FACTORS[name].idle(model) is None)
 
     def _shares_of_a_loss(self, changes: Changes) -> Floats:
         """(1 + funds, 2): of 1 lost in the own holdings or in a fund, what own funds lose, gross and net."""

@@ -1,13 +1,15 @@
 """Everything that a valuation needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.funds.holdings import Exposures, Holdings
+from scrflow.funds.credit_risk import ByRating, Sensitivities
+from scrflow.funds.exposures import Exposures
+from scrflow.funds.holdings import Holdings
 from scrflow.market.curve import Curve
 from scrflow.market.scenarios import Market
 from scrflow.products.portfolio import Portfolio
@@ -41,6 +43,8 @@ class Model:
     control_variates: bool = True
     opening_gap: Floats | None = None
     """(portfolios, FIGURES)"""
+    currency: str = "EUR"
+    by_rating: ByRating = field(default_factory=ByRating)
 
     @property
     def start(self) -> int:
@@ -87,7 +91,16 @@ class Model:
 
     @cached_property
     def exposures(self) -> Exposures | None:
-        return None if self.holdings is None else Exposures(self.holdings, model_curve(self.market))
+        held = self.holdings
+        return None if held is None else Exposures(held, model_curve(self.market), self.sensitivities(held))
+
+    @cached_property
+    def all_holdings(self) -> Holdings:
+        """Every asset that is known by name."""
+        return Holdings.joined([self.holdings] if self.holdings else [])
+
+    def sensitivities(self, holdings: Holdings) -> Sensitivities:
+        return Sensitivities.of(holdings, self.by_rating, self.currency)
 
 
 def model_curve(market: Market) -> Curve:

@@ -91,17 +91,13 @@ def own_assets(model: Model, shocks: Floats) -> Floats:
     ones = np.ones(len(shocks))
     factor, long_factor = market.rates.factor * ones * move.short_rate, market.rates.long_factor * ones
     cash = first_year_cash(market, factor) if date else ones
-    value = exposures.other_assets(
-        cash, cash if move.equity is None else move.equity, cash if move.property is None else move.property
-    )
-    for time, government, credit in zip(*exposures.bonds, strict=True):
-        if time < date:
-            value = value + (government + credit) * cash
-            continue
-        price = market.bond_price(date, time - date, factor, long_factor * move.long_rate)
-        widened = np.exp(-np.asarray(move.spread) * (time - date))
-        value = value + (government + credit * widened) * price / market.discount(time)
-    return value
+
+    def bond(time: float) -> Floats:
+        return market.bond_price(date, time - date, factor, long_factor * move.long_rate) / market.discount(time)
+
+    equity = cash if move.equity is None else move.equity
+    buildings = cash if move.property is None else move.property
+    return exposures.value(date, move.credit, cash, equity, buildings, bond)
 
 
 def value_scenarios(

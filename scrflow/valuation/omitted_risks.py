@@ -1,23 +1,30 @@
-"""Risks that a book runs and its risk factors leave out."""
+"""Risks that a book runs and its risk factors leave out, and what the credit factors assume."""
 
-from scrflow._errors import Doubt, ModelWarning
-from scrflow.funds.holdings import BONDS, EQUITIES
+from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow.funds.credit_risk import RATINGS
+from scrflow.funds.holdings import BONDS, CREDIT_BONDS, EQUITIES, GOVERNMENT_BONDS
+from scrflow.products.term import TermInsurance
 from scrflow.valuation.model import Model
 from scrflow.valuation.risk_factors import RISK_FACTORS
+
+_WHEREVER_FELT = ("property", "spread", "sovereign_spread", "credit_loss", "currency", "longevity")
 
 
 def omitted_risks(model: Model) -> list[Doubt]:
     """Exposures that the book plainly has and [risks] leaves out."""
-    held = model.holdings
+    held = model.all_holdings
     products = [portfolio.product for portfolio in model.portfolios]
     lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.is_annuity]
     in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
     # Any one of a risk's factors covers it.
     exposures: dict[tuple[str, ...], object] = {
-        ("short_rate", "long_rate"): products or (held and held.total(*BONDS)),
-        ("equity",): in_funds or (held and held.total(*EQUITIES)),
-        **{(name,): RISK_FACTORS[name].idle(model) is None for name in ("property", "spread", "longevity")},
+        ("short_rate", "long_rate"): products or held.total(*BONDS),
+        ("equity",): in_funds or held.total(*EQUITIES),
+        **{(name,): RISK_FACTORS[name].idle(model) is None for name in _WHEREVER_FELT},
         ("mortality",): any(basis.best_estimate_mortality().any() for basis in lives),
+        ("catastrophe",): any(
+            p.basis.best_estimate_mortality().any() and isinstance(p.product, TermInsurance) for p in model.portfolios
+        ),
         ("lapse", "mass_lapse"): any(p.basis.lapse.any() and p.product.can_lapse(p.points) for p in model.portfolios),
         ("expense",): any(product.expense_per_policy or product.admin_cost for product in products),
     }
@@ -25,3 +32,17 @@ def omitted_risks(model: Model) -> list[Doubt]:
     if not missing:
         return []
     return [ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")]
+
+
+def credit_assumptions(model: Model) -> list[Doubt]:
+    """The scales by rating that bear on this model's holdings."""
+    notes: list[Doubt] = []
+    held = model.all_holdings
+    for name, scale in model.by_rating:
+        if name not in model.factors:
+            continue
+        reached = held.of_kind(*(GOVERNMENT_BONDS if name == "sovereign_spread" else CREDIT_BONDS))
+        if steps := sorted(set((held.step[reached] % len(RATINGS)).tolist())):
+            multiples = ", ".join(f"{scale[step]:g} for {RATINGS[step]}" for step in steps)
+            notes.append(DataNote(f"A shock to {name} is multiplied by {multiples} (capital.by_rating.{name})."))
+    return notes

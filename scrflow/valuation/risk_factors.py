@@ -5,13 +5,14 @@ To add one, give it an entry in ``RISK_FACTORS``. Nothing else knows which or ho
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from scrflow._records import Floats, ScalarOrEach
-from scrflow.funds.holdings import CREDIT_BONDS
+from scrflow.funds.credit_risk import CreditMove
+from scrflow.funds.holdings import CREDIT_BONDS, GOVERNMENT_BONDS
 from scrflow.market.scenarios import Market, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
@@ -31,7 +32,7 @@ class MarketMove:
     equity_volatility: ScalarOrEach = 1.0
     equity: ScalarOrEach | None = None
     property: ScalarOrEach | None = None
-    spread: ScalarOrEach = 0.0
+    credit: CreditMove = field(default_factory=CreditMove)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class FirstYear:
 
 @dataclass(frozen=True)
 class RiskFactor:
-    """``effect`` maps shocks to fields of MarketMove or Experience.
+    """``effect`` maps shocks to fields of MarketMove, CreditMove or Experience.
 
     A shock larger than ``sane`` is taken for a slip of units.
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
@@ -87,6 +88,7 @@ def _unless(condition: Callable[[Model], object], reason: str) -> Callable[[Mode
 
 _NO_ANNUITIES = _unless(lambda m: any(p.product.is_annuity for p in m.portfolios), "the book has no annuities")
 _ONLY_ANNUITIES = _unless(lambda m: any(not p.product.is_annuity for p in m.portfolios), "the book has only annuities")
+_NO_CREDIT = _unless(lambda m: m.all_holdings.total(*CREDIT_BONDS), "the holdings have no credit")
 _NO_LAPSES = _unless(
     lambda m: any(p.product.can_lapse(p.points) for p in m.portfolios), "the book has only annuities in payment"
 )
@@ -113,14 +115,29 @@ RISK_FACTORS: dict[str, RiskFactor] = {
     "property": RiskFactor(
         lambda s: {"property": 1 + s},
         is_parameter=False,
-        idle=_unless(lambda m: m.holdings and m.holdings.total("property"), "the holdings have no property"),
+        idle=_unless(lambda m: m.all_holdings.total("property"), "the holdings have no property"),
     ),
     "spread": RiskFactor(
         lambda s: {"spread": s},
         highest=1.0,
         is_parameter=False,
-        idle=_unless(lambda m: m.holdings and m.holdings.total(*CREDIT_BONDS), "the holdings have no credit"),
+        idle=_NO_CREDIT,
         combine=added,
+    ),
+    "sovereign_spread": RiskFactor(
+        lambda s: {"sovereign_spread": s},
+        highest=1.0,
+        is_parameter=False,
+        idle=_unless(lambda m: m.all_holdings.total(*GOVERNMENT_BONDS), "the holdings have no government bonds"),
+        combine=added,
+    ),
+    "credit_loss": RiskFactor(
+        lambda s: {"credit_loss": s}, highest=1.0, is_parameter=False, idle=_NO_CREDIT, combine=added
+    ),
+    "currency": RiskFactor(
+        lambda s: {"currency": s},
+        is_parameter=False,
+        idle=_unless(lambda m: (m.all_holdings.currency != m.currency).any(), "the holdings have no foreign currency"),
     ),
     "lapse": RiskFactor(
         lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_NO_LAPSES, wide=(-0.8, 1.0)
@@ -142,6 +159,15 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         combine=_of_the_rest,
         wide=(-0.25, 0.25),
     ),
+    "catastrophe": RiskFactor(
+        lambda s: {"first_year_deaths": s},
+        lowest=0.0,
+        highest=1.0,
+        sane=0.1,
+        is_parameter=False,
+        idle=_unless(lambda m: m.portfolios, "there is no book"),
+        combine=added,
+    ),
     "expense": RiskFactor(lambda s: {"expense": 1 + s}, wide=(-0.2, 0.2)),
     # An amount of money, which comes straight off the capital and touches nothing else.
     CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, sane=math.inf),
@@ -153,5 +179,6 @@ def apply_shocks(factors: Sequence[str], shocks: Floats) -> tuple[MarketMove, Ex
     effects: dict[str, Any] = {}
     for name, column in zip(factors, shocks.T, strict=True):
         effects |= RISK_FACTORS[name].effect(column)
-    market = {field.name: effects.pop(field.name) for field in fields(MarketMove) if field.name in effects}
-    return MarketMove(**market), Experience(**effects)
+    credit = {part.name: effects.pop(part.name) for part in fields(CreditMove) if part.name in effects}
+    market = {part.name: effects.pop(part.name) for part in fields(MarketMove) if part.name in effects}
+    return MarketMove(**market, credit=CreditMove(**credit)), Experience(**effects)

@@ -48,9 +48,11 @@ def own(rows, **settings):
 def test_a_factor_reaches_the_own_holdings_of_its_class_and_nothing_else(split):
     rows = ["corporate_bond,A,BBB,4,100,", "other_government_bond,B,BBB,5,100,USD", "property,C,,,40,"]
     under = split(*own([*rows, "equity_type2,D,,,100,", "cash,E,B,,7,"]))
+    assert under("spread")["market.spread"] == pytest.approx((10, 7))
+    assert under("sovereign_spread", "credit_loss")["market.spread"] == pytest.approx((7, 10))
+    assert under("spread")["market.currency"] == pytest.approx((0, 25))
     found = under(*EVERY_FACTOR)
-    assert found["market.spread"] == pytest.approx((10, 7))
-    assert found["market.currency"] == pytest.approx((0, 25))
+    assert found["market.currency"] == pytest.approx((25, 0))
     assert found["default"] == pytest.approx((0, 7))
     assert found["market.concentration"][0] == 0 < found["market.concentration"][1]
     rise = 200 - 100 / 1.01**4 - 100 / 1.01**5
@@ -103,7 +105,8 @@ def test_life_factors_reach_their_own_products_and_scenarios(split):
     )
     found = under(*EVERY_FACTOR)
     assert found["life.expense"] == pytest.approx((20 + 0.1 * 49.5, 20))
-    assert found["life.catastrophe"] == pytest.approx((0, 150))
+    assert found["life.catastrophe"] == pytest.approx((150, 0))
+    assert under("mortality")["life.catastrophe"] == pytest.approx((0, 150))
     assert found["life.longevity"] == pytest.approx((1.1, 0))
     assert under("longevity")["life.longevity"] == pytest.approx((1, 0.1))
     assert under("mortality")["life.longevity"] == pytest.approx((0.1, 1))
@@ -132,7 +135,7 @@ def test_ordinary_and_mass_lapses_need_a_factor_each(split):
 )
 def test_a_given_charge_is_covered_only_up_to_the_exposure_that_the_run_knows(split, charges, node, expected):
     under = split(*own(["corporate_bond,A,BBB,4,100,", "other_government_bond,B,BBB,5,100,"], given=charges))
-    assert under(*EVERY_FACTOR)[node] == pytest.approx(expected)
+    assert under("spread", "property", "mortality")[node] == pytest.approx(expected)
     assert ("life" in under.risks) == (node == "life") != ("life.lapse" in under.risks)
 
 
