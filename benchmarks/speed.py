@@ -16,7 +16,6 @@ from scipy import optimize, stats
 import scrflow
 from benchmarks.measure import Figures, seconds
 from scrflow._threads import ordered_map
-from scrflow.market.scenarios import daily_coefficients, simulate
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import Economy
 from scrflow.products.decrements import Experience
@@ -27,7 +26,7 @@ from scrflow.risk_theory.claims import Claim
 from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.severity import Parametric
 from scrflow.store.folder import RunFolder
-from support import CASES, MARKET, basis, plain_years, points
+from support import CASES, basis, daily_coefficients, daily_steps, plain_years, points
 
 
 def kernel() -> Figures:
@@ -35,15 +34,16 @@ def kernel() -> Figures:
     import pyesg
     import QuantLib as ql
 
-    dynamics, random, pairs = MARKET.risk_neutral(), np.random.default_rng(0), 4096
+    random = np.random.default_rng(0)
+    pairs = 4096
 
     def compiled(threads: int) -> float:
         def batch(_: int) -> object:
-            return simulate(dynamics, Pairs.first(Stream(0), 1024), 20, 0.02, 1e-4)
+            return daily_steps(Pairs.first(Stream(0), 1024), 20)
 
         return seconds(lambda: list(ordered_map(batch, range(64), threads)), 7) / (64 * 1024 * 20 * 252)
 
-    coefficients = daily_coefficients(dynamics, pairs)
+    coefficients = daily_coefficients(pairs)
     plain = seconds(lambda: plain_years(coefficients, 0.02, 1e-4, 2, lambda: random.standard_normal((2, pairs))))
     one, two, plain = compiled(1), compiled(2), plain / (pairs * 2 * 252)
     yield "scrflow, one core, an antithetic pair's step", f"{one * 1e9:.2f} ns"

@@ -9,7 +9,7 @@ from scrflow.case.project import needs_market
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, Plan, start
 from scrflow.report import project_report
-from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
+from scrflow.tasks.calibrate import calibrations
 from scrflow.tasks.inputs import inputs
 from scrflow.tasks.project.historical_margins import historical_margins
 from scrflow.tasks.project.longevity import longevity
@@ -21,7 +21,7 @@ from scrflow.tasks.stage import Stage
 
 
 def stages(config: Config) -> list[Stage]:
-    market = [calibrate_rates, calibrate_equity] if needs_market(config) else []
+    market = calibrations(config) if needs_market(config) else []
     annuities = [longevity] if any(product.is_annuity for product in config.products.values()) else []
     report = report_stage(project_report.compose, project_report.summarise)
     return [

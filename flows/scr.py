@@ -10,7 +10,7 @@ from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
 from scrflow.proxies.fitting import FITTERS
 from scrflow.report import scr_report
-from scrflow.tasks.calibrate import calibrate_equity, calibrate_rates
+from scrflow.tasks.calibrate import calibrations
 from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.inputs import inputs
 from scrflow.tasks.report import report_stage
@@ -42,8 +42,7 @@ def stages(config: Config) -> list[Stage]:
     extra = can_value and extra_count(config) > 0
     order: list[tuple[Stage, object]] = [
         (inputs, True),
-        (calibrate_rates, config.market.rates),
-        (calibrate_equity, config.market.equity),
+        *((stage, True) for stage in calibrations(config)),
         (fit_claims, joins_claims(config)),
         (aggregate_claims, joins_claims(config)),
         (scenario_checks, built_in),

@@ -33,7 +33,7 @@ def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 @instruction
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c with one rounding, in the precision of ``a``."""
+    """a·b + c with one rounding, all taken in the precision of ``a``."""
     return a(a, a, a), lambda _context, builder, _signature, args: builder.fma(*args)
 
 

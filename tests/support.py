@@ -9,9 +9,10 @@ import pytest
 from scrflow.case.model import model_of
 from scrflow.case.preflight import load_case
 from scrflow.config.loading import load_config
+from scrflow.market import kernel
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
-from scrflow.market.scenarios import Market
+from scrflow.market.scenarios import MarketModel
 from scrflow.products.decrements import Basis
 from scrflow.products.model_points import ModelPoints
 from scrflow.products.mortality import OLDEST_AGE, Mortality
@@ -31,7 +32,7 @@ QUICK = {
     "standard_formula.pairs": 256,
 }
 MAKEHAM = np.minimum(0.0004 + np.outer([3e-5, 2e-5], 1.095 ** np.arange(OLDEST_AGE + 1)), 1)
-MARKET = Market(Cir(0.2, 0.03, 0.04, 0.02), HestonNandi(1e-7, 4e-6, 0.88, 140, 2.0), 0.15)
+MARKET = MarketModel(Cir(0.2, 0.03, 0.04, 0.02), HestonNandi(1e-7, 4e-6, 0.88, 140, 2.0), 0.15)
 
 
 def shared(name):
@@ -71,7 +72,20 @@ def basis(mortality=MAKEHAM, lapse=0.0, **others):
 
 def black_scholes(rate, volatility=0.0):
     """A constant continuous rate and lognormal equity, as degenerate CIR and GARCH."""
-    return Market(Cir(1.0, rate, 0.0, rate), HestonNandi(volatility**2 / 252, 0, 0, 0))
+    return MarketModel(Cir(1.0, rate, 0.0, rate), HestonNandi(volatility**2 / 252, 0, 0, 0))
+
+
+def _risk_neutral_days():
+    rates = MARKET.rates.daily_coefficients(MARKET.rates.long_factor, neutral=True)
+    return rates | MARKET.equity.risk_neutral().daily_coefficients() | kernel.correlated(MARKET.correlation)
+
+
+def daily_coefficients(pairs):
+    return np.array([np.full(pairs, value) for _, value in sorted(_risk_neutral_days().items())])
+
+
+def daily_steps(pairs, years):
+    return kernel.daily_steps(pairs, _risk_neutral_days(), 0.02, 1e-4, years, 1)
 
 
 def plain_years(coefficients, factor, variance, years, normals):

@@ -120,7 +120,9 @@ def test_filtered_variance_starts_the_paths(cli):
     from support import model_from
 
     fit = cli("calibrate", "equity", CASES / "sample/market_history.csv", "--column", "equity_index", "--json").json
-    assert model_from(CASES / "sample").market.variance == pytest.approx(fit["parameters"]["volatility"] ** 2 / 252)
+    assert model_from(CASES / "sample").market.equity.variance == pytest.approx(
+        fit["parameters"]["volatility"] ** 2 / 252
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
-from scrflow.market.scenarios import Market
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from scrflow.products import PRODUCTS
 from scrflow.products.portfolio import Portfolio
@@ -53,7 +53,7 @@ def put(volatility):
 
 TERM = book("term", basis(0.01, 0.1), terms={"expense_per_policy": 20}, years=3, premium=50, sum_assured=1000)
 IN_EQUITY = {"equity_share": 1}
-DRIFTING = Market(Cir(1.0, RATE, 0.0, RATE), HestonNandi(0, 0, 0, 0, drift=-0.1))
+DRIFTING = MarketModel(Cir(1.0, RATE, 0.0, RATE), HestonNandi(0, 0, 0, 0, drift=-0.1))
 # The book, and its value after a shock of 0.2.
 SHOCKED = {
     "mortality": (TERM, term_profits(q=0.012)),

@@ -11,19 +11,17 @@ from scipy import stats
 from scrflow.market import kernel
 from scrflow.market.curve import Curve
 from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.normals import draw_normals
 from scrflow.market.rates.cir import Cir
-from scrflow.market.scenarios import Market, daily_coefficients, simulate
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
-from scrflow.valuation.inner_paths import opening_paths
-from scrflow.valuation.martingales import reprice
+from scrflow.valuation.martingales import Trial, reprice
 from scrflow.valuation.sampling import pair_means
-from support import MARKET, ROOT, mean_of, plain_years, within
+from support import MARKET, ROOT, daily_coefficients, daily_steps, mean_of, plain_years, within
 
 
 def normals(pairs, steps):
-    out = np.empty((steps, 2, len(pairs)), np.float32)
-    kernel.draw_normals(pairs.stream.key(), pairs.scenario, pairs.pair, out)
-    return out
+    return draw_normals(pairs, 2 * steps).reshape(steps, 2, -1)
 
 
 @pytest.fixture(scope="module")
@@ -63,10 +61,11 @@ def test_first_draws_and_long_sums_are_normal_across_lanes(draws):
 
 
 def test_single_precision_follows_the_plain_double_precision_kernel():
-    pairs, dynamics, years = Pairs.first(Stream(3), 150), MARKET.risk_neutral(), 30
-    fast = np.array(list(vars(simulate(dynamics, pairs, years, 0.02, 1e-4)).values()))
+    pairs = Pairs.first(Stream(3), 150)
+    years = 30
+    fast = daily_steps(pairs, years)
     days = iter(normals(pairs, 252 * years).astype(float))
-    plain = plain_years(daily_coefficients(dynamics, 150), 0.02, 1e-4, years, lambda: next(days))
+    plain = plain_years(daily_coefficients(150), 0.02, 1e-4, years, lambda: next(days))
     for total in (kernel.FACTOR_SUM, kernel.EXCESS_SUM):
         gap = fast[total].sum(axis=0) - plain[total].sum(axis=0)
         # Below the standard error of a hundred million paths.
@@ -74,9 +73,9 @@ def test_single_precision_follows_the_plain_double_precision_kernel():
 
 
 def test_a_path_does_not_depend_on_its_neighbours():
-    many = simulate(MARKET.risk_neutral(), Pairs.first(Stream(1), 300), 2, 0.02, 1e-4)
-    one = simulate(MARKET.risk_neutral(), Pairs(Stream(1), np.array([0]), np.array([217])), 2, 0.02, 1e-4)
-    assert np.array_equal(one.excess_return, many.excess_return[:, [217, 517]])
+    many = daily_steps(Pairs.first(Stream(1), 300), 2)
+    one = daily_steps(Pairs(Stream(1), np.array([0]), np.array([217])), 2)
+    assert np.array_equal(one, many[..., [217, 517]])
 
 
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
@@ -84,10 +83,10 @@ def test_other_machine_code_gives_the_same_bits(tmp_path, processor):
     if processor == "haswell" and not binding.get_host_cpu_features().get("avx2"):
         pytest.skip("this machine cannot run AVX2")
     script = (
-        "import hashlib; from support import MARKET; from scrflow.market.scenarios import simulate;"
+        "import hashlib; from support import daily_steps;"
         "from scrflow.market.streams import Pairs, Stream;"
-        "years = simulate(MARKET.risk_neutral(), Pairs.first(Stream(1), 200), 2, 0.02, 1e-4);"
-        "print(hashlib.sha256(years.excess_return.tobytes() + years.factor_integral.tobytes()).hexdigest())"
+        "years = daily_steps(Pairs.first(Stream(1), 200), 2);"
+        "print(hashlib.sha256(years.tobytes()).hexdigest())"
     )
     other = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     here, portable = (
@@ -100,8 +99,8 @@ def test_other_machine_code_gives_the_same_bits(tmp_path, processor):
 @pytest.mark.parametrize(("strike", "call", "put"), [(100, 8.992100, 4.115042), (90, 15.854473, 1.465121)])
 def test_heston_nandi_option_prices(strike, call, put):
     """The example of the R package fOptions."""
-    market = Market(Cir(1, 0.05, 0, 0.05), HestonNandi(2.3e-6, 2.9e-6, 0.85, 184.25, -0.5))
-    paths = opening_paths(market, Pairs.first(Stream(1), 400_000), 1)
+    market = MarketModel(Cir(1, 0.05, 0, 0.05), HestonNandi(2.3e-6, 2.9e-6, 0.85, 184.25, -0.5))
+    paths = market.opening_paths(Pairs.first(Stream(1), 400_000), 1)
     for sign, price in ((1, call), (-1, put)):
         assert within(
             *mean_of(pair_means(np.maximum(sign * (100 * paths.equity[0] - strike), 0) / paths.cash[0])), price
@@ -112,7 +111,7 @@ def test_cir_bonds_with_fellers_condition_violated():
     """The tests of FinanceModels.jl."""
     market, prices = replace(MARKET, rates=Cir(0.1, 0.10, 0.5, 0.05)), [0.950729464416, 0.821656416270, 0.723687625316]
     assert market.discount([1, 5, 10]) == pytest.approx(prices, abs=1e-11)
-    discount = opening_paths(market, Pairs.first(Stream(1), 100_000), 10).discount()
+    discount = market.opening_paths(Pairs.first(Stream(1), 100_000), 10).discount()
     assert within(*mean_of(pair_means(discount[[1, 5, 10]])), prices)
 
 
@@ -125,15 +124,16 @@ def test_shifted_model_reprices_a_negative_curve_and_its_own_bonds():
     curve = Curve(np.array([1.0, 5, 20, 60]), np.array([-0.006, -0.005, 0.001, 0.02]))
     market = replace(MARKET, rates=Cir(0.1, 0.01, 0.05, -0.005, 0.05, 0.02), curve=curve)
     assert market.discount([0.5, 5, 33]) == pytest.approx(curve.discount([0.5, 5, 33]), rel=1e-12)
-    for result in reprice(market, 30, 8192, Stream(2)).values():
+    for result in reprice(Trial(market, 8192, Stream(2)), 30).values():
         assert result.distances().max() < 4
-    paths = opening_paths(market, Pairs.first(Stream(4), 8192), 10)
+    paths = market.opening_paths(Pairs.first(Stream(4), 8192), 10)
     assert within(*mean_of(pair_means(np.prod(paths.bond_growth(7.5) / paths.cash, axis=0))), 1)
 
 
 def test_correlation_and_implied_volatility_reach_the_paths():
-    market = Market(Cir(0.01, 0.03, 0.02, 0.03), HestonNandi(1e-4, 0, 0, 0), 0.6, implied_volatility=0.3)
-    year = simulate(market.risk_neutral(), Pairs.first(Stream(1), 20_000), 1, 0.03, 0.3**2 / 252)
-    assert within(np.corrcoef(year.factor[0], year.excess_return[0])[0, 1], (1 - 0.36) / np.sqrt(20_000), 0.6)
-    assert within(year.excess_return.std(), 0.3 / np.sqrt(40_000), 0.3)
-    assert replace(MARKET, implied_volatility=0.25).neutral_equity.long_run_volatility == pytest.approx(0.25)
+    market = MarketModel(Cir(0.01, 0.03, 0.02, 0.03), HestonNandi(1e-4, 0, 0, 0, implied_volatility=0.3), 0.6)
+    year = market.opening_paths(Pairs.first(Stream(1), 20_000), 1)
+    excess = np.log(year.equity_surprise[0])
+    assert within(np.corrcoef(year.spot_rates(10)[1], excess)[0, 1], (1 - 0.36) / np.sqrt(20_000), 0.6)
+    assert within(excess.std(), 0.3 / np.sqrt(40_000), 0.3)
+    assert replace(MARKET.equity, implied_volatility=0.25).risk_neutral().long_run_volatility == pytest.approx(0.25)

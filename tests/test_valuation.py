@@ -12,8 +12,7 @@ from scrflow.market.streams import Pairs, Stream
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.holdings import Holdings
-from scrflow.valuation.inner_paths import opening_paths
-from scrflow.valuation.martingales import reprice
+from scrflow.valuation.martingales import Trial, reprice
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import own_assets, value_scenarios
 from scrflow.valuation.opening import FIGURES, mean_and_error, value_opening
@@ -74,9 +73,10 @@ def test_control_variates_are_unbiased_and_their_errors_are_honest(published):
 
 def test_a_risk_neutral_first_year_gives_back_the_opening_value(sample):
     """The tower property ties the one-year horizon, the year's profit and the own assets to today's value."""
-    model = replace(sample, factors=("short_rate", "equity"))
-    year = opening_paths(model.market, Pairs.first(Stream(2), 4096), 1)
-    shocks = np.column_stack([year.factor[1] / year.factor[0] - 1, year.equity[0] - 1])
+    model = replace(sample, factors=("short_rate", "long_rate", "equity"))
+    year = model.market.opening_paths(Pairs.first(Stream(2), 4096), 1)
+    rates = {"long_rate": np.zeros(8192)} | model.market.rates.shocks_to(tuple(each[1] for each in year.state))
+    shocks = np.column_stack([rates["short_rate"], rates["long_rate"], year.equity[0] - 1])
     later = (value_scenarios(model, shocks, 2, Stream(3)).value / year.cash[0]).reshape(2, -1).mean(axis=0)
     batches = np.array(
         [b.figures[:, FIGURES.index("future_profits")].sum() for b in value_opening(model, range(16), 512, Stream(4))]
@@ -171,7 +171,7 @@ def test_eiopa_curves_are_read_exactly_and_repriced_by_the_paths(year, cli, tmp_
         ]
         assert [spot[str(k)] for k in range(1, 151)] == stored
     market = replace(MARKET, rates=replace(MARKET.rates, shift=0.02), curve=curve_of(load_case(load_config(config))))
-    bonds = reprice(market, 50, 16_384, Stream(year))["bond"]
+    bonds = reprice(Trial(market, 16_384, Stream(year)), 50)["bond"]
     assert within(bonds.simulated, bonds.standard_error, market.curve.discount(np.arange(1, 51)), 3)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -11,9 +12,9 @@ from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.capital.copula import Copula
 from scrflow.capital.distributions import Risk
-from scrflow.market.scenarios import Market
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
-from scrflow.valuation.risk_factors import RISK_FACTORS, FirstYear
+from scrflow.valuation.risk_factors import first_year_shocks
 
 # Independently scrambled sets. Their spread gives the sampling error, which one Sobol set cannot.
 REPLICATES = 16
@@ -26,18 +27,17 @@ class World:
 
     risks: tuple[Risk, ...]
     copula: Copula
-    market: Market | None = None
+    market: MarketModel | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(risk.name for risk in self.risks)
 
     def simulated(self, paths: int, stream: Stream) -> dict[str, Floats]:
-        wanted = {risk.name: RISK_FACTORS[risk.name].simulated for risk in self.risks if risk.is_simulated}
-        if not wanted or self.market is None:
+        if self.market is None:
             return {}
-        year = FirstYear.simulate(self.market, stream.child("first-year"), paths)
-        return {name: read(year) for name, read in wanted.items() if read}
+        shocks = first_year_shocks(self.market, stream.child("first-year"), paths)
+        return {risk.name: shocks[risk.name] for risk in self.risks if risk.is_simulated}
 
     def draw(self, count: int, stream: Stream) -> Floats:
         """(count, factors): one replicate."""
@@ -91,12 +91,14 @@ def marginal_of(shocks: Floats) -> dict[str, float]:
     return {"mean": shocks.mean(), "sd": shocks.std(), "low": low, "median": median, "high": high}
 
 
-def simulated_correlation(market: Market, stream: Stream) -> float:
-    """Between the normal scores of the short rate and of equity after one real-world year."""
-    year = FirstYear.simulate(market, stream, 1 << 16)
-    if np.ptp(year.short_rate) == 0 or np.ptp(year.equity) == 0:
-        return 0.0
-    return float(np.corrcoef(normal_scores(year.short_rate), normal_scores(year.equity))[0, 1])
+def simulated_correlations(market: MarketModel, stream: Stream) -> dict[frozenset[str], float]:
+    """Between the normal scores of the factors that the market moves, after one real-world year."""
+    shocks = first_year_shocks(market, stream, 1 << 16)
+    scores = {name: normal_scores(shock) for name, shock in shocks.items() if np.ptp(shock)}
+    return {
+        frozenset((first, second)): float(np.corrcoef(scores[first], scores[second])[0, 1])
+        for first, second in combinations(scores, 2)
+    }
 
 
 def normal_scores(values: Floats) -> Floats:

@@ -28,9 +28,11 @@ from scrflow.inputs.improvement import ImprovementScale, improved, read_improvem
 from scrflow.inputs.look_up import read_look_up
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
+from scrflow.inputs.scenario_file import read_scenarios
 from scrflow.inputs.scenarios import read_correlations, read_observations
 from scrflow.inputs.source import Findings, Reading, Source
 from scrflow.inputs.text import decode, read_bytes
+from scrflow.inputs.volatilities import read_equity_options, read_swaptions
 from scrflow.products.mortality import OLDEST_AGE
 from scrflow.products.product import Product
 
@@ -75,7 +77,8 @@ class Inputs:
 
 
 def read_inputs(config: Config) -> Inputs:
-    inputs, market, date = Inputs(), config.market, config.valuation_date
+    inputs = Inputs()
+    date = config.valuation_date
     if config.book:
         _read_book(config, inputs)
     for source in config.assets.holdings if config.assets else ():
@@ -84,13 +87,7 @@ def read_inputs(config: Config) -> Inputs:
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
         if (fund := inputs.read(f"fund of {name}", lambda s: read_holdings(s, config.currency), source)) is not None:
             inputs.keep("look_through", fund.assign(product=name))
-    if market.rates and market.rates.history:
-        inputs.keep("rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history))
-    if market.equity and market.equity.history:
-        returns = inputs.read("equity history", lambda s: read_returns(s, date), market.equity.history)
-        inputs.keep("equity_history", returns)
-    if market.curve:
-        read_curve_into(config, inputs)
+    _read_market(config, inputs)
     for name, risk in config.risks.items():
         if (
             risk.observations
@@ -119,6 +116,25 @@ def read_inputs(config: Config) -> Inputs:
     inputs.doubts += staleness(inputs.tables, date)
     inputs.tables["files"] = pd.DataFrame(inputs.files, columns=["input", "file", "rows", "understood", "sha256"])
     return inputs
+
+
+def _read_market(config: Config, inputs: Inputs) -> None:
+    market = config.market
+    date = config.valuation_date
+    if market.rates and market.rates.history:
+        inputs.keep("rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history))
+    if market.rates and market.rates.swaptions:
+        inputs.keep("swaptions", inputs.read("swaptions", read_swaptions, market.rates.swaptions))
+    if market.equity and market.equity.history:
+        returns = inputs.read("equity history", lambda s: read_returns(s, date), market.equity.history)
+        inputs.keep("equity_history", returns)
+    if market.equity and market.equity.options:
+        inputs.keep("equity_options", inputs.read("equity options", read_equity_options, market.equity.options))
+    if market.curve:
+        read_curve_into(config, inputs)
+    files = {"scenarios": market.scenarios, **market.scenarios.shocked()} if market.scenarios else {}
+    for name, source in files.items():
+        inputs.keep(name, inputs.read(name.replace("_", " "), read_scenarios, source))
 
 
 def _read_function(function: PythonFunction) -> Reading:

@@ -6,8 +6,8 @@ from scrflow._errors import InputError
 from scrflow._threads import available_cores
 from scrflow.case.book import portfolios_of
 from scrflow.case.tables import Tables
+from scrflow.market.paths import BATCH
 from scrflow.projection.simulation import Study
-from scrflow.valuation.sampling import BATCH
 
 _LIBRARIES = 600 * 1024**2
 

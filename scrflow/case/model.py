@@ -10,22 +10,30 @@ from scrflow._errors import Doubt, InputError, ModelWarning, suggest
 from scrflow._records import Floats
 from scrflow.capital.copula import Copula, is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
 from scrflow.capital.distributions import Risk
-from scrflow.capital.real_world import World, simulated_correlation
+from scrflow.capital.real_world import World, simulated_correlations
 from scrflow.case.book import IN_FORCE, REPRESENTATIVES, book_doubts, holdings_of, portfolios_of
-from scrflow.case.calibration import market_of
 from scrflow.case.contracts import CONTRACT_TABLES
-from scrflow.case.curve import curve_doubts
+from scrflow.case.curve import curve_doubts, curve_of
 from scrflow.case.grouping import stored_gaps
+from scrflow.case.market import (
+    MARKET_SETTINGS,
+    MARKET_TABLES,
+    SCENARIO_FILE,
+    has_market_model,
+    market_of,
+    scenario_file_of,
+)
 from scrflow.case.tables import Tables
+from scrflow.market.paths import Market
 from scrflow.market.streams import Stream
 from scrflow.projection.vintages import late_start_doubts
+from scrflow.valuation.consistency import volatility_doubts
+from scrflow.valuation.controls import maturities_for
 from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model
-from scrflow.valuation.risk_factors import RISK_FACTORS
+from scrflow.valuation.risk_factors import RISK_FACTORS, first_year_shocks, risk_factors
 
 _CLAIMS_LOSS = "aggregate_claims/underwriting_loss"
 # What each builder reads: stage keys are made from these.
-MARKET_SETTINGS = ("market.correlation",)
-MARKET_TABLES = ("calibrate_rates/parameters", "calibrate_equity/parameters", "inputs/curve")
 MODEL_SETTINGS = (
     *MARKET_SETTINGS,
     "valuation_date",
@@ -71,13 +79,22 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
     config = case.config
     for name in {OWN_ASSETS, CLAIMS} & set(config.products):
         raise InputError(f"products.{name}: the run's tables use this name themselves; choose another.")
+    portfolios = portfolios_of(case, policies)
+    market: Market
+    if is_imported := case.has(SCENARIO_FILE):
+        file = scenario_file_of(case, SCENARIO_FILE, curve_of(case))
+        per_year = max((portfolio.basis.steps_per_year for portfolio in portfolios), default=1)
+        wanted = maturities_for([portfolio.product for portfolio in portfolios], per_year)
+        market = replace(file, interpolates=bool(file.lacks(wanted).size))
+    else:
+        market = market_of(case)
     model = Model(
-        market_of(case),
-        portfolios_of(case, policies),
+        market,
+        portfolios,
         tuple(factors),
         holdings_of(case),
         bool(config.book and config.book.starts_in_one_year),
-        config.capital.horizon or "one_year",
+        "instant" if is_imported else config.capital.horizon or "one_year",
         config.simulation.control_variates,
     )
     for name in factors:
@@ -86,14 +103,12 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
     return model
 
 
-def check_shocks(shocks: Mapping[str, float], place: str) -> None:
+def check_shocks(shocks: Mapping[str, float], place: str, market: Market) -> None:
     for name, shock in shocks.items():
-        factor = RISK_FACTORS[name]
+        factor = risk_factors(market)[name]
         if not (math.isfinite(shock) and max(factor.lowest, -factor.sane) <= shock <= min(factor.highest, factor.sane)):
             bounds = f"{max(factor.lowest, -factor.sane):g} to {min(factor.highest, factor.sane):g}"
-            raise InputError(
-                f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. It is a decimal: 5% is 0.05."
-            )
+            raise InputError(f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. {factor.unit}")
 
 
 def model_doubts(model: Model) -> list[Doubt]:
@@ -105,19 +120,21 @@ def model_doubts(model: Model) -> list[Doubt]:
     # Those of a grouped book come with its grouping, which sees every policy.
     doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
     doubts += late_start_doubts(model.portfolios) if model.starts_in_one_year else []
+    doubts += volatility_doubts(model)
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
 
 
 def world_of(case: Tables) -> World:
     config = case.config
-    built_in = case.has("calibrate_rates/parameters") and case.has("calibrate_equity/parameters")
+    market = market_of(case) if has_market_model(case) else None
+    wanted = {name for name, law in config.risks.items() if law.distribution == "model"}
+    simulated = list(first_year_shocks(market, Stream(0), 2)) if market and wanted else ["short_rate", "equity"]
     risks = []
     for name, law in config.risks.items():
-        factor = RISK_FACTORS.get(name) if built_in else None
-        if law.distribution == "model" and not (factor and factor.simulated):
-            raise InputError(
-                f"risks.{name}: only short_rate and equity of the built-in model can have distribution 'model'."
-            )
+        factor = risk_factors(market).get(name) if market else None
+        if law.distribution == "model" and not (market and name in simulated):
+            choices = f"{', '.join(simulated[:-1])} and {simulated[-1]}"
+            raise InputError(f"risks.{name}: only {choices} of the built-in model can have distribution 'model'.")
         seen = case.read("inputs/observations") if law.observations else None
         observations = None if seen is None else seen["shock"][seen["factor"] == name].to_numpy()
         if law.distribution == "claims":
@@ -128,17 +145,16 @@ def world_of(case: Tables) -> World:
             observations = case.read(_CLAIMS_LOSS)["shock"].to_numpy()
         bounds = (factor.lowest, factor.highest) if factor else (-math.inf, math.inf)
         risks.append(Risk(name, law, *bounds, observations))
-        if factor:
+        if market and factor:
             ends = [end for end in (law.low, law.high) if end is not None]
             for end in ends if risks[-1].is_simulated else [*ends, *risks[-1].fitting_range()]:
-                check_shocks({name: end}, f"risks.{name}")
-    market = market_of(case) if any(risk.is_simulated for risk in risks) else None
+                check_shocks({name: end}, f"risks.{name}", market)
     implied = {}
-    if market and sum(risk.is_simulated for risk in risks) == 2:
-        implied = {
-            frozenset(("short_rate", "equity")): simulated_correlation(market, Stream(config.seed, "correlation"))
-        }
-    return World(tuple(risks), Copula(_correlation(case, implied), config.capital.degrees_of_freedom), market)
+    if market and len(wanted) > 1:
+        correlations = simulated_correlations(market, Stream(config.seed, "correlation"))
+        implied = {pair: value for pair, value in correlations.items() if pair <= wanted}
+    copula = Copula(_correlation(case, implied), config.capital.degrees_of_freedom)
+    return World(tuple(risks), copula, market if wanted else None)
 
 
 def _correlation(case: Tables, implied: Mapping[frozenset[str], float]) -> Floats:

@@ -9,16 +9,20 @@ import pandas as pd
 from scrflow._records import Floats
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
+from scrflow.market.paths import batch_plan
 from scrflow.valuation.model import FIGURES, OWN_ASSETS, Model
-from scrflow.valuation.opening import FLOWS, Batch, batch_plan
+from scrflow.valuation.opening import FLOWS, Batch
 from scrflow.valuation.opening_totals import by_component, default_pairs, mean_flows
 
 PLAN_SETTINGS = ("simulation.opening_pairs", "simulation.fitting_scenarios", "simulation.inner_pairs")
 
 
+def opening_pairs(config: Config) -> int:
+    return config.simulation.opening_pairs or default_pairs(config.simulation.fitting_pairs)
+
+
 def opening_plan(config: Config) -> tuple[int, int]:
-    simulation = config.simulation
-    return batch_plan(simulation.opening_pairs or default_pairs(simulation.fitting_pairs))
+    return batch_plan(opening_pairs(config))
 
 
 def batches_table(model: Model, batches: Sequence[Batch], first: int = 0) -> pd.DataFrame:

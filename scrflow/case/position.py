@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from scrflow.capital.measures import Estimate
-from scrflow.case.calibration import market_of
 from scrflow.case.formula_tables import balance_sheet_of, exposures_of
+from scrflow.case.market import market_of
 from scrflow.case.standard_formula import regimes_of, section_of
 from scrflow.case.tables import Tables, lookup
 from scrflow.solvency.partial_model import Coverage, PartialModel, Scope
 from scrflow.solvency.what_if import Combine
 from scrflow.standard_formula.rules import Rules
 from scrflow.valuation.model import CLAIMS
-from scrflow.valuation.risk_factors import RISK_FACTORS, added
+from scrflow.valuation.risk_factors import added, risk_factors
 
 
 def result_of(run: Tables, figure: str) -> Estimate:
@@ -35,7 +35,10 @@ def discount_of(run: Tables) -> float:
 
 def combining(run: Tables, factors: Sequence[str]) -> list[Combine]:
     """Nothing is known of an external model's factors, so their shocks add."""
-    return [added if run.config.external else RISK_FACTORS[name].combine for name in factors]
+    if run.config.external:
+        return [added for _ in factors]
+    known = risk_factors(market_of(run))
+    return [known[name].combine for name in factors]
 
 
 def coverages_of(run: Tables) -> list[Coverage]:

@@ -8,10 +8,10 @@ from pathlib import Path
 from scrflow._errors import Doubt, InputError
 from scrflow.capital.real_world import world_doubts
 from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
-from scrflow.case.calibration import calibrate_equity, calibrate_rates
 from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
+from scrflow.case.market_stages import market_stages
 from scrflow.case.memory import check_project_memory, check_scr_memory
 from scrflow.case.model import model_doubts, model_of, world_of
 from scrflow.case.project import needs_market, study_of
@@ -21,6 +21,7 @@ from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
 from scrflow.products.trial import check_contract
 from scrflow.risk_theory.book import ClaimsBook
+from scrflow.valuation.checks import Check
 from scrflow.valuation.omitted_risks import omitted_risks
 
 READING_SETTINGS = (
@@ -31,7 +32,10 @@ READING_SETTINGS = (
     "assets",
     "market.curve",
     "market.rates.history",
+    "market.rates.swaptions",
     "market.equity.history",
+    "market.equity.options",
+    "market.scenarios",
     "risks",
     "project.new_business",
     "claims.lines",
@@ -80,6 +84,7 @@ class Case(MemoryTables):
     """``memory`` is what its flow will need, in bytes, where that can be large."""
 
     doubts: list[Doubt] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
     memory: int = 0
 
 
@@ -89,14 +94,11 @@ def load_case(config: Config, fresh: bool = False) -> Case:
     if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
         raise InputError("\n".join(stale))
     case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts))
-    rates, equity = config.market.rates, config.market.equity
-    for stage, calibration in (
-        ("calibrate_rates", rates and calibrate_rates(rates, inputs.tables.get("rate_history"))),
-        ("calibrate_equity", equity and calibrate_equity(equity, inputs.tables.get("equity_history"))),
-    ):
-        if calibration:
-            case.frames |= {f"{stage}/{name}": table for name, table in calibration.tables().items()}
-            case.doubts += calibration.doubts
+    for stage in () if config.market.scenarios else market_stages(config.market):
+        calibration = stage.calibrate(case)
+        case.frames |= {f"{stage.name}/{name}": table for name, table in calibration.tables.items()}
+        case.doubts += calibration.doubts
+        case.checks += calibration.checks
     for table in (IN_FORCE, NEW_BUSINESS) if case.has("inputs/contracts") else ():
         for portfolio in portfolios_of(case, table) if case.has(table) else ():
             check_contract(portfolio)
@@ -105,8 +107,17 @@ def load_case(config: Config, fresh: bool = False) -> Case:
 
 def require_model(config: Config) -> None:
     required(config.book or config.assets, "book")
-    required(config.market.rates, "market.rates")
-    required(config.market.equity, "market.equity")
+    if not config.market.scenarios:
+        required(config.market.rates, "market.rates")
+        required(config.market.equity, "market.equity")
+
+
+def _refuse_a_scenario_file(config: Config, needed: str) -> None:
+    if config.market.scenarios:
+        raise InputError(
+            f"market.scenarios: this command needs {needed}, which a file of today's risk-neutral paths cannot give. "
+            "Such a file serves `value` and `standard-formula`."
+        )
 
 
 def with_claims(case: Case) -> ClaimsBook:
@@ -123,6 +134,7 @@ def check_claims_case(config: Config) -> Case:
 
 def check_project_case(config: Config) -> Case:
     required(config.book, "book")
+    _refuse_a_scenario_file(config, "real-world paths")
     if needs_market(config):
         require_model(config)
     study = study_of(case := load_case(config))
@@ -144,6 +156,7 @@ def joins_claims(config: Config) -> bool:
 
 
 def check_scr_case(config: Config, fresh: bool = False) -> Case:
+    _refuse_a_scenario_file(config, "new paths after each of a year's shocks")
     factors = tuple(required(config.risks, "risks"))
     for name in factors:
         if name.lower() in RESERVED_NAMES or ":" in name or not any(map(str.isalnum, name)):

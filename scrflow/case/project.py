@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from scrflow._records import Floats
 from scrflow.case.book import NEW_BUSINESS, holdings_of, on_one_grid, portfolios_of
-from scrflow.case.calibration import market_of
-from scrflow.case.model import MARKET_SETTINGS, MODEL_TABLES
+from scrflow.case.market import MARKET_SETTINGS, market_of
+from scrflow.case.model import MODEL_TABLES
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.market.streams import Stream

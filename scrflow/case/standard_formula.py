@@ -6,23 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, InputError
+from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
 from scrflow.case.book import holdings_from, holdings_of
-from scrflow.case.calibration import rates_of
 from scrflow.case.curve import curve_of, curve_terms, risk_free_of
 from scrflow.case.formula_tables import formula_tables
+from scrflow.case.market import SCENARIO_FILE, rates_of
 from scrflow.case.model import model_doubts, model_of
-from scrflow.case.opening import OpeningValues, opening_plan
+from scrflow.case.opening import OpeningValues, opening_pairs
+from scrflow.case.scenario_file import with_shocked_files
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
 from scrflow.market.curve import Curve
+from scrflow.market.imported import ScenarioFile
 from scrflow.market.streams import Stream
 from scrflow.solvency import assumptions
 from scrflow.solvency.totals import assess
 from scrflow.standard_formula.curves import curves_under
 from scrflow.standard_formula.formula import Formula
-from scrflow.standard_formula.interest import Curves
+from scrflow.standard_formula.interest import Curves, shocked
 from scrflow.standard_formula.position import Position
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
 from scrflow.valuation.holdings import Holdings
@@ -54,10 +56,17 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
     settings = section_of(config)
     rules = Rules(regime, settings.parameters)
     doubts: list[Doubt] = []
-    curves = _curves(case, rules, doubts)
+    curves = curves_of(case, rules, doubts)
     model = model_of(case) if config.book else None
     if model and curves and model.market.curve:
-        model = replace(model, market=replace(model.market, curve=curves.in_use))
+        model = replace(model, market=model.market.on_curve(curves.in_use))
+    if model and curves and isinstance(model.market, ScenarioFile):
+        if regime == regimes_of(config)[0]:
+            file, found = with_shocked_files(case, model.market, interest_curves(curves, rules))
+            model = replace(model, market=file)
+            doubts += found
+        else:
+            doubts.append(ModelWarning(f"For the {regime} rules the base scenarios are moved onto each curve."))
     doubts += model_doubts(model) if model else []
     assumptions.check_products("look_through", list(settings.look_through), list(config.products))
     assumptions.check_products("mass_lapse.group_pensions", settings.mass_lapse.group_pensions, list(config.products))
@@ -68,14 +77,20 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
     return formula, doubts + assumptions.of_the_position(formula)
 
 
-def _curves(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
+def curves_of(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
     if case.has("inputs/curve"):
         return curves_under(risk_free_of(case.read("inputs/curve")), curve_terms(case.config), rules, doubts)
-    if not case.has("calibrate_rates/parameters"):
+    if case.has(SCENARIO_FILE):
+        raise InputError("The standard formula shocks the risk-free curve: give [market] curve = { file = ... }.")
+    if (rates := rates_of(case)) is None:
         return None
     doubts.append(DataNote("No curve is given, so the standard formula shocks CIR's own curve in place of EIOPA's."))
-    own = Curve.of_prices(rates_of(case.read("calibrate_rates/parameters")).bond_price)
+    own = Curve.of_prices(rates.bond_price)
     return Curves(own, own)
+
+
+def interest_curves(curves: Curves, rules: Rules) -> dict[str, Curve]:
+    return {f"interest_{direction}": shocked(curves, direction, rules).in_use for direction in ("up", "down")}
 
 
 def _fund(case: Tables, name: str) -> Holdings:
@@ -116,6 +131,6 @@ def _opening(case: Tables, model: Model, known: OpeningValues | None, threads: i
     own, main = model.market.curve, curve_of(case)
     if known and not (own and main and not np.array_equal(own.rates, main.rates)):
         return known
-    count, size = opening_plan(case.config)
+    count, size = model.market.plan(opening_pairs(case.config))
     stream = Stream(case.config.seed, "opening_value")
     return OpeningValues.of(value_opening(model, range(count), size, stream, threads=threads))

@@ -8,7 +8,7 @@ import typer
 from scrflow._errors import InputError
 from scrflow._platform import command_line
 from scrflow.cli import options as o
-from scrflow.cli.output import print_json, print_sheets, say, tell
+from scrflow.cli.output import print_json, print_sheets, say, tell, tell_checks
 
 
 def init(
@@ -41,9 +41,16 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     from scrflow.report import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
-    case = check_scr_case(loaded) if loaded.risks else check_claims_case(loaded) if loaded.claims else load_case(loaded)
+    case = (
+        check_scr_case(loaded)
+        if loaded.risks and not loaded.market.scenarios
+        else check_claims_case(loaded)
+        if loaded.claims
+        else load_case(loaded)
+    )
     memory = estimate_memory(case)
     tell(case.doubts)
+    tell_checks(case.checks)
     if as_json:
         files = case.read("inputs/files").to_dict("records")
         print_json({"inputs": files, "doubts": list(dict.fromkeys(map(str, case.doubts))), "memory_bytes": memory})
@@ -52,8 +59,7 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
         [
             *case_parts.inputs(case),
             *case_parts.book_totals(case),
-            *market_parts.rate_parameters(case),
-            *market_parts.equity_parameters(case),
+            *market_parts.parameters(case),
         ]
     )
     say(

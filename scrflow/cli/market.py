@@ -9,18 +9,27 @@ import typer
 
 from scrflow._errors import InputError
 from scrflow.cli import options as o
-from scrflow.cli.output import print_json, print_sheets, tell, tell_summary, write_table
+from scrflow.cli.output import print_json, print_sheets, tell, tell_checks, write_table
 from scrflow.report.parts import Sheet
 
 
 class Series(StrEnum):
     rates = "rates"
     equity = "equity"
+    swaptions = "swaptions"
+
+
+class ShockedCurve(StrEnum):
+    interest_up = "interest_up"
+    interest_down = "interest_down"
+
+
+_NOT_THE_MARKET = ("book", "risks", "external", "capital", "claims", "project", "simulation")
 
 
 def calibrate(
-    series: Annotated[Series, typer.Argument(metavar="rates|equity")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The history.")],
+    series: Annotated[Series, typer.Argument(metavar="rates|equity|swaptions")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The history, or for swaptions the configuration.")],
     column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
     unit: Annotated[
         str | None,
@@ -42,7 +51,12 @@ def calibrate(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Fit CIR or Heston-Nandi GARCH to a history by maximum likelihood."""
+    """Fit CIR or Heston-Nandi GARCH to a history, or a rate model to swaption volatilities."""
+    if series is Series.swaptions:
+        if any(flag is not None for flag in (column, unit, start, end, shift)):
+            raise InputError("calibrate swaptions takes its settings from the configuration, and from --set.")
+        _calibrate_swaptions(file, settings or [], as_json)
+        return
     from scrflow.case.calibration import calibrate_equity, calibrate_rates
     from scrflow.case.tables import MemoryTables
     from scrflow.config.loading import apply_setting, checked
@@ -70,31 +84,54 @@ def calibrate(
     stage, doubts = f"calibrate_{series}", [*history.doubts, *result.doubts]
     case = MemoryTables(
         Config(name=file.name[:200] or "history", valuation_date=dt.date.today()),
-        {f"{stage}/{name}": table for name, table in result.tables().items()},
+        {f"{stage}/{name}": table for name, table in result.tables.items()},
     )
     tell(doubts)
+    checks = tell_checks(result.checks)
     if as_json:
         print_json(
             market_parts.calibration_summary(case, stage)
-            | {"history": history.summary, "warnings": list(map(str, doubts))}
+            | {"history": history.summary, "warnings": list(map(str, doubts)), "checks": checks}
         )
     else:
         print(history.summary)
-        print_sheets([*market_parts.rate_parameters(case), *market_parts.equity_parameters(case)])
+        print_sheets(market_parts.parameters(case))
+
+
+def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> None:
+    from scrflow.case.preflight import load_case
+    from scrflow.config.loading import load_config
+    from scrflow.config.market import MarketSection
+    from scrflow.config.schema import required
+    from scrflow.report import market_parts
+
+    loaded = load_config(config, settings, (*_NOT_THE_MARKET, "products", "assets", "standard_formula"))
+    rates = required(loaded.market.rates, "market.rates")
+    required(rates.swaptions, "market.rates.swaptions")
+    case = load_case(loaded.model_copy(update={"market": MarketSection(curve=loaded.market.curve, rates=rates)}))
+    tell(case.doubts)
+    checks = tell_checks(case.checks)
+    if as_json:
+        summary = market_parts.calibration_summary(case, "calibrate_swaptions")
+        quotes = case.read("calibrate_swaptions/fitted").to_dict("records")
+        print_json(summary | {"swaptions": quotes, "warnings": list(map(str, case.doubts)), "checks": checks})
+    else:
+        print_sheets([*market_parts.parameters(case), market_parts.swaption_gaps(case)])
 
 
 def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Print the risk-free curve in use: annually compounded spot rates."""
-    from scrflow.case.calibration import calibrate_rates, rates_of
+    from scrflow.case.calibration import calibrate_rates
     from scrflow.case.curve import curve_doubts, curve_of
     from scrflow.case.inputs import Inputs, read_curve_into, staleness
+    from scrflow.case.market import rates_from
     from scrflow.case.tables import MemoryTables
     from scrflow.config.loading import load_config
     from scrflow.config.schema import required
     from scrflow.inputs.history import read_rates
     from scrflow.market.curve import yearly_maturities
 
-    loaded, inputs, maturities = load_config(config, settings or []), Inputs(), yearly_maturities()
+    loaded, inputs, maturities = load_config(config, settings or [], ["risks"]), Inputs(), yearly_maturities()
     if loaded.market.curve or not loaded.market.rates:
         read_curve_into(loaded, inputs)
         inputs.stop_on_errors()
@@ -114,7 +151,7 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
         spot = dict(
             zip(
                 maturities,
-                rates_of(result.parameters).bond_price(maturities) ** (-1 / maturities) - 1,
+                rates_from(result.tables["parameters"]).bond_price(maturities) ** (-1 / maturities) - 1,
                 strict=True,
             )
         )
@@ -151,29 +188,26 @@ def scenarios(
         int, typer.Option(min=1, max=10_000_000, help="Antithetic pairs; there are twice as many paths.")
     ] = 500,
     years: Annotated[int, typer.Option(min=1, max=130)] = 50,
-    maturities: Annotated[str, typer.Option(help="The spot rates to include, in years.")] = "1,5,10,20",
+    maturities: Annotated[
+        str | None,
+        typer.Option(help="The spot rates to include, in years. Default: 1,5,10,20 and those that the book needs."),
+    ] = None,
+    monthly: Annotated[bool, typer.Option("--monthly", help="A row for each month, and not each year.")] = False,
+    curve: Annotated[ShockedCurve | None, typer.Option(help="On one of the standard formula's curves.")] = None,
     settings: o.Settings = None,
 ) -> None:
-    """Export risk-neutral scenarios: deflator, equity index and spot rates by path and year."""
-    from scrflow.case.calibration import market_of
-    from scrflow.case.curve import curve_doubts
-    from scrflow.case.preflight import load_case
-    from scrflow.case.scenario_set import martingale_checks, scenario_rows
+    """Export risk-neutral scenarios: deflator, indices and spot rates by path and date."""
+    from scrflow.case.export import export
     from scrflow.config.loading import load_config
-    from scrflow.config.schema import required
-    from scrflow.market.streams import Stream
 
     try:
-        terms = [float(text) for text in maturities.split(",")]
+        terms = [float(text) for text in maturities.split(",")] if maturities is not None else []
     except ValueError:
         terms = [0]
     if not all(0 < term <= 150 for term in terms):
         raise InputError(f"--maturities '{maturities}' must be years from above 0 to 150, such as 1,5,10.")
-    loaded = load_config(config, settings or [])
-    required(loaded.market.rates, "market.rates"), required(loaded.market.equity, "market.equity")
-    case = load_case(loaded.model_copy(update={"book": None, "assets": None, "external": None}))
-    market, stream = market_of(case), Stream(loaded.seed, "export")
-    tell([*case.doubts, *curve_doubts(market.curve, years + max(terms))])
-    _, checks = martingale_checks(market, years, stream)
-    tell_summary({"checks": [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]})
-    write_table(scenario_rows(market, pairs, years, terms, stream), out)
+    loaded = load_config(config, settings or [], _NOT_THE_MARKET)
+    result = export(loaded, pairs, years, 12 if monthly else 1, terms, curve and curve.value)
+    tell(result.doubts)
+    tell_checks(result.checks)
+    write_table(result.rows, out)

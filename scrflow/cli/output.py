@@ -44,6 +44,13 @@ def tell(doubts: Iterable[Doubt]) -> None:
     )
 
 
+def tell_checks(checks: Iterable[tuple[str, bool, str]]) -> list[dict[str, Any]]:
+    """Those that failed. It returns them all, as a summary lists them."""
+    listed = [{"name": name, "passed": passed, "detail": detail} for name, passed, detail in checks]
+    tell_summary({"checks": listed})
+    return listed
+
+
 def tell_summary(summary: Mapping[str, Any]) -> None:
     for note in summary.get("notes", ()):
         say(f"Note: {note}", "dim")

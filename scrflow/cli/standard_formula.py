@@ -7,7 +7,7 @@ import typer
 
 from scrflow._errors import DataNote
 from scrflow.cli import options as o
-from scrflow.cli.output import print_json, print_sheets, tell
+from scrflow.cli.output import print_json, print_sheets, tell, tell_checks
 
 
 class RegimeChoice(StrEnum):
@@ -30,6 +30,7 @@ def standard_formula(
     from scrflow.case.grouping import with_representatives
     from scrflow.case.model import model_of
     from scrflow.case.preflight import load_case, require_model
+    from scrflow.case.scenario_file import examine_file, shocked_file_checks
     from scrflow.config.loading import load_config
     from scrflow.config.schema import required
     from scrflow.report import standard_formula_parts as parts
@@ -44,10 +45,15 @@ def standard_formula(
     result = formula.standard_formula(case, threads=threads)
     case.frames |= {f"standard_formula/{name}": table for name, table in result.tables.items()}
     doubts = [*case.doubts, *result.doubts]
+    if loaded.market.scenarios and (model := formula.prepare(case, formula.regimes_of(loaded)[0])[0].position.model):
+        found, limits = examine_file(case, model)
+        case.checks += [*found, *shocked_file_checks(model)]
+        doubts += limits
+    checks = tell_checks(case.checks)
     if as_json:
         print_json(
             parts.summary(case)
-            | {"warnings": list(dict.fromkeys(str(d) for d in doubts if not isinstance(d, DataNote)))}
+            | {"warnings": list(dict.fromkeys(str(d) for d in doubts if not isinstance(d, DataNote))), "checks": checks}
         )
     else:
         print_sheets([*parts.modules(case), *parts.balance_sheet(case)])

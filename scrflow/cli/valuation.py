@@ -9,7 +9,7 @@ import typer
 
 from scrflow._errors import InputError
 from scrflow.cli import options as o
-from scrflow.cli.output import print_json, print_sheets, tell, write_table
+from scrflow.cli.output import print_json, print_sheets, tell, tell_checks, write_table
 from scrflow.report.parts import Sheet
 
 
@@ -18,7 +18,9 @@ def value(
     shocks: o.Shocks = None,
     pairs: Annotated[
         int | None,
-        typer.Option(min=2, max=100_000_000, help="Antithetic pairs. Default: 10,000, or 256 for each of --points."),
+        typer.Option(
+            min=2, max=100_000_000, help="Antithetic pairs. Default: 10,000, 256 for each of --points, or a file's."
+        ),
     ] = None,
     trace: Annotated[
         str | None,
@@ -45,9 +47,11 @@ def value(
     from scrflow.case.model import check_shocks, model_doubts, model_of
     from scrflow.case.points import read_points
     from scrflow.case.preflight import load_case, require_model
+    from scrflow.case.scenario_file import examine_file
     from scrflow.case.trace import trace_policy
     from scrflow.case.valuation import value_one
     from scrflow.config.loading import load_config
+    from scrflow.market.imported import ScenarioFile
     from scrflow.market.streams import Stream
     from scrflow.report.book_parts import segment_sheets, trace_sheet
     from scrflow.valuation.nested import value_scenarios
@@ -67,16 +71,22 @@ def value(
     moves = dict.fromkeys(loaded.risks, 0.0) | given
     stream = Stream(loaded.seed, "value")
     model = whole = model_of(case, list(moves))
-    check_shocks(given, "--shock")
+    check_shocks(given, "--shock", model.market)
     if trace is None:
         case.doubts += with_representatives(case, whole, threads)
         model = model_of(case, list(moves))
-    tell([*case.doubts, *model_doubts(model)])
+    found, limits = examine_file(case, model)
+    tell([*case.doubts, *model_doubts(model), *limits])
+    checks = tell_checks([*case.checks, *found])
+    if isinstance(model.market, ScenarioFile):
+        pairs = min(pairs or model.market.pairs, model.market.pairs)
+        if path > 2 * model.market.pairs:
+            raise InputError(f"--path {path}: the scenario file has {2 * model.market.pairs:,} paths.")
     row = np.array([list(moves.values())])
     if points:
         table = read_points(points, model.factors)
         for extreme in (table.shocks.min(axis=0), table.shocks.max(axis=0)):
-            check_shocks(dict(zip(model.factors, extreme, strict=True)), str(points))
+            check_shocks(dict(zip(model.factors, extreme, strict=True)), str(points), model.market)
         values = value_scenarios(model, table.shocks, pairs or 256, stream, threads=threads)
         result = table.with_columns(value=values.value, standard_error=values.standard_error)
         tell(table.doubts)
@@ -110,6 +120,7 @@ def value(
                     "pairs": values.pairs[0],
                     "shocks": moves,
                     "components": parts,
+                    "checks": checks,
                     **({} if segments is None else {"segments": segments.to_dict("records")}),
                 }
             )

@@ -21,15 +21,18 @@ from scrflow.inputs.text import decode, read_bytes
 M = TypeVar("M", bound=BaseModel)
 
 
-def load_config(path: Path, settings: Sequence[str] = ()) -> Config:
-    """``settings`` are KEY=VALUE, with a dotted key and a TOML value. File names come back absolute."""
-    config, doubts = read_config(path, settings)
+def load_config(path: Path, settings: Sequence[str] = (), unused: Sequence[str] = ()) -> Config:
+    """``settings`` are KEY=VALUE, with a dotted key and a TOML value. File names come back absolute.
+
+    The ``unused`` sections are neither checked nor kept.
+    """
+    config, doubts = read_config(path, settings, unused)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=1)
     return config
 
 
-def read_config(path: Path, settings: Sequence[str]) -> tuple[Config, list[Doubt]]:
+def read_config(path: Path, settings: Sequence[str], unused: Sequence[str] = ()) -> tuple[Config, list[Doubt]]:
     """As ``load_config``, but it returns its doubts about the file."""
     path = path / "run.toml" if path.is_dir() else path
     findings = Findings(str(path))
@@ -40,7 +43,7 @@ def read_config(path: Path, settings: Sequence[str]) -> tuple[Config, list[Doubt
         raise findings.refuse(f"this is not valid TOML: {error}.{_hint(text, str(error))}") from None
     for setting in settings:
         apply_setting(document, setting)
-    config = checked(Config, document, findings)
+    config = checked(Config, {key: part for key, part in document.items() if key not in unused}, findings)
     # An encoding matters only if some value is not ASCII.
     doubts = [] if str(document).isascii() else findings.doubts
     return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date)), doubts

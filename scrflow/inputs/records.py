@@ -119,12 +119,14 @@ def _maps(source: RecordSource, names: Sequence[str]) -> dict[str, ColumnMap]:
     return maps
 
 
-def read_records(source: RecordSource, fields: Sequence[FieldSpec], others: Sequence[str] = ()) -> Records:
-    """``others`` are headers that the caller may read for itself."""
+def read_records(
+    source: RecordSource, fields: Sequence[FieldSpec], others: Sequence[str] = (), table: Table | None = None
+) -> Records:
+    """``others`` are headers that the caller may read for itself, and ``table`` the file if it has read it already."""
     maps = _maps(source, [field.name for field in fields])
     wanted = [spec.column for spec in maps.values() if spec.column]
     likely = [name for field in fields for name in (field.name, *field.alike)]
-    table = read_table(source, wanted, [*likely, *others])
+    table = table or read_table(source, wanted, [*likely, *others])
     taken = [table.get(name) for name in wanted]
     used = [*taken, *map(table.find, others)]
     by_name = {field.name: field for field in fields}

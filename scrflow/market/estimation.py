@@ -1,7 +1,7 @@
 """Maximum likelihood with bounds, fixed parameters and standard errors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
@@ -19,10 +19,17 @@ _RESTARTS = 8
 
 @dataclass(frozen=True)
 class Parameter:
+    """An estimate on a bound is absurd, unless the model still makes sense there."""
+
     name: str
     scale: float
     low: float
     high: float
+    may_be_lowest: bool = False
+    may_be_highest: bool = False
+
+    def is_absurd(self, at_low: bool, at_high: bool) -> bool:
+        return (at_low and not self.may_be_lowest) or (at_high and not self.may_be_highest)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Fit:
     observations: int
     converged: bool
     doubts: tuple[Doubt, ...] = ()
+    absurd: Mapping[str, float] = field(default_factory=dict)
 
 
 def maximise(
@@ -88,7 +96,8 @@ def maximise(
         cause = "the likelihood is flat in some direction" if settled else "the likelihood was still rising"
         doubts.append(ConvergenceWarning(f"The {subject} fit did not converge: {cause}."))
     names = tuple(p.name for p in free)
-    return Fit(estimates, standard_errors, names, -objective(x), observations, converged, tuple(doubts))
+    absurd = {p.name: estimates[p.name] for p, *ends in zip(free, at_low, at_high, strict=True) if p.is_absurd(*ends)}
+    return Fit(estimates, standard_errors, names, -objective(x), observations, converged, tuple(doubts), absurd)
 
 
 def _climb(objective: _Objective, points: list[Floats], low: Floats, high: Floats) -> tuple[Floats, bool]:

@@ -1,125 +1,162 @@
-"""The joint model of rates and equity, and its simulation in antithetic pairs."""
+"""The joint model of rates, equity and property, and its simulation in antithetic pairs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scrflow._records import Floats
+from scrflow._records import Floats, ScalarOrEach
 from scrflow.market import kernel
 from scrflow.market.curve import Curve
 from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.equity.lognormal import Lognormal
+from scrflow.market.equity.model import EquityModel
+from scrflow.market.grid import Grid
+from scrflow.market.normals import draw_normals
+from scrflow.market.paths import Market, MarketMove, Paths
 from scrflow.market.rates.cir import Cir
+from scrflow.market.rates.model import RateModel, State
+from scrflow.market.rates.swaptions import Swaptions
 from scrflow.market.streams import Pairs
 
-
-@dataclass(frozen=True)
-class Dynamics:
-    """The processes under one measure. ``level`` and ``volatility_scale`` may differ by pair."""
-
-    speed: float
-    level: ArrayLike
-    rate_volatility: float
-    equity: HestonNandi
-    correlation: float
-    volatility_scale: ArrayLike = 1.0
+_UNMOVED = MarketMove()
+_WITHIN_A_MONTH = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 
 
 @dataclass(frozen=True)
-class Periods:
-    """Each step's totals, (steps, 2n): the n paths first, then their n antithetic twins."""
+class MarketModel(Market):
+    """With a ``curve``, a deterministic rate φ(t) is added, which makes the model reprice that curve exactly.
 
-    factor: Floats
-    variance: Floats
-    factor_integral: Floats
-    excess_return: Floats
-
-
-@dataclass(frozen=True)
-class Market:
-    """With a ``curve``, r = x + φ(t), and φ makes the model reprice that curve exactly.
-
-    ``variance`` is today's daily equity variance; None starts from the stationary one.
-    ``implied_volatility`` replaces the long-run risk-neutral volatility of equity.
+    ``correlation`` is between equity and the ten-year rate. Property, whose ``dividend_yield`` is its rent, has
+    ``property_correlation`` with equity, and is tied to rates through that alone.
     """
 
-    rates: Cir
-    equity: HestonNandi
+    rates: RateModel
+    equity: EquityModel
     correlation: float = 0.0
     curve: Curve | None = None
-    variance: float | None = None
-    implied_volatility: float | None = None
-
-    def real_world(self) -> Dynamics:
-        rates = self.rates
-        return Dynamics(rates.speed, rates.long_factor, rates.volatility, self.equity, self.correlation)
-
-    def risk_neutral(self, long_factor: ArrayLike | None = None, volatility_scale: ArrayLike = 1.0) -> Dynamics:
-        rates = self.rates
-        level = rates.neutral_level(rates.long_factor if long_factor is None else long_factor)
-        equity = self.neutral_equity
-        return Dynamics(rates.neutral_speed, level, rates.volatility, equity, self.correlation, volatility_scale)
+    buildings: Lognormal | None = None
+    property_correlation: float = 0.0
+    is_quoted: bool = False
+    """The user has given swaption volatilities, against which it is tested."""
 
     @property
-    def neutral_equity(self) -> HestonNandi:
-        equity = self.equity.risk_neutral()
-        return equity if self.implied_volatility is None else equity.with_volatility(self.implied_volatility)
+    def dividend_yield(self) -> float:  # type: ignore[override]
+        return self.equity.dividend_yield
 
-    def opening_variance(self, equity: HestonNandi) -> float:
-        return equity.stationary_variance if self.variance is None else self.variance
+    @property
+    def rental_yield(self) -> float:  # type: ignore[override]
+        return self.buildings.dividend_yield if self.buildings else 0.0
 
-    def extension(self, time: ArrayLike) -> Floats:
-        """∫(r − x) from the valuation date to ``time``: the deterministic part of the rate."""
-        constant = -self.rates.shift * np.asarray(time, np.float64)
+    @property
+    def has_property(self) -> bool:
+        return self.buildings is not None
+
+    def _extension(self, time: ArrayLike) -> Floats:
+        """∫φ from the valuation date to ``time``."""
         if self.curve is None:
-            return constant
-        return constant + np.log(self.rates.bond_price(time) / self.curve.discount(time))
+            return np.zeros(np.shape(time))
+        return self.rates.log_price(time, self.rates.opening, -np.log(self.curve.discount(time)))
 
-    def bond_price(self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike) -> Floats:
-        """The price at ``time`` of 1 paid ``maturity`` years later, given the factor and its long level."""
-        return np.asarray(np.exp(self.log_bond_price(time, maturity, factor, long_factor)))
-
-    def log_bond_price(self, time: ArrayLike, maturity: ArrayLike, factor: ArrayLike, long_factor: ArrayLike) -> Floats:
-        level, slope = self.rates.bond_loadings(maturity)
-        deterministic = self.extension(np.add(time, maturity)) - self.extension(time)
-        return np.asarray(-deterministic - level * np.asarray(long_factor) - slope * np.asarray(factor))
+    def log_bond_price(self, time: ArrayLike, maturity: ArrayLike, state: State) -> Floats:
+        return self.rates.log_price(maturity, state, self._extension(time) - self._extension(np.add(time, maturity)))
 
     def discount(self, maturity: ArrayLike) -> Floats:
-        return self.bond_price(0.0, maturity, self.rates.factor, self.rates.long_factor)
+        return self.rates.bond_price(maturity) if self.curve is None else self.curve.discount(maturity)
 
+    def on_curve(self, curve: Curve) -> Self:
+        return replace(self, curve=curve)
 
-def daily_coefficients(dynamics: Dynamics, pairs: int) -> Floats:
-    """The kernel's coefficients, (COEFFICIENTS, pairs)."""
-    step, equity = 1 / kernel.STEPS_PER_YEAR, dynamics.equity
-    speed, scale = dynamics.speed, np.asarray(dynamics.volatility_scale, np.float64)
-    rows = np.empty((kernel.COEFFICIENTS, pairs))
-    # These two give a step the exact conditional mean, and the exact variance at the long level.
-    rows[kernel.PULL] = -math.expm1(-speed * step)
-    rows[kernel.RATE_SD] = dynamics.rate_volatility * math.sqrt(-math.expm1(-2 * speed * step) / (2 * speed))
-    rows[kernel.LEVEL] = dynamics.level
-    # Scaling so multiplies every day's volatility and leaves the persistence alone.
-    rows[kernel.OMEGA] = equity.omega * scale**2
-    rows[kernel.ALPHA] = equity.alpha * scale**2
-    rows[kernel.GAMMA] = equity.gamma / np.maximum(scale, 1e-6)
-    rows[kernel.BETA] = equity.beta
-    rows[kernel.PREMIUM] = equity.risk_premium
-    rows[kernel.RHO] = dynamics.correlation
-    rows[kernel.RHO_REST] = math.sqrt(1 - dynamics.correlation**2)
-    return rows
+    def swaption_volatilities(self, expiries: ArrayLike, tenors: ArrayLike) -> Floats:
+        swaptions = Swaptions.on(self.discount, expiries, tenors)
+        return swaptions.volatilities(self.rates.swaption_prices(swaptions))
 
+    def rate_variance(self, expiry: float) -> tuple[float, Floats]:
+        """As an equity model asks for it. The expiry is a whole number of months."""
+        time = (np.arange(round(12 * expiry))[:, None] + _WITHIN_A_MONTH) / 12
+        variance, covariance = self.rates.bond_risk(time, expiry - time)
+        return float(variance.mean() * expiry), 2 * self.correlation * covariance.mean(axis=1) / 12
 
-def simulate(
-    dynamics: Dynamics, pairs: Pairs, years: int, factor: ArrayLike, variance: ArrayLike, steps_per_year: int = 1
-) -> Periods:
-    """Step daily from ``factor`` and ``variance``, each a scalar or one value a path, (2n,)."""
-    n = len(pairs)
-    start = np.empty((2, 2 * n))
-    start[kernel.FACTOR], start[kernel.VARIANCE] = factor, variance
-    steps = years * steps_per_year
-    out = np.empty((kernel.STATES, steps, 2, n))
-    coefficients = daily_coefficients(dynamics, n).astype(np.float32)
-    days = kernel.STEPS_PER_YEAR // steps_per_year
-    identities = (pairs.stream.key(), pairs.scenario, pairs.pair)
-    kernel.simulate_periods(*identities, coefficients, start.reshape(2, 2, n), days, out)
-    return Periods(*out.reshape(kernel.STATES, steps, 2 * n))
+    def equity_volatilities(self, expiries: Floats) -> Floats:
+        return self.equity.implied_volatilities(expiries, self.rate_variance)
+
+    def _simulate(
+        self, pairs: Pairs, grid: Grid, rates: State, variance: Any, move: MarketMove = _UNMOVED, neutral: bool = True
+    ) -> tuple[Paths, Any]:
+        """From the states of ``rates`` and of equity. The latter comes back as it is at the end."""
+        equity = self.equity.risk_neutral() if neutral else self.equity
+        extension = np.diff(self._extension(grid.dates))
+        scale = move.equity_volatility
+        drift = None
+        if equity.drift is not None:
+            each_step = np.exp(equity.drift / grid.per_year * pairs.twice(move.equity_drift))
+            drift = np.broadcast_to(each_step, (grid.steps, 2 * len(pairs)))
+        buildings = None
+        if isinstance(self.rates, Cir) and isinstance(equity, HestonNandi) and not self.buildings:
+            # Both step daily, and one kernel draws for the two.
+            coefficients = equity.daily_coefficients(scale) | kernel.correlated(self.correlation)
+            state, cash, days = self.rates.with_equity(pairs, rates, grid, extension, neutral, coefficients, variance)
+            growth = np.exp(days[kernel.EXCESS_SUM])
+            growth *= cash if drift is None else drift
+            variance = days[kernel.VARIANCE, -1] if grid.steps else variance
+        else:
+            steps = self.rates.simulate(pairs, rates, grid, extension, self.correlation, neutral)
+            state, cash = steps.state, steps.cash
+            expected = cash if drift is None else drift
+            growth, variance = equity.simulate(pairs.child("equity"), steps.partner, variance, grid, scale, expected)
+            if self.buildings:
+                own = math.sqrt(1 - self.property_correlation**2) * draw_normals(pairs.child("property"), grid.steps)
+                index = self.buildings.risk_neutral() if neutral else self.buildings
+                noise = self.property_correlation * steps.partner + own
+                buildings, _ = index.simulate(pairs, noise, None, grid, 1.0, cash)
+        paths = Paths(self, state, cash, growth, buildings, drift, start=grid.years.start, steps_per_year=grid.per_year)
+        return paths, variance
+
+    def real_world_paths(self, pairs: Pairs, years: int, steps_per_year: int = 1) -> Paths:
+        grid = Grid(range(years), steps_per_year)
+        return self._simulate(pairs, grid, self.rates.opening, self.equity.opening(), neutral=False)[0]
+
+    def opening_paths(
+        self, pairs: Pairs, years: int, steps_per_year: int = 1, from_year_one: MarketMove | None = None
+    ) -> Paths:
+        opening = (self.rates.opening, self.equity.risk_neutral().opening())
+        if from_year_one is None:
+            return self._simulate(pairs, Grid(range(years), steps_per_year), *opening)[0]
+        first, variance = self._simulate(pairs.child("first-year"), Grid(range(1), steps_per_year), *opening)
+        closing = tuple(each[-1] for each in first.state)
+        rates = self.rates.shocked(closing, *map(pairs.twice, (from_year_one.short_rate, from_year_one.long_rate)))
+        later, _ = self._simulate(pairs, Grid(range(1, years), steps_per_year), rates, variance, from_year_one)
+        return first.then(later)
+
+    def at_shock_date(self, move: MarketMove, date: int) -> tuple[State, ScalarOrEach]:
+        state = self.rates.shocked(self.rates.opening, move.short_rate, move.long_rate)
+        return state, np.exp(self.rates.first_year_surprise(state)) / self.discount(1.0) if date else 1.0
+
+    def shocked_paths(self, move: MarketMove, date: int, pairs: Pairs, years: int, steps_per_year: int) -> Paths:
+        each_pair, earned = self.at_shock_date(move, date)
+        rates = tuple(map(pairs.twice, each_pair))
+        variance = self.equity.risk_neutral().opening(pairs.twice(move.equity_volatility), is_today=not date)
+        paths, _ = self._simulate(pairs, Grid(range(date, years), steps_per_year), rates, variance, move)
+        equity, buildings = (None if x is None else pairs.twice(x) for x in (move.equity, move.property))
+        if date:
+            return self._even_first_year(rates, pairs.twice(earned), equity, buildings, steps_per_year).then(paths)
+        unmoved = pairs.twice(1.0)
+        equity_jump = unmoved if equity is None else equity
+        return replace(paths, equity_jump=equity_jump, property_jump=unmoved if buildings is None else buildings)
+
+    def _even_first_year(
+        self, closing: State, earned: Floats, equity: Floats | None, buildings: Floats | None, steps: int
+    ) -> Paths:
+        """The shocks fix only the year's end, so the market moves there evenly. What has no shock earns as cash."""
+        dates = np.arange(steps + 1)[:, None] / steps
+        expected = self.discount(dates[:-1]) / self.discount(dates[1:])
+        cash = expected * (earned * self.discount(1.0)) ** (1 / steps)
+        state = tuple(np.broadcast_to(x, (steps + 1, len(earned))) for x in self.rates.on_the_way(closing, dates))
+
+        def evenly(growth: Floats) -> Floats:
+            return np.tile(growth ** (1 / steps), (steps, 1))
+
+        shares = cash if equity is None else evenly(equity)
+        return Paths(self, state, cash, shares, None if buildings is None else evenly(buildings), steps_per_year=steps)

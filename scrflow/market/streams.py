@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from scrflow._records import Integers
+from scrflow._records import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,14 @@ class Pairs:
 
     def child(self, name: str) -> "Pairs":
         return Pairs(self.stream.child(name), self.scenario, self.pair)
+
+    def identities(self) -> tuple[NDArray[np.uint64], Integers, Integers]:
+        """What a kernel seeds its generators from."""
+        return self.stream.key(), self.scenario, self.pair
+
+    def twice(self, value: ArrayLike) -> Floats:
+        """(2n,): a scalar or one value a pair, for the paths and then for their twins."""
+        return np.tile(np.broadcast_to(np.asarray(value, np.float64), len(self)), 2)
 
     def __len__(self) -> int:
         return len(self.pair)

@@ -132,8 +132,16 @@ class OwnProduct(Product):
     def without_discretion(self) -> Self | None:
         return self._under(self.discretion_off)
 
+    @property
+    def _sees_the_market(self) -> bool:
+        return any(map(self.definition.mentions, ("growth", "fund_return", ".cash", "market_rate")))
+
+    @property
+    def may_guarantee(self) -> bool:
+        return self._sees_the_market and self.guarantees_off != {}
+
     def doubts(self, name: str) -> list[Doubt]:
-        if not any(map(self.definition.mentions, ("growth", "fund_return", ".cash", "market_rate"))):
+        if not self._sees_the_market:
             return []
         unsplit = {"guarantees_off": "cost of guarantees", "discretion_off": "future discretionary benefits"}
         return [
@@ -153,4 +161,6 @@ class OwnProduct(Product):
         return super().half_growth(growth) if self.definition.mentions("half_growth") else np.zeros((1, 1))
 
     def _watched_maturity(self) -> float | None:
-        return MARKET_RATE_MATURITY if self.definition.mentions("market_rate") else None
+        """Until its file has been read, it may look."""
+        definition = getattr(self, "_definition", None)
+        return MARKET_RATE_MATURITY if definition is None or definition.mentions("market_rate") else None

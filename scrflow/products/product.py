@@ -136,6 +136,10 @@ class Product(Record):
         """The same contract with no financial guarantee; None if it has none."""
         return None
 
+    @property
+    def may_guarantee(self) -> bool:
+        return self.without_guarantees() is not None
+
     def without_discretion(self) -> Self | None:
         """The same contract paying only what is guaranteed; None if it never pays more."""
         return None
@@ -166,6 +170,11 @@ class Product(Record):
     def _watched_maturity(self) -> float | None:
         lapse = self.dynamic_lapse
         return lapse.maturity if lapse and lapse.driver == "rate_gap" else None
+
+    def maturities(self, steps_per_year: int) -> list[float]:
+        """Of the bonds whose prices its economy needs."""
+        wanted = (self.bond_duration, self.bond_duration - 1 / steps_per_year, self._watched_maturity() or 0.0)
+        return [maturity for maturity in wanted if maturity > 0]
 
     def economy(self, paths: Paths) -> Economy:
         share = self.equity_share

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.market.paths import Paths, accumulate
-from scrflow.market.scenarios import Market, simulate
+from scrflow.market.paths import accumulate
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import Economy
 from scrflow.products.product import Product
@@ -21,20 +21,10 @@ Economies = Callable[[Product], Economy]
 """One block of paths, as each product's fund sees it."""
 
 
-def main_model(market: Market, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
-    opening = (market.rates.factor, market.opening_variance(market.equity))
+def main_model(market: MarketModel, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
     # The twins are dropped: ruin probabilities need independent paths.
-    simulated = simulate(market.real_world(), Pairs.first(stream, paths), years, *opening, steps_per_year)
-    dates = np.arange(years * steps_per_year + 1) / steps_per_year
-    cash = np.exp(simulated.factor_integral[:, :paths] + np.diff(market.extension(dates))[:, None])
-    surprise = np.exp(simulated.excess_return[:, :paths])
-    drift = market.equity.drift
-    equity = surprise * (cash if drift is None else np.exp(drift / steps_per_year))
-    factor = np.vstack([np.full(paths, market.rates.factor), simulated.factor[:, :paths]])
-    level = np.full_like(factor, market.rates.long_factor)
-    return lambda product: product.economy(
-        Paths(market, factor, level, cash, equity, surprise, steps_per_year=steps_per_year)
-    )
+    independent = market.real_world_paths(Pairs.first(stream, paths), years, steps_per_year).first(paths)
+    return lambda product: product.economy(independent)
 
 
 def lognormal_indices(indices: Indices, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
@@ -89,7 +79,7 @@ def price_index(inflation: Inflation, years: int, steps_per_year: int, paths: in
     return accumulate(np.repeat(each_step, steps_per_year, axis=0))[:-1]
 
 
-def capital_fund(holdings: Holdings | None, market: Market | None) -> Product:
+def capital_fund(holdings: Holdings | None, market: MarketModel | None) -> Product:
     """The free capital is a fund like any other: the holdings' mix, with property as equity; else cash."""
     if not holdings or (total := holdings.value.sum()) <= 0:
         return UnitLinked()

@@ -8,7 +8,7 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
-from scrflow.market.scenarios import Market
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from scrflow.products.accounts import CashFlows, Economy, Ledger, PolicyValues
 from scrflow.products.decrements import Experience, Numbers
@@ -42,7 +42,7 @@ class Study:
     """``capital_fund`` says how the free capital is invested."""
 
     vintages: tuple[Vintage, ...]
-    market: Market | None
+    market: MarketModel | None
     capital_fund: Product
     settings: Settings
     years: int

@@ -2,31 +2,49 @@
 
 from typing import Any
 
+import numpy as np
+
+from scrflow.case.market import EQUITY_MODELS, RATE_MODELS, model_name
 from scrflow.case.tables import Tables, lookup
 from scrflow.market.diagnostics import against_the_normal
 from scrflow.report.parts import BLUE, GREY, ORANGE, Chart, Format, Part, Sheet, panels, rows_of
 
+CALIBRATIONS = ("calibrate_rates", "calibrate_swaptions", "calibrate_equity", "calibrate_options")
 
-def _parameters(run: Tables, stage: str, title: str) -> list[Sheet]:
+
+def _how_it_fits(run: Tables, stage: str) -> str:
+    if not run.has(f"{stage}/fit"):
+        return ""
+    fit = run.read(f"{stage}/fit").iloc[0]
+    ending = "converged" if fit["converged"] else "NOT converged"
+    if "log_likelihood" in fit:
+        return f"Log-likelihood {fit['log_likelihood']:,.3f} on {fit['observations']:,} observations; {ending}."
+    return (
+        f"Root mean square error {1e4 * fit['rms_error']:.2f} bp on {fit['observations']:,} swaptions; {ending}. "
+        "Quotes are no sample, so the estimates have no standard errors."
+    )
+
+
+def _parameters(run: Tables, stage: str) -> list[Sheet]:
     if not run.has(f"{stage}/parameters"):
         return []
-    note = ""
-    if run.has(f"{stage}/fit"):
-        fit = run.read(f"{stage}/fit").iloc[0]
-        note = (
-            f"Log-likelihood {fit['log_likelihood']:,.3f} on {fit['observations']:,} observations; "
-            f"{'converged' if fit['converged'] else 'NOT converged'}."
-        )
-    rows = rows_of(run.read(f"{stage}/parameters"), "parameter", "value", "standard_error", "origin")
-    return [
-        Sheet(
-            stage,
-            title,
-            rows,
-            {"Parameter": "text", "Value": "number", "Standard error": "number", "Origin": "text"},
-            note,
-        )
-    ]
+    if stage == "calibrate_options":
+        fitted = run.read(f"{stage}/fitted")
+        layout: dict[str, Format] = {"Expiry": "number", "Quote": "percent", "Model": "percent"}
+        note = "At the money. The model's includes what moving rates add."
+        return [Sheet(stage, "Equity's implied volatility", rows_of(fitted, "expiry", "quote", "model"), layout, note)]
+    table = run.read(f"{stage}/parameters")
+    if stage == "calibrate_equity":
+        title = f"Equity ({EQUITY_MODELS[model_name(table, 'heston_nandi')].title})"
+    else:
+        title = f"Short rate ({RATE_MODELS[model_name(table, 'cir')].title})"
+    rows = rows_of(table, "parameter", "value", "standard_error", "origin")
+    columns: dict[str, Format] = {"Parameter": "text", "Value": "number", "Standard error": "number", "Origin": "text"}
+    return [Sheet(stage, title, rows, columns, _how_it_fits(run, stage))]
+
+
+def parameters(run: Tables) -> list[Sheet]:
+    return [sheet for stage in CALIBRATIONS for sheet in _parameters(run, stage)]
 
 
 def calibration_summary(run: Tables, stage: str) -> dict[str, Any]:
@@ -40,12 +58,36 @@ def calibration_summary(run: Tables, stage: str) -> dict[str, Any]:
     return summary | {str(name): value for name, value in fit.items()}
 
 
-def rate_parameters(run: Tables) -> list[Sheet]:
-    return _parameters(run, "calibrate_rates", "Short rate (CIR)")
+def _surface(table: Any, key: str, title: str, note: str) -> Sheet:
+    """``table`` has expiry, tenor and value, which is shown in basis points."""
+    grid = (1e4 * table.pivot(index="expiry", columns="tenor", values="value")).round(1)
+    columns: dict[str, Format] = {"Expiry": "number", **{f"{tenor:g} years": "number" for tenor in grid.columns}}
+    rows = [(expiry, *("" if np.isnan(x) else f"{x:z.1f}" for x in row)) for expiry, *row in grid.itertuples()]
+    return Sheet(key, title, rows, columns, note)
 
 
-def equity_parameters(run: Tables) -> list[Sheet]:
-    return _parameters(run, "calibrate_equity", "Equity (Heston-Nandi GARCH, daily)")
+def swaption_gaps(run: Tables) -> Sheet:
+    fitted = run.read("calibrate_swaptions/fitted")
+    gaps = fitted.assign(value=fitted["model"] - fitted["quote"])
+    note = "The model's normal volatility less the quote, in basis points, by the swap's tenor."
+    return _surface(gaps, "swaption_gaps", "Error of the swaption fit", note)
+
+
+def _swaption_chart(run: Tables) -> Chart:
+    fitted = run.read("calibrate_swaptions/fitted")
+    tenors = np.unique(fitted["tenor"])
+    shown = tenors[np.unique(np.linspace(0, len(tenors) - 1, 6).round().astype(int))]
+
+    def draw(figure: Any) -> None:
+        for axes, tenor in zip(panels(figure, len(shown), 6, sharey=True), shown, strict=True):
+            rows = fitted[fitted["tenor"] == tenor]
+            axes.plot(rows["expiry"], 1e4 * rows["quote"], "o", color=ORANGE, ms=4, label="quote")
+            axes.plot(rows["expiry"], 1e4 * rows["model"], ".-", color=BLUE, ms=3, label="model")
+            axes.set(title=f"{tenor:g}-year swap", xlabel="expiry in years", xlim=(0, None))
+        figure.axes[0].set(ylabel="normal volatility, bp", ylim=(0, 1.15e4 * fitted[["quote", "model"]].max().max()))
+        figure.axes[0].legend(loc="lower right")
+
+    return Chart("swaption_fit", "Fit to the swaptions", draw, "At the money, with annual fixed legs.", 2.7)
 
 
 def _fit_chart(run: Tables, stage: str, column: str, title: str) -> list[Chart]:
@@ -71,16 +113,55 @@ def _fit_chart(run: Tables, stage: str, column: str, title: str) -> list[Chart]:
     return [Chart(f"{stage}_fit", f"Fit to the {title.lower()}", draw, note, 2.7)]
 
 
+def calibration_of(run: Tables, stage: str) -> list[Part]:
+    """What one stage shows in the UI."""
+    fit = [swaption_gaps(run), _swaption_chart(run)] if stage == "calibrate_swaptions" else []
+    return [*_parameters(run, stage), *fit]
+
+
 def calibration(run: Tables) -> list[Part]:
     return [
-        *rate_parameters(run),
+        *_parameters(run, "calibrate_rates"),
         *_fit_chart(run, "calibrate_rates", "rate", "Rate history"),
-        *equity_parameters(run),
+        *(calibration_of(run, "calibrate_swaptions") if run.has("calibrate_swaptions/fitted") else ()),
+        *_parameters(run, "calibrate_equity"),
         *_fit_chart(run, "calibrate_equity", "volatility", "Filtered equity volatility"),
+        *_parameters(run, "calibrate_options"),
     ]
 
 
-def martingales(run: Tables) -> list[Sheet]:
+def tests(run: Tables) -> list[Sheet]:
+    return [*_martingales(run), *_option_prices(run)]
+
+
+def _option_prices(run: Tables) -> list[Sheet]:
+    if not run.has("scenario_checks/options"):
+        return []
+    table = run.read("scenario_checks/options")
+    quoted = table.dropna(subset="quote")
+    sheets = []
+    if not (unquoted := table[table["quote"].isna()]).empty:
+        note = "Normal, at the money, in basis points, by the swap's tenor. No quotes were given to test them against."
+        surface = unquoted.assign(value=unquoted["model"])
+        sheets.append(_surface(surface, "swaption_volatilities", "The model's swaption volatilities", note))
+    if not quoted.empty:
+        is_swaption = quoted["instrument"] == "swaption"
+        gap = (quoted["simulated"] - quoted["quote"]).abs().where(is_swaption)
+        diagonal = (quoted["expiry"] == quoted["tenor"]) & quoted["expiry"].isin([1, 5, 10, 20])
+        shown = quoted[~is_swaption | diagonal | (gap == gap.max())]
+        rows = [
+            (f"Swaption {expiry:g} × {tenor:g}", *(f"{1e4 * x:.1f} bp" for x in values))
+            if instrument == "swaption"
+            else (f"Equity option {expiry:g}", *(f"{x:.2%}" for x in values))
+            for instrument, expiry, tenor, *values in shown.itertuples(index=False)
+        ]
+        columns: dict[str, Format] = dict.fromkeys(("Quote", "Formula", "On the paths", "Standard error"), "number")
+        note = "Volatilities, by expiry and tenor in years. Of the swaptions, a few and the one that is missed most."
+        sheets.append(Sheet("market_consistency", "Market consistency", rows, {"Option": "text", **columns}, note))
+    return sheets
+
+
+def _martingales(run: Tables) -> list[Sheet]:
     table = run.read("scenario_checks/martingales")
     shown = table[table["year"].isin([1, 10, 20, 30, 50, table["year"].max()])]
     columns: dict[str, Format] = {
@@ -91,10 +172,10 @@ def martingales(run: Tables) -> list[Sheet]:
         "Expected": "number",
     }
     rows = [
-        (asset, year, *(f"{x:.6f}" for x in prices))
+        (asset.replace("_", " "), year, *(f"{x:.6f}" for x in prices))
         for asset, year, *prices in rows_of(shown, "asset", "year", "simulated", "standard_error", "expected")
     ]
-    note = "Discount factors against the curve, and discounted equity against 1."
+    note = "Discount factors against the curve, and each discounted index or fund of bonds against 1."
     return [Sheet("martingales", "Martingale tests", rows, columns, note)]
 
 
@@ -133,5 +214,5 @@ def scenarios(run: Tables) -> list[Part]:
             "The median, and the central 50%, 90% and 99% of the paths.",
             2.8,
         ),
-        *martingales(run),
+        *tests(run),
     ]

@@ -51,9 +51,9 @@ def summarise(run: Tables) -> dict[str, Any]:
         "reverse_stress": reverse,
         "risk_appetite": run.read("allocation/risk_appetite").to_dict("records")[0],
     }
-    for model in ("rates", "equity"):
-        if run.has(f"calibrate_{model}/parameters"):
-            figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(run, f"calibrate_{model}")
+    for model, stage in (("rates", "rates"), ("rates", "swaptions"), ("equity", "equity")):
+        if run.has(f"calibrate_{stage}/parameters"):
+            figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(run, f"calibrate_{stage}")
     if run.has("opening_value/batches"):
         figures["products"] = book_parts.by_product(run)[0].iloc[:-1].to_dict("index")
     if run.has("segments/results"):

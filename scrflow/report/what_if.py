@@ -12,6 +12,7 @@ from scrflow._errors import DataNote, DataWarning, Doubt, InputError, ModelWarni
 from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
 from scrflow.case.inputs import read_inputs
+from scrflow.case.market import market_of
 from scrflow.case.model import check_shocks
 from scrflow.case.position import combining, coverages_of, discount_of, own_funds_of, partial_model_of, result_of
 from scrflow.case.preflight import file_hash
@@ -71,7 +72,7 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         if factor not in named.factors:
             raise InputError(f"--shock: this run has no factor '{factor}'. {suggest(factor, named.factors)}")
     if not folder.config.external:
-        check_shocks(shocks, "--shock")
+        check_shocks(shocks, "--shock", market_of(folder))
     move, discount = np.array([shocks.get(factor, 0.0) for factor in named.factors]), discount_of(folder)
     scenarios = folder.read("real_world_scenarios/scenarios")[list(named.factors)].to_numpy()
     moved = after_move(

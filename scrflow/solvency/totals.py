@@ -110,7 +110,7 @@ def assess(
     shocked = revalue(model, formula.market_shocks(), formula.life_shocks, pairs, stream, threads, progress)
     unadjusted = shocked
     if curves and curves.is_adjusted and "risk_margin" not in formula.given.amounts:
-        basic = replace(model, market=replace(model.market, curve=curves.basic))
+        basic = replace(model, market=model.market.on_curve(curves.basic))
         unadjusted = revalue(basic, {}, formula.life_shocks, pairs, stream, threads)
 
     figures, amounts, discounted = opening

@@ -13,10 +13,8 @@ from scrflow.products.accounts import Economy
 from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.standard_formula.life import LifeShock, screen, screening_pairs
-from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import Projected
-from scrflow.valuation.opening import batch_plan
 from scrflow.valuation.sampling import keep_freed_memory
 
 VALUE, DISCRETIONARY, RECOVERABLE = range(3)
@@ -80,7 +78,7 @@ def revalue(
     keep_freed_memory()
     count = screening_pairs(sum(len(portfolio.points) for portfolio in model.portfolios) * model.steps_per_year)
     grid = (model.years, model.steps_per_year)
-    trial = opening_paths(model.market, Pairs.first(stream.child("screening"), count), *grid)
+    trial = model.market.opening_paths(Pairs.first(stream.child("screening"), count), *grid)
     stressed: dict[str, dict[str, _Stressed]] = {}
     affected: dict[str, int] = {}
     at_risk = 0.0
@@ -95,11 +93,12 @@ def revalue(
             if rows.any():
                 stressed[portfolio.name][name] = _Stressed.of(portfolio, rows, shock)
 
-    batches, size = batch_plan(pairs)
+    batches, size = model.market.plan(pairs)
     names = [*market_shocks, *affected]
 
     def run(number: int) -> Floats:
-        paths = opening_paths(model.market, Pairs(stream, np.full(size, number), np.arange(size)), *grid)
+        batch = model.market.batch(number, size, stream)
+        paths = model.market.opening_paths(batch, *grid)
         means = np.zeros((len(names), len(model.portfolios), 3))
         for k, portfolio in enumerate(model.portfolios):
             book = Projected(model, portfolio, paths, Experience(), 0)
@@ -115,7 +114,9 @@ def revalue(
                 whole = part.before is portfolio
                 before = base if whole else _figures(part.before, book.economy, Experience(), book.discount)
                 changes[names.index(name)] = _figures(part.after, book.economy, part.experience, book.discount) - before
-            means[:, k] = book.by_pair(changes.reshape(-1, 2 * size), [slice(0, size)]).mean(axis=1).reshape(-1, 3)
+            means[:, k] = (
+                book.by_pair(changes.reshape(-1, 2 * len(batch)), [slice(0, len(batch))]).mean(axis=1).reshape(-1, 3)
+            )
         return means
 
     results = []

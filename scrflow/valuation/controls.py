@@ -4,6 +4,8 @@ At each step a strategy holds the product's fund, or a ten-year bond, against ca
 gains mimics an option, and that is the part of the noise which antithetic paths leave behind.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scrflow._records import Floats
@@ -14,6 +16,13 @@ from scrflow.products.product import Product
 FEWEST_PAIRS = 128
 # A control that moves by less than this share of the exposure is mostly rounding, and is damped.
 _NEGLIGIBLE = 3e-5
+_DURATION = 10.0
+
+
+def maturities_for(products: Sequence[Product], steps_per_year: int) -> list[float]:
+    """Of all the bonds whose prices the valuation of these products asks for, its controls included."""
+    own = [maturity for product in products for maturity in product.maturities(steps_per_year)]
+    return sorted({*own, _DURATION, _DURATION - 1 / steps_per_year})
 
 
 def trading_gains(product: Product, paths: Paths, exposure: Floats, first_random_step: int) -> Floats:
@@ -22,7 +31,7 @@ def trading_gains(product: Product, paths: Paths, exposure: Floats, first_random
     fund = share * (paths.equity_surprise - 1)
     if product.bond_duration:
         fund += (1 - share) * (paths.bond_growth(product.bond_duration) / paths.cash - 1)
-    excess = np.stack([fund, paths.bond_growth(10) / paths.cash - 1], axis=1)
+    excess = np.stack([fund, paths.bond_growth(_DURATION) / paths.cash - 1], axis=1)
     gains, past = np.zeros((3, *excess.shape[1:])), np.zeros(excess.shape[1:])
     for t in range(first_random_step, paths.steps):
         gain = excess[t] * exposure[t]

@@ -21,7 +21,7 @@ from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import Projected
 from scrflow.valuation.policies import capital_at_risk, provisions
-from scrflow.valuation.risk_factors import RISK_FACTORS
+from scrflow.valuation.risk_factors import risk_factors
 from scrflow.valuation.whole_book import after_shocks, by_term, summed
 
 # A book of more policy-steps than this takes a run over five minutes on two cores.
@@ -55,11 +55,12 @@ def group(model: Model, most: int | None, stream: Stream, threads: int | None = 
     count = most or REPRESENTATIVES
     if all(len(portfolio.points) <= count for portfolio in model.portfolios):
         return None
-    factors = {name: factor.wide for name, factor in RISK_FACTORS.items() if factor.wide}
+    factors = {name: factor.wide for name, factor in risk_factors(model.market).items() if factor.wide}
+    factors = {name: wide for name, wide in factors.items() if name not in model.market.fixed_factors}
     pairs = 128 * -(-count // REPRESENTATIVES)
     low, high = np.array(list(factors.values())).T
     shocks = low + (high - low) * stream.child("shocks").generator().random((pairs, len(factors)))
-    lowest = [RISK_FACTORS[name].lowest for name in factors]
+    lowest = [risk_factors(model.market)[name].lowest for name in factors]
     books = after_shocks(replace(model, factors=tuple(factors)), np.maximum(shocks, lowest), stream.child("paths"))
     allowance = LARGEST_UNGROUPED / len(books) if most is None else 0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow.market.curve import Curve
-from scrflow.market.scenarios import Market
+from scrflow.market.paths import Market
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.holdings import Exposures, Holdings
 
@@ -91,5 +91,5 @@ class Model:
 
 
 def model_curve(market: Market) -> Curve:
-    """The curve that the model reprices: the given one, or else CIR's own."""
+    """The curve that the model reprices: the given one, or else its own."""
     return market.curve or Curve.of_prices(market.discount)

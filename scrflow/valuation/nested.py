@@ -15,7 +15,6 @@ from scrflow.products.accounts import CashFlows, Economy
 from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.controls import FEWEST_PAIRS, controlled, trading_gains
-from scrflow.valuation.inner_paths import first_year_cash, shocked_paths
 from scrflow.valuation.model import CLAIMS, Model
 from scrflow.valuation.risk_factors import apply_shocks
 from scrflow.valuation.sampling import Values, average_pairs, pair_means
@@ -61,7 +60,7 @@ class Projected:
         """``figures`` (k, paths) averaged over twins, and controlled within each scenario's span."""
         means = pair_means(figures)
         spans = [span for span in spans if span.stop - span.start >= FEWEST_PAIRS]
-        if spans and self.model.control_variates:
+        if spans and self.model.control_variates and self.model.market.is_exact:
             exposure = self.flows.invested * self.discount[:-1]
             first_random_step = max(self.date - self.model.start, 0) * self.model.steps_per_year
             gains = pair_means(trading_gains(self.portfolio.product, self.paths, exposure, first_random_step))
@@ -80,7 +79,8 @@ def shocked(model: Model, shocks: Floats, pairs: Pairs) -> tuple[Paths, Experien
     """Each pair's paths and experience, under its row of ``shocks``."""
     move, experience = apply_shocks(model.factors, shocks)
     at_the_shock_date = replace(experience, mass_lapse_year=model.mass_lapse_year)
-    return shocked_paths(model, move, pairs), at_the_shock_date.for_both_twins()
+    paths = model.market.shocked_paths(move, model.shock_date, pairs, model.years, model.steps_per_year)
+    return paths, at_the_shock_date.for_both_twins()
 
 
 def own_assets(model: Model, shocks: Floats) -> Floats:
@@ -88,9 +88,8 @@ def own_assets(model: Model, shocks: Floats) -> Floats:
     exposures, market, date = model.exposures, model.market, model.shock_date
     assert exposures is not None
     move, _ = apply_shocks(model.factors, shocks)
-    ones = np.ones(len(shocks))
-    factor, long_factor = market.rates.factor * ones * move.short_rate, market.rates.long_factor * ones
-    cash = first_year_cash(market, factor) if date else ones
+    state, earned = market.at_shock_date(move, date)
+    cash = earned * np.ones(len(shocks))
     value = exposures.other_assets(
         cash, cash if move.equity is None else move.equity, cash if move.property is None else move.property
     )
@@ -98,9 +97,9 @@ def own_assets(model: Model, shocks: Floats) -> Floats:
         if time < date:
             value = value + (government + credit) * cash
             continue
-        price = market.bond_price(date, time - date, factor, long_factor * move.long_rate)
+        price = np.exp(market.log_bond_price(date, time - date, state))
         widened = np.exp(-np.asarray(move.spread) * (time - date))
-        value = value + (government + credit * widened) * price / market.discount(time)
+        value = value + (government + credit * widened) * price / market.opening_price(time)
     return value
 
 

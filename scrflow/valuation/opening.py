@@ -7,15 +7,14 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
-from scrflow.market.streams import Pairs, Stream
+from scrflow.market.streams import Stream
 from scrflow.products.accounts import CashFlows, at_year_ends, by_year
 from scrflow.products.decrements import Experience
 from scrflow.products.product import Product
-from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import FIGURES, Model
 from scrflow.valuation.nested import Projected
-from scrflow.valuation.risk_factors import RISK_FACTORS, apply_shocks
-from scrflow.valuation.sampling import BATCH, keep_freed_memory, pair_means
+from scrflow.valuation.risk_factors import apply_shocks, risk_factors
+from scrflow.valuation.sampling import keep_freed_memory, pair_means
 
 FLOWS = (
     "premiums",
@@ -27,7 +26,6 @@ FLOWS = (
     "profit",
     "reserve",
 )
-FEWEST_BATCHES = 16
 
 ShockDraws = Callable[[int, Stream], Floats]
 
@@ -45,12 +43,6 @@ class Batch:
     discounted: Floats
 
 
-def batch_plan(pairs: int) -> tuple[int, int]:
-    """How many batches, and of what size."""
-    batches = max(-(-pairs // BATCH), FEWEST_BATCHES)
-    return batches, -(-pairs // batches)
-
-
 def value_opening(
     model: Model,
     batches: Iterable[int],
@@ -64,14 +56,14 @@ def value_opening(
     keep_freed_memory()
 
     def run(number: int) -> Batch:
-        pairs = Pairs(stream, np.full(size, number), np.arange(size))
+        pairs = model.market.batch(number, size, stream)
         move, experience = None, Experience()
         if draws:
-            columns = [k for k, name in enumerate(model.factors) if RISK_FACTORS[name].is_parameter]
+            columns = [k for k, name in enumerate(model.factors) if risk_factors(model.market)[name].is_parameter]
             shocks = draws(size, stream.child(f"shocks-{number}"))[:, columns]
             move, experience = apply_shocks([model.factors[k] for k in columns], shocks)
             experience = replace(experience, mass_lapse_year=model.mass_lapse_year)
-        paths = opening_paths(model.market, pairs, model.years, model.steps_per_year, move)
+        paths = model.market.opening_paths(pairs, model.years, model.steps_per_year, move)
         books = [Projected(model, p, paths, experience.for_both_twins(), 0) for p in model.portfolios]
         flows = np.zeros((2, len(books), len(FLOWS), model.years))
         for k, book in enumerate(books):

@@ -5,50 +5,25 @@ To add one, give it an entry in ``RISK_FACTORS``. Nothing else knows which or ho
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
-from scrflow._records import Floats, ScalarOrEach
-from scrflow.market.scenarios import Market, simulate
+from scrflow._records import Floats
+from scrflow.market.paths import Market, MarketMove
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
 from scrflow.valuation.holdings import CREDIT_BONDS
 from scrflow.valuation.model import CLAIMS, Model
 
 
-@dataclass(frozen=True)
-class MarketMove:
-    """Each is a scalar or one value a scenario. The first four multiply the model's parameters.
-
-    ``equity`` and ``property`` are what 1 has become at the shock date; None is the risk-free return.
-    """
-
-    long_rate: ScalarOrEach = 1.0
-    short_rate: ScalarOrEach = 1.0
-    equity_drift: ScalarOrEach = 1.0
-    equity_volatility: ScalarOrEach = 1.0
-    equity: ScalarOrEach | None = None
-    property: ScalarOrEach | None = None
-    spread: ScalarOrEach = 0.0
-
-
-@dataclass(frozen=True)
-class FirstYear:
-    """Real-world paths after one year: the CIR factor over today's, and what 1 in equity has become."""
-
-    short_rate: Floats
-    equity: Floats
-
-    @classmethod
-    def simulate(cls, market: Market, stream: Stream, paths: int) -> "FirstYear":
-        opening, pairs = market.rates.factor, Pairs.first(stream, (paths + 1) // 2)
-        year = simulate(market.real_world(), pairs, 1, opening, market.opening_variance(market.equity))
-        drift = market.equity.drift
-        earned = year.factor_integral[0] + market.extension(1.0) if drift is None else drift
-        ratio = np.maximum(year.factor[0], 0) / (opening or math.inf)
-        return cls(ratio[:paths], np.exp(earned + year.excess_return[0])[:paths])
+def first_year_shocks(market: MarketModel, stream: Stream, paths: int) -> dict[str, Floats]:
+    """The factors that the market moves by itself, after one year of real-world paths."""
+    year = market.real_world_paths(Pairs.first(stream, (paths + 1) // 2), 1)
+    shocks = market.rates.shocks_to(tuple(each[1] for each in year.state)) | {"equity": year.equity[0] - 1}
+    if year.property_index is not None:
+        shocks["property"] = year.property_index[0] - 1
+    return {name: shock[:paths] for name, shock in shocks.items()}
 
 
 @dataclass(frozen=True)
@@ -57,7 +32,7 @@ class RiskFactor:
 
     A shock larger than ``sane`` is taken for a slip of units.
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
-    ``simulated`` reads the shock off a real-world first year. ``idle`` says why a model would not feel it.
+    ``unit`` is said when a shock is refused. ``idle`` says why a model would not feel it.
     ``combine`` gives the one shock that equals two in a row.
     ``wide`` spans the shocks under which a large book's representatives are fitted, if the book feels them.
     """
@@ -67,7 +42,7 @@ class RiskFactor:
     highest: float = math.inf
     sane: float = 20.0
     is_parameter: bool = True
-    simulated: Callable[[FirstYear], Floats] | None = None
+    unit: str = "It is a decimal: 5% is 0.05."
     idle: Callable[[Model], str | None] = lambda model: None
     combine: Callable[[float, Floats], Floats] = lambda first, then: first + then + first * then
     wide: tuple[float, float] | None = None
@@ -92,23 +67,22 @@ _NO_LAPSES = _unless(
 )
 
 RISK_FACTORS: dict[str, RiskFactor] = {
-    "long_rate": RiskFactor(lambda s: {"long_rate": 1 + s}, wide=(-0.4, 0.4)),
+    "long_rate": RiskFactor(lambda s: {"long_rate": s}, wide=(-0.4, 0.4)),
     "short_rate": RiskFactor(
-        lambda s: {"short_rate": 1 + s},
+        lambda s: {"short_rate": s},
         is_parameter=False,
-        simulated=lambda year: year.short_rate - 1,
-        idle=_unless(lambda m: m.market.rates.factor > 0, "short_rate + shift is zero"),
+        idle=lambda m: m.market.rates.why_no_shock("short_rate") if isinstance(m.market, MarketModel) else None,
         wide=(-0.7, 0.9),
     ),
     "equity_drift": RiskFactor(
         lambda s: {"equity_drift": 1 + s},
         lowest=-math.inf,
-        idle=_unless(lambda m: m.market.equity.drift, "market.equity.drift is not set"),
+        idle=_unless(
+            lambda m: isinstance(m.market, MarketModel) and m.market.equity.drift, "market.equity.drift is not set"
+        ),
         wide=(-0.7, 0.7),
     ),
-    "equity": RiskFactor(
-        lambda s: {"equity": 1 + s}, is_parameter=False, simulated=lambda year: year.equity - 1, wide=(-0.55, 0.3)
-    ),
+    "equity": RiskFactor(lambda s: {"equity": 1 + s}, is_parameter=False, wide=(-0.55, 0.3)),
     "equity_volatility": RiskFactor(lambda s: {"equity_volatility": 1 + s}, wide=(-0.3, 0.6)),
     "property": RiskFactor(
         lambda s: {"property": 1 + s},
@@ -146,6 +120,26 @@ RISK_FACTORS: dict[str, RiskFactor] = {
     # An amount of money, which comes straight off the capital and touches nothing else.
     CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, sane=math.inf),
 }
+
+_RATE_CHANGES = {
+    name: replace(
+        RISK_FACTORS[name],
+        lowest=-math.inf,
+        sane=0.1,
+        is_parameter=False,
+        unit=f"Under this rate model it is a change in the {term} rate: 50 basis points are 0.005.",
+        combine=added,
+        wide=(-0.015, 0.02),
+    )
+    for name, term in (("short_rate", "one-year"), ("long_rate", "ten-year"))
+}
+
+
+def risk_factors(market: Market | None) -> Mapping[str, RiskFactor]:
+    """As this market takes them."""
+    if not isinstance(market, MarketModel):
+        return RISK_FACTORS
+    return RISK_FACTORS | _RATE_CHANGES if market.rates.shocks_are_changes else RISK_FACTORS
 
 
 def apply_shocks(factors: Sequence[str], shocks: Floats) -> tuple[MarketMove, Experience]:

@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from scrflow._records import Floats, Integers
 from scrflow._threads import ordered_map
+from scrflow.market.paths import BATCH
 from scrflow.market.streams import Pairs, Stream
-
-# Pairs simulated at a time. It bounds memory, and is a constant so that sums never change their order.
-BATCH = 1024
 
 PairValues = Callable[[Floats, Pairs, list[slice]], Floats]
 """From shocks (n, factors), n pairs and each scenario's span of them: each pair's value, (components, n)."""

@@ -10,7 +10,6 @@ from scrflow._threads import ordered_map, row_blocks
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
-from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import Projected, profits_by_path, shocked
 from scrflow.valuation.opening import figures_by_path, mean_and_error
@@ -37,7 +36,7 @@ def summed(book: Projected, figure: Figure, threads: int | None = None) -> Float
 
 
 def at_the_opening(model: Model, pairs: int, stream: Stream) -> list[Projected]:
-    paths = opening_paths(model.market, Pairs.first(stream, pairs), model.years, model.steps_per_year)
+    paths = model.market.opening_paths(Pairs.first(stream, pairs), model.years, model.steps_per_year)
     return [Projected(model, portfolio, paths, Experience(), 0) for portfolio in model.portfolios]
 
 

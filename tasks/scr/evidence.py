@@ -10,7 +10,7 @@ from scrflow.capital.measures import Estimate
 from scrflow.capital.model import CapitalModel, given_opening, simulated_opening
 from scrflow.capital.validation import Accuracy
 from scrflow.case.grouping import OPENING_GAPS
-from scrflow.case.model import MARKET_SETTINGS, MARKET_TABLES
+from scrflow.case.market import MARKET_SETTINGS, MARKET_TABLES
 from scrflow.case.opening import batch_figures
 from scrflow.case.position import discount_of
 from scrflow.store.proxies import PROXY, headline_proxy

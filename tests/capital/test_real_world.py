@@ -15,13 +15,13 @@ from scrflow.capital.real_world import (
     marginal_of,
     normal_scores,
     replicate_size,
-    simulated_correlation,
+    simulated_correlations,
     unit_doubts,
     world_doubts,
 )
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
-from scrflow.market.scenarios import Market
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from support import black_scholes
 
@@ -120,10 +120,10 @@ def test_replicates_differ_and_depend_only_on_their_numbers():
 
 def test_the_correlation_of_the_simulated_year_is_that_of_its_noises():
     """With little mean reversion the rate's year is the sum of its daily noises."""
-    market = Market(Cir(0.01, 0.03, 0.002, 0.03), HestonNandi(1e-4, 0, 0, 0), -0.4)
-    assert simulated_correlation(market, Stream(1)) == approx(-0.4, abs=0.02)
-    assert simulated_correlation(black_scholes(0.02, 0.2), Stream(1)) == 0
-    assert simulated_correlation(replace(market, rates=Cir(1, 0, 0, 0), equity=HestonNandi(0, 0, 0, 0)), Stream(1)) == 0
+    market = MarketModel(Cir(0.01, 0.03, 0.002, 0.03), HestonNandi(1e-4, 0, 0, 0), -0.4)
+    assert simulated_correlations(market, Stream(1)) == {frozenset(("short_rate", "equity")): approx(-0.4, abs=0.02)}
+    assert not simulated_correlations(black_scholes(0.02, 0.2), Stream(1))
+    assert not simulated_correlations(replace(market, rates=Cir(1, 0, 0, 0), equity=HestonNandi(0, 0, 0, 0)), Stream(1))
     assert normal_scores(np.array([5.0, 9, 1, 7])) == approx(stats.norm.ppf([3 / 8, 7 / 8, 1 / 8, 5 / 8]))
 
 

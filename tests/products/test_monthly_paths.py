@@ -15,7 +15,6 @@ from scrflow.products.unit_linked import UnitLinked
 from scrflow.projection.settings import Settings
 from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage, yearly_sales
-from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import Projected, shocked, value_scenarios
 from scrflow.valuation.sampling import pair_means
@@ -23,14 +22,14 @@ from support import MARKET, basis, black_scholes, mean_of, points, within
 
 
 def test_twelve_months_of_a_path_make_its_year():
-    yearly, monthly = (opening_paths(MARKET, Pairs.first(Stream(1), 64), 5, steps) for steps in (1, 12))
-    assert np.array_equal(monthly.factor[::12], yearly.factor)
+    yearly, monthly = (MARKET.opening_paths(Pairs.first(Stream(1), 64), 5, steps) for steps in (1, 12))
+    assert np.array_equal(monthly.state[0][::12], yearly.state[0])
     for name in ("cash", "equity"):
         assert getattr(monthly, name).reshape(5, 12, -1).prod(axis=1) == pytest.approx(getattr(yearly, name), rel=1e-5)
 
 
 def test_cash_bonds_and_equity_are_martingales_month_by_month():
-    paths = opening_paths(MARKET, Pairs.first(Stream(2), 4096), 3, 12)
+    paths = MARKET.opening_paths(Pairs.first(Stream(2), 4096), 3, 12)
     months = np.array([1, 7, 17, 36])
     assert within(*mean_of(pair_means(paths.discount()[months])), MARKET.discount(months / 12))
     for growth in (paths.equity, paths.bond_growth(7.5)):

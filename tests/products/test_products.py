@@ -17,7 +17,6 @@ from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Reinsurance
 from scrflow.products.term import TermInsurance
 from scrflow.products.unit_linked import UnitLinked
-from scrflow.valuation.inner_paths import opening_paths
 from scrflow.valuation.model import Model
 from scrflow.valuation.opening import FIGURES, mean_and_error, value_opening
 from support import MAKEHAM, MARKET, basis, black_scholes, points, within
@@ -248,7 +247,7 @@ def test_dynamic_lapses_respond_and_stay_within_their_bounds():
     values = Portfolio("p", product, book, basis(lapse=0.1)).policy_values(constant(1.0, 1))
     assert values.lapse_rate[0, :, 0] == pytest.approx([0.04, 0.08, 0.12, 0.15])
     gap = UnitLinked(guaranteed_rate=0.01, dynamic_lapse=GAP)
-    economy = gap.economy(opening_paths(black_scholes(np.log(1.03)), Pairs.first(Stream(1), 1), 2))
+    economy = gap.economy(black_scholes(np.log(1.03)).opening_paths(Pairs.first(Stream(1), 1), 2))
     values = Portfolio("p", gap, points(fund=100, years=2), basis(lapse=0.1)).policy_values(economy)
     assert values.lapse_rate[:, 0] == pytest.approx(np.full((2, 2), 0.16))
 

@@ -1,23 +1,35 @@
 """Heston-Nandi GARCH(1,1): daily log return = μ + λh + √h·z, next h = ω + βh + α(z − γ√h)²."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special
 
-from scrflow._compiled import kernel
+from scrflow._compiled import fma, kernel
 from scrflow._errors import InputError
-from scrflow._records import Floats
-from scrflow.market.estimation import Fit, Parameter, maximise
+from scrflow._records import Floats, ScalarOrEach
+from scrflow.market import kernel as daily
+from scrflow.market.equity.model import EquityModel, RateVariance
+from scrflow.market.grid import Grid
 from scrflow.market.kernel import STEPS_PER_YEAR
+from scrflow.market.normals import LANES, f32, seed, two_normals, u32
+from scrflow.market.streams import Pairs
 
-MIN_RETURNS = 250
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 @dataclass(frozen=True)
-class HestonNandi:
-    """Daily parameters; ``drift`` alone is yearly, and None where equity earns the short rate."""
+class HestonNandi(EquityModel):
+    """Daily parameters; ``drift``, ``dividend_yield`` and ``implied_volatility`` alone are yearly. Its state is h.
+
+    ``variance`` is today's h; None starts from the stationary one. ``implied_volatility`` replaces the long-run
+    risk-neutral volatility.
+    """
+
+    title: ClassVar[str] = "Heston-Nandi GARCH, daily"
 
     omega: float
     alpha: float
@@ -25,6 +37,9 @@ class HestonNandi:
     gamma: float
     risk_premium: float = 0.0
     drift: float | None = None
+    dividend_yield: float = 0.0
+    variance: float | None = None
+    implied_volatility: float | None = None
 
     def __post_init__(self) -> None:
         for measure, gamma in (("real-world", self.gamma), ("risk-neutral", self.neutral_gamma)):
@@ -47,72 +62,140 @@ class HestonNandi:
     def long_run_volatility(self) -> float:
         return math.sqrt(STEPS_PER_YEAR * self.stationary_variance)
 
-    def risk_neutral(self) -> "HestonNandi":
-        return replace(self, gamma=self.neutral_gamma, risk_premium=-0.5)
+    def risk_neutral(self) -> Self:
+        neutral = replace(self, gamma=self.neutral_gamma, risk_premium=-0.5, implied_volatility=None)
+        return neutral if self.implied_volatility is None else neutral.with_volatility(self.implied_volatility)
 
-    def with_volatility(self, yearly: float) -> "HestonNandi":
+    def with_volatility(self, yearly: float) -> Self:
         """The same persistence and leverage, at another long-run volatility."""
         if self.stationary_variance == 0:
             return replace(self, omega=yearly**2 / STEPS_PER_YEAR * (1 - self.beta))
         k = yearly / self.long_run_volatility
         return replace(self, omega=self.omega * k**2, alpha=self.alpha * k**2, gamma=self.gamma / k)
 
+    def opening(self, scale: ScalarOrEach = 1.0, is_today: bool = True) -> Any:
+        return (self.variance if is_today and self.variance is not None else self.stationary_variance) * scale**2
 
-@kernel
-def _filter(excess: Floats, omega: float, alpha: float, beta: float, gamma: float, premium: float) -> Floats:
-    variance = np.empty(len(excess) + 1)
-    variance[0] = (omega + alpha) / (1 - beta - alpha * gamma**2)
-    for t in range(len(excess)):
-        h = variance[t]
-        variance[t + 1] = omega + beta * h + alpha * (excess[t] - (premium + gamma) * h) ** 2 / h
-    return variance
-
-
-def filtered_variance(excess: Floats, p: Mapping[str, float]) -> Floats:
-    """The variance of each of n daily returns net of μ, and of the day after the last: (n + 1,)."""
-    omega, alpha, beta, gamma = (float(p[name]) for name in ("omega", "alpha", "beta", "gamma"))
-    return _filter(excess, omega, alpha, beta, gamma, float(p["risk_premium"]))
-
-
-def log_likelihood(excess: Floats, p: Mapping[str, float]) -> float:
-    if p["beta"] + p["alpha"] * p["gamma"] ** 2 >= 1:
-        return -math.inf
-    h = filtered_variance(excess, p)[:-1]
-    return float(-0.5 * np.sum(np.log(2 * np.pi * h) + (excess - p["risk_premium"] * h) ** 2 / h))
-
-
-def fit_heston_nandi(excess: Floats, fixed: Mapping[str, float] | None = None) -> Fit:
-    """Estimate the five parameters from daily log returns net of μ."""
-    if len(excess) < MIN_RETURNS:
-        raise InputError(f"The equity history has {len(excess)} daily returns; {MIN_RETURNS} are needed.")
-    variance = float(np.var(excess))
-    if variance == 0:
-        raise InputError("The equity history never moves, so it cannot give a volatility.")
-    sd = math.sqrt(variance)
-
-    def start(beta: float, alpha: float, leverage: float) -> dict[str, float]:
-        omega = max(1 - beta - alpha - alpha * leverage**2, 0.001) * variance
-        premium = float(np.mean(excess)) / variance
+    def daily_coefficients(self, scale: ScalarOrEach = 1.0) -> dict[int, Any]:
+        """Scaling so multiplies every day's volatility and leaves the persistence alone."""
         return {
-            "omega": omega,
-            "alpha": alpha * variance,
-            "beta": beta,
-            "gamma": leverage / sd,
-            "risk_premium": premium,
+            daily.OMEGA: self.omega * scale**2,
+            daily.ALPHA: self.alpha * scale**2,
+            daily.GAMMA: self.gamma / np.maximum(scale, 1e-6),
+            daily.BETA: self.beta,
+            daily.PREMIUM: self.risk_premium,
         }
 
-    return maximise(
-        "equity",
-        lambda p: log_likelihood(excess, p),
-        [
-            Parameter("omega", variance / 100, 0, 10 * variance),
-            Parameter("alpha", variance / 100, 0, 10 * variance),
-            Parameter("beta", 1, 0, 1),
-            Parameter("gamma", 1 / sd, -50 / sd, 50 / sd),
-            Parameter("risk_premium", 0.05 / sd, -2 / sd, 2 / sd),
-        ],
-        # The last start is stationary beside almost any parameter that is held fixed.
-        [start(0.88, 0.03, 1.5), start(0.7, 0.03, 2.8), start(0.6, 0.2, 0.1), start(0.01, 1e-4, 0.01)],
-        fixed or {},
-        len(excess),
-    )
+    def simulate(
+        self, pairs: Pairs, normals: NDArray[np.float32], state: Any, grid: Grid, scale: ScalarOrEach, expected: Floats
+    ) -> tuple[Floats, Any]:
+        n = len(pairs)
+        given = self.daily_coefficients(scale)
+        rows = np.array([np.broadcast_to(given[row], n) for row in _ROWS], f32)
+        variance = np.array(np.broadcast_to(state, 2 * n), np.float64)
+        excess = np.empty(expected.shape)
+        _bridged_days(*pairs.identities(), rows, normals, STEPS_PER_YEAR // grid.per_year, variance, excess)
+        return expected * np.exp(excess), variance
+
+    def _own_variances(self, expiries: Floats) -> Floats:
+        """Black's total variance at the money under constant rates, by Lewis's integral of the generating function."""
+        model = self.risk_neutral()
+        variances = []
+        for expiry in expiries:
+            days = round(expiry * STEPS_PER_YEAR)
+            sd = math.sqrt(days * model.stationary_variance + model.opening())
+            if not sd:
+                variances.append(0.0)
+                continue
+            # Only the gap to Black's price is integrated: it has no peak at zero.
+            u = 25 / sd * ((_NODES + 1) / 2) ** 2
+            weights = 25 / sd * (_NODES + 1) / 2 * _WEIGHTS / (u**2 + 0.25)
+            terms = (model.omega, model.alpha, model.beta, model.gamma, model.opening())
+            beyond_black = _generating(0.5 + 1j * u, days, *map(float, terms)).real - np.exp(-(u**2 + 0.25) * sd**2 / 2)
+            call = 2 * special.ndtr(sd / 2) - 1 - weights @ beyond_black / math.pi
+            variances.append((2 * special.ndtri((1 + call) / 2)) ** 2)
+        return np.array(variances)
+
+    def implied_volatilities(self, expiries: Floats, rates: RateVariance) -> Floats:
+        """What rates add is that of a lognormal index of the same volatility."""
+        own = self._own_variances(expiries)
+        added = [rates(expiry) for expiry in expiries]
+        from_rates = np.array([variance for variance, _ in added])
+        joint = np.array([each_month.sum() for _, each_month in added])
+        return np.asarray(np.sqrt((own + from_rates + joint * np.sqrt(own / expiries)) / expiries))
+
+    def fitted_to(self, expiries: Floats, quotes: Floats, rates: RateVariance) -> dict[str, Any]:
+        """Its variance forgets within months, so the quotes can set only its long-run level."""
+
+        def gaps(level: Floats) -> Floats:
+            return replace(self, implied_volatility=float(level[0])).implied_volatilities(expiries, rates) - quotes
+
+        found = optimize.least_squares(gaps, [quotes.mean()], bounds=(1e-3, 3), xtol=1e-8)
+        return {"implied_volatility": float(found.x[0])}
+
+
+@kernel
+def _generating(power: Any, days: int, omega: float, alpha: float, beta: float, gamma: float, variance: float) -> Any:
+    """E[exp(power × the log return over its forward)], risk-neutral, by Heston and Nandi's recursion."""
+    constant, slope = np.zeros_like(power), np.zeros_like(power)
+    for _ in range(days):
+        room = 1 - 2 * alpha * slope
+        constant += omega * slope - np.log(room) / 2
+        slope = power * (gamma - 0.5) - gamma**2 / 2 + beta * slope + (power - gamma) ** 2 / (2 * room)
+    return np.exp(constant + slope * variance)
+
+
+_ROWS = (daily.OMEGA, daily.ALPHA, daily.BETA, daily.GAMMA, daily.PREMIUM)
+# Rows of the working array: the coefficients, the noise still to come in the step, and each twin's h and return.
+_OMEGA, _ALPHA, _BETA, _GAMMA, _PREMIUM, _TO_COME, _NOISE, _SPARE, _H, _, _SUM, _ = range(0, 12 * LANES, LANES)
+
+
+@kernel
+def _bridged_days(
+    key: NDArray[np.uint64],
+    scenario: NDArray[np.int64],
+    pair: NDArray[np.int64],
+    coefficients: NDArray[np.float32],
+    totals: NDArray[np.float32],
+    days: int,
+    variance: Floats,
+    excess: Floats,
+) -> None:
+    """Fill ``excess`` (T, 2n), and move ``variance`` (2n,) on. Each step's daily normals are a bridge to its total."""
+    n = len(scenario)
+    generator = np.empty(4 * LANES, u32)
+    work = np.empty(12 * LANES, f32)
+    for first in range(0, n, LANES):
+        width = min(LANES, n - first)
+        for lane in range(LANES):
+            i = min(first + lane, n - 1)
+            seed(generator, lane, key, scenario[i], pair[i])
+            for row in range(len(coefficients)):
+                work[row * LANES + lane] = coefficients[row, i]
+            work[_H + lane], work[_H + LANES + lane] = variance[i], variance[n + i]
+        for t in range(len(totals)):
+            for lane in range(LANES):
+                work[_TO_COME + lane] = totals[t, min(first + lane, n - 1)] * math.sqrt(days)
+                work[_SUM + lane] = work[_SUM + LANES + lane] = 0
+            for day in range(days):
+                if day % 2 == 0:
+                    for lane in range(LANES):
+                        work[_NOISE + lane], work[_SPARE + lane] = two_normals(generator, lane)
+                share = f32(1 / (days - day))
+                freedom = f32(math.sqrt(1 - 1 / (days - day)))
+                for lane in range(LANES):
+                    z = fma(share, work[_TO_COME + lane], freedom * work[_NOISE + lane])
+                    work[_NOISE + lane] = work[_SPARE + lane]
+                    work[_TO_COME + lane] -= z
+                    for twin in range(2):
+                        h = work[_H + twin * LANES + lane]
+                        sd = np.sqrt(h)
+                        work[_SUM + twin * LANES + lane] += fma(sd, z, work[_PREMIUM + lane] * h)
+                        news = fma(-work[_GAMMA + lane], sd, z)
+                        memory = fma(work[_BETA + lane], h, work[_OMEGA + lane])
+                        work[_H + twin * LANES + lane] = fma(work[_ALPHA + lane] * news, news, memory)
+                        z = -z
+            for lane in range(width):
+                excess[t, first + lane], excess[t, n + first + lane] = work[_SUM + lane], work[_SUM + LANES + lane]
+        for lane in range(width):
+            variance[first + lane], variance[n + first + lane] = work[_H + lane], work[_H + LANES + lane]

@@ -1,23 +1,31 @@
 """The shifted Cox-Ingersoll-Ross short rate: r = x − shift, dx = a(b − x)dt + σ√x dW."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from scrflow._errors import InputError, WeakIdentificationWarning
-from scrflow._records import Floats
-from scrflow.market.estimation import Fit, Parameter, maximise
-
-MIN_OBSERVATIONS = 24
+from scrflow._errors import InputError
+from scrflow._records import Floats, ScalarOrEach
+from scrflow.market import kernel
+from scrflow.market.grid import Grid
+from scrflow.market.rates.model import RateModel, RateSteps, State
+from scrflow.market.rates.swaptions import Swaptions
+from scrflow.market.streams import Pairs
 
 
 @dataclass(frozen=True)
-class Cir:
-    """Real-world parameters. ``long_rate`` and ``short_rate`` are levels of r; add ``shift`` for x."""
+class Cir(RateModel):
+    """Real-world parameters. ``long_rate`` and ``short_rate`` are levels of r; add ``shift`` for x.
+
+    Its state is x and its long level, which a shock may change.
+    """
+
+    title: ClassVar[str] = "CIR"
+    shocks_are_changes: ClassVar[bool] = False
 
     speed: float
     long_rate: float
@@ -67,96 +75,101 @@ class Cir:
         integral = reach if variance == 0 else -np.log1p(-variance * reach) / variance
         return 2 * self.speed * (tau / (root + a) - integral), (root + a) * reach / damping
 
-    def bond_price(self, maturity: ArrayLike) -> Floats:
+    @property
+    def opening(self) -> State:
+        return (self.factor, self.long_factor)
+
+    def log_price(self, maturity: ArrayLike, state: State, plus: ArrayLike = 0.0) -> Floats:
         level, slope = self.bond_loadings(maturity)
-        return np.asarray(np.exp(self.shift * np.asarray(maturity) - level * self.long_factor - slope * self.factor))
+        factor, long_factor = state
+        return np.asarray(self.shift * np.asarray(maturity) + np.asarray(plus) - (level * long_factor + slope * factor))
+
+    def daily_coefficients(self, long_factor: ArrayLike, neutral: bool) -> dict[int, Any]:
+        """These give a day the exact conditional mean, and the exact variance at the long level."""
+        speed = self.neutral_speed if neutral else self.speed
+        day = 1 / kernel.STEPS_PER_YEAR
+        return {
+            kernel.PULL: -math.expm1(-speed * day),
+            kernel.RATE_SD: self.volatility * math.sqrt(-math.expm1(-2 * speed * day) / (2 * speed)),
+            kernel.LEVEL: self.neutral_level(long_factor) if neutral else long_factor,
+        }
+
+    def with_equity(
+        self, pairs: Pairs, state: State, grid: Grid, extension: Floats, neutral: bool, equity: dict[int, Any], h: Any
+    ) -> tuple[State, Floats, Floats]:
+        """Its state and cash, and all that the daily kernel gives, for these ``equity`` coefficients and variance."""
+        factor, long_factor = (np.broadcast_to(each, 2 * len(pairs)) for each in state)
+        coefficients = self.daily_coefficients(long_factor[: len(pairs)], neutral) | equity
+        days = kernel.daily_steps(pairs, coefficients, factor, h, grid.steps, grid.per_year)
+        factors = np.vstack([factor, days[kernel.FACTOR]])
+        cash = np.exp(days[kernel.FACTOR_SUM] + (extension - self.shift / grid.per_year)[:, None])
+        return (factors, np.broadcast_to(long_factor, factors.shape)), cash, days
+
+    def simulate(
+        self, pairs: Pairs, state: State, grid: Grid, extension: Floats, correlation: float, neutral: bool
+    ) -> RateSteps:
+        # An equity whose log return over a step is a standard normal.
+        variance = grid.per_year / kernel.STEPS_PER_YEAR
+        plain = {kernel.OMEGA: variance} | kernel.correlated(correlation)
+        states, cash, days = self.with_equity(pairs, state, grid, extension, neutral, plain, variance)
+        return RateSteps(states, cash, days[kernel.EXCESS_SUM, :, : len(pairs)].astype(np.float32))
+
+    def shocked(self, state: State, short_rate: ScalarOrEach, long_rate: ScalarOrEach) -> State:
+        return (state[0] * (1 + short_rate), state[1] * (1 + long_rate))
+
+    def shocks_to(self, state: State) -> dict[str, Floats]:
+        return {"short_rate": np.maximum(state[0], 0) / (self.factor or math.inf) - 1}
+
+    def why_no_shock(self, factor: str) -> str | None:
+        return "short_rate + shift is zero" if factor == "short_rate" and not self.factor else None
+
+    def on_the_way(self, closing: State, share: Floats) -> State:
+        """The long level is a parameter, which changes only when the shock is known."""
+        return super().on_the_way((closing[0], self.long_factor), share)
+
+    def _mean(self, time: ArrayLike) -> Floats:
+        level = self.neutral_level(self.long_factor)
+        return np.asarray(level + (self.factor - level) * np.exp(-self.neutral_speed * np.asarray(time)))
+
+    def first_year_surprise(self, closing: State) -> Floats:
+        """The mean of a bridge between the two rates."""
+        return np.asarray(math.tanh(self.neutral_speed / 2) / self.neutral_speed * (closing[0] - self._mean(1.0)))
+
+    def bond_risk(self, time: Floats, maturity: Floats) -> tuple[Floats, Floats]:
+        """At the factor's mean."""
+        volatility = self.volatility * np.sqrt(self._mean(time)) * self.bond_loadings(maturity)[1]
+        return volatility**2, volatility
+
+    def swaption_prices(self, swaptions: Swaptions) -> Floats:
+        """Jamshidian's sum of bond options. Under each bond's own measure the factor is a scaled non-central χ²."""
+        if self.volatility < 1e-6 or not self.factor + self.long_factor:
+            return np.zeros(len(swaptions.expiries))
+        expiries = swaptions.expiries[:, None]
+        _, slope = self.bond_loadings(swaptions.years)
+        own_forwards = self.bond_price(expiries + swaptions.years) / self.bond_price(expiries)
+        worth = swaptions.payments * swaptions.forwards
+        at_zero = worth / own_forwards * np.exp(self.log_price(swaptions.years, (0.0, self.long_factor)))
+        strike = self._mean(expiries)
+        for _ in range(12):
+            bonds = at_zero * np.exp(-slope * strike)
+            strike = strike + (bonds.sum(axis=1, keepdims=True) - 1) / (bonds * slope).sum(axis=1, keepdims=True)
+
+        variance = self.volatility**2
+        root = math.sqrt(self.neutral_speed**2 + 2 * variance)
+        near = 2 * root / (variance * -np.expm1(-root * expiries))
+        far = near * np.exp(-root * expiries)
+        scale = far + (self.neutral_speed + root) / variance + np.append(0.0, slope)
+        freedom = max(4 * self.speed * self.long_factor / variance, 1e-12)
+        above = _beyond(2 * strike * scale, freedom, 2 * near * far * self.factor / scale)
+        return np.asarray(swaptions.discount * (above[:, 0] - (worth * above[:, 1:]).sum(axis=1)))
 
 
-def log_likelihood(before: Floats, after: Floats, step: float, a: float, b: float, sigma: float) -> float:
-    """Of the factor's transitions, under their exact law: a scaled non-central χ²."""
-    if sigma <= 0:
-        return -math.inf
-    c = 2 * a / (sigma**2 * -math.expm1(-a * step))
-    order = 2 * a * b / sigma**2 - 1
-    root_u, root_v = np.sqrt(c * before * math.exp(-a * step)), np.sqrt(c * after)
-    density = order * np.log(root_v / root_u) - (root_u - root_v) ** 2
-    return float(np.sum(math.log(c) + density + _log_scaled_bessel(order, 2 * root_u * root_v)))
-
-
-def _log_scaled_bessel(order: float, z: Floats) -> Floats:
-    """ln(I(order, z)·e⁻ᶻ), by Debye's expansion where even the scaled function is out of range."""
-    scaled = special.ive(order, z)
-    usable = scaled > 1e-290
-    result = np.log(np.where(usable, scaled, 1.0))
-    if not usable.all():
-        far = z[~usable]
-        s = np.hypot(order, far)
-        correction = np.log1p((3 - 5 * (order / s) ** 2) / (24 * s))
-        exponent = order**2 / (s + far) - order * np.arcsinh(order / far)
-        result[~usable] = exponent - 0.5 * np.log(2 * np.pi * s) + correction
-    return result
-
-
-def needed_shift(rates: Floats) -> float:
-    """Zero for a positive history; else the whole percent that keeps the factor at 1% or more."""
-    lowest = float(rates.min())
-    return 0.0 if lowest > 0 else math.ceil(round((0.01 - lowest) * 100, 9)) / 100
-
-
-def fit_cir(
-    rates: Floats,
-    step: float,
-    shift: float = 0.0,
-    fixed: Mapping[str, float] | None = None,
-    joined: np.ndarray | None = None,
-) -> Fit:
-    """Estimate speed, long_rate and volatility from ``rates`` (n,), observed every ``step`` years.
-
-    ``joined`` (n − 1,) is False where two neighbours are not one step apart; that move is left out.
-    """
-    factor = rates + shift
-    if factor.min() <= 0:
-        raise InputError(
-            f"The rate history falls to {rates.min():.4%}, and CIR needs rate + shift above zero. "
-            f"Use a shift of {needed_shift(rates):g}, or leave it out to have one chosen."
-        )
-    keep = np.ones(len(rates) - 1, bool) if joined is None else joined
-    before, after = factor[:-1][keep], factor[1:][keep]
-    if len(before) + 1 < MIN_OBSERVATIONS:
-        raise InputError(f"The rate history has {len(before) + 1} usable rates; {MIN_OBSERVATIONS} are needed.")
-    sigma = float(np.std((after - before) / np.sqrt(before * step)))
-    if sigma == 0:
-        raise InputError("The rate history never moves, so it cannot give a volatility.")
-
-    mean = float(factor.mean())
-    persistence = np.clip(np.cov(before, after)[0, 1] / max(np.var(before, ddof=1), 1e-300), 0.01, 1)
-    speeds = (max(-math.log(persistence) / step, 0.01), 0.5)
-    fit = maximise(
-        "rate",
-        lambda p: log_likelihood(before, after, step, p["speed"], p["long_rate"] + shift, p["volatility"]),
-        [
-            Parameter("speed", 0.1, 1e-3, 100),
-            Parameter("long_rate", mean, 1e-6 - shift, 0.5 + float(rates.max())),
-            Parameter("volatility", sigma, sigma / 100, sigma * 100),
-        ],
-        [{"speed": speed, "long_rate": mean - shift, "volatility": sigma} for speed in speeds],
-        fixed or {},
-        len(rates),
-    )
-    return replace(fit, doubts=fit.doubts + _weak_identification(fit, shift))
-
-
-def _weak_identification(fit: Fit, shift: float) -> tuple[WeakIdentificationWarning, ...]:
-    weak = []
-    for name, floor in (("speed", 0.0), ("long_rate", -shift)):
-        estimate, error = fit.parameters[name], fit.standard_errors[name]
-        if name in fit.estimated and (error is None or estimate - floor < 2 * error):
-            spread = "with no standard error" if error is None else f"± {error:.3g}"
-            weak.append(f"{name} is {estimate:.4g} {spread}")
-    if not weak:
-        return ()
-    message = (
-        f"The rate's mean reversion is weakly identified: {' and '.join(weak)}. "
-        "Use a longer history, or hold the parameter fixed under [market.rates]."
-    )
-    return (WeakIdentificationWarning(message),)
+def _beyond(x: Floats, freedom: float, centre: Floats) -> Floats:
+    """The upper tail of the non-central χ². Far out its series is slow, and Edgeworth's expansion is enough."""
+    variance = 2 * (freedom + 2 * centre)
+    z = (x - freedom - centre) / np.sqrt(variance)
+    skewness = 8 * (freedom + 3 * centre) / variance**1.5
+    tail = special.ndtr(-z) + skewness / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    near = variance < 1e6
+    tail[near] = 1 - special.chndtr(np.maximum(x[near], 0), freedom, centre[near])
+    return np.asarray(tail)
