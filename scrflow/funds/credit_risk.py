@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from scrflow._records import Floats, Number, Record, ScalarOrEach
+from scrflow._records import Floats, Number, Record
 from scrflow.funds.holdings import CREDIT_BONDS, GOVERNMENT_BONDS, Holdings
+from scrflow.market.credit import CreditMove
 
 # For credit quality steps 0 to 6, and then for the unrated, whose step of −1 finds the last.
 _Scale = Annotated[list[Annotated[Number, Field(ge=0, le=100)]], Field(min_length=8, max_length=8)]
@@ -23,16 +24,6 @@ class ByRating(Record):
     # The 99.5% unexpected loss of Basel's one-factor model at five years, with article 199's default probabilities,
     # over that of a BBB bond. The last two are judgement.
     credit_loss: _Scale = [0.07, 0.16, 0.4, 1.0, 2.1, 3.1, 5.0, 1.5]
-
-
-@dataclass(frozen=True)
-class CreditMove:
-    """The shocks to the factors of these names, each a scalar or one value a scenario."""
-
-    spread: ScalarOrEach = 0.0
-    sovereign_spread: ScalarOrEach = 0.0
-    credit_loss: ScalarOrEach = 0.0
-    currency: ScalarOrEach = 0.0
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scrflow._records import Floats, Integers
-from scrflow.funds.credit_risk import CreditMove, Sensitivities
+from scrflow.funds.credit_risk import Sensitivities
 from scrflow.funds.holdings import EQUITIES, Holdings
+from scrflow.market.credit import CreditMove
 from scrflow.market.curve import Curve
 
 

@@ -4,13 +4,25 @@ A bond's spread is the constant force of default loss at which its payments are 
 On average it loses just that, so it earns the risk-free rate and creates no money.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scrflow._records import Floats, Integers
+from scrflow._records import Floats, Integers, ScalarOrEach
 
 _WIDEST_SPREAD = 50.0
 _NEWTON_STEPS = 60
+
+
+@dataclass(frozen=True)
+class CreditMove:
+    """The real-world shocks to the factors of these names, each a scalar or one value a scenario."""
+
+    spread: ScalarOrEach = 0.0
+    sovereign_spread: ScalarOrEach = 0.0
+    credit_loss: ScalarOrEach = 0.0
+    currency: ScalarOrEach = 0.0
 
 
 def surviving_share(spread: ArrayLike, years: ArrayLike) -> Floats:

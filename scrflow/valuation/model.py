@@ -11,7 +11,7 @@ from scrflow.funds.credit_risk import ByRating, Sensitivities
 from scrflow.funds.exposures import Exposures
 from scrflow.funds.holdings import Holdings
 from scrflow.market.curve import Curve
-from scrflow.market.scenarios import Market
+from scrflow.market.paths import Market
 from scrflow.products.portfolio import Portfolio
 
 Horizon = Literal["one_year", "instant"]
@@ -104,5 +104,5 @@ class Model:
 
 
 def model_curve(market: Market) -> Curve:
-    """The curve that the model reprices: the given one, or else CIR's own."""
+    """The curve that the model reprices: the given one, or else its own."""
     return market.curve or Curve.of_prices(market.discount)
