@@ -13,6 +13,7 @@ import pandas as pd
 from scrflow._errors import DataWarning, Doubt, InputError
 from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
+from scrflow.case.funds import check_funds
 from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
 from scrflow.case.segments import check_segments
 from scrflow.config.book import BySex, ContractFiles, basis_setting
@@ -82,6 +83,7 @@ def read_inputs(config: Config) -> Inputs:
     date = config.valuation_date
     if config.book:
         _read_book(config, inputs)
+        _read_funds(config, inputs)
     holdings_reader = partial(read_holdings, currency=config.currency, date=date)
     for source in config.assets.holdings if config.assets else ():
         holdings = inputs.read("holdings", holdings_reader, source)
@@ -230,6 +232,15 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         inputs.doubts += [
             DataWarning(f"Product '{name}' has no model points.") for name in products if name not in used
         ]
+
+
+def _read_funds(config: Config, inputs: Inputs) -> None:
+    check_funds(config)
+    reader = partial(read_holdings, currency=config.currency, date=config.valuation_date)
+    for name, section in config.funds.items():
+        for source in section.holdings:
+            if (holdings := inputs.read(f"holdings of {name}", reader, source)) is not None:
+                inputs.keep("fund_holdings", holdings.assign(fund=name))
 
 
 def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:

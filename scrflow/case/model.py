@@ -14,6 +14,7 @@ from scrflow.capital.real_world import World, simulated_correlations
 from scrflow.case.book import IN_FORCE, REPRESENTATIVES, book_doubts, holdings_of, portfolios_of
 from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.curve import curve_doubts, curve_of
+from scrflow.case.funds import FUND_HOLDINGS, fund_doubts, funds_of
 from scrflow.case.grouping import stored_gaps
 from scrflow.case.market import (
     MARKET_SETTINGS,
@@ -41,6 +42,7 @@ MODEL_SETTINGS = (
     "valuation_date",
     "book",
     "products",
+    "funds",
     "currency",
     "capital.horizon",
     "capital.by_rating",
@@ -52,6 +54,7 @@ MODEL_TABLES = (
     "inputs/model_points",
     "inputs/mortality",
     "inputs/holdings",
+    FUND_HOLDINGS,
     "grouping",
 )
 WORLD_SETTINGS = (
@@ -89,6 +92,7 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
         file = scenario_file_of(case, SCENARIO_FILE, curve_of(case))
         per_year = max((portfolio.basis.steps_per_year for portfolio in portfolios), default=1)
         wanted = maturities_for([portfolio.product for portfolio in portfolios], per_year)
+        wanted += [maturity for fund in funds_of(case, file, portfolios) for maturity in fund.maturities(per_year)]
         market = replace(file, interpolates=bool(file.lacks(wanted).size))
     else:
         market = market_of(case)
@@ -100,6 +104,7 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
         bool(config.book and config.book.starts_in_one_year),
         "instant" if is_imported else config.capital.horizon or "one_year",
         config.simulation.control_variates,
+        funds=funds_of(case, market, portfolios),
         currency=config.currency,
         by_rating=config.capital.by_rating,
     )
@@ -124,9 +129,10 @@ def model_doubts(model: Model) -> list[Doubt]:
         if (reason := RISK_FACTORS[name].idle(model))
     ]
     doubts += credit_assumptions(model)
-    doubts += spread_doubts(model.holdings, model_curve(model.market))
+    doubts += spread_doubts(model.all_holdings, model_curve(model.market))
     # Those of a grouped book come with its grouping, which sees every policy.
     doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
+    doubts += fund_doubts(model)
     doubts += late_start_doubts(model.portfolios) if model.starts_in_one_year else []
     doubts += volatility_doubts(model)
     return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])

@@ -30,6 +30,7 @@ READING_SETTINGS = (
     "book",
     "products",
     "assets",
+    "funds",
     "market.curve",
     "market.rates.history",
     "market.rates.swaptions",

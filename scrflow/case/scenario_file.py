@@ -94,4 +94,12 @@ def _limits(file: ScenarioFile, model: Model) -> list[Doubt]:
         if maturities.size:
             listed = ", ".join(f"{maturity:.4g}" for maturity in maturities)
             doubts.append(ModelWarning(f"The scenario file has no bonds of {listed} years, so these are {action}."))
+    for fund in model.funds:
+        if (lacking := file.lacks(fund.maturities(1))).size:
+            doubts.append(
+                ModelWarning(
+                    f"The scenario file lacks {lacking.size} of the yearly maturities that price the bonds of fund "
+                    f"'{fund.name}', the longest of {lacking[-1]:g} years. They are estimated from the others."
+                )
+            )
     return doubts

@@ -29,10 +29,10 @@ def trace_policy(case: Tables, model: Model, shocks: Floats, identity: str, path
     whole = next(p for p in model.portfolios if p.name == row["product"].iloc[0])
     point = replace(model_points_of(row, whole.product), count=np.ones(1))
     portfolio = replace(whole, points=point, compiled=False)
-    paths, experience = shocked(model, shocks, Pairs(stream, np.zeros(1, np.int64), np.array([(path - 1) // 2])))
-    book = Projected(model, portfolio, paths, experience, model.shock_date)
+    books = _on_path(model, shocks, path, stream)
+    book = replace(next(each for each in books if each.portfolio is whole), portfolio=portfolio)
 
-    economy = book.economy
+    economy, experience = book.economy, book.experience
     values = portfolio.policy_values(economy, experience)
     flows = portfolio.cash_flows(economy, experience, each=True)
     opening = np.concatenate([flows.opening_assets[None], flows.reserve[:-1]])
@@ -69,6 +69,23 @@ def trace_policy(case: Tables, model: Model, shocks: Floats, identity: str, path
     twin = (path - 1) % 2
     amounts = {name: np.broadcast_to(line, flows.profit.shape)[:, 0, twin] for name, line in lines.items()}
     return pd.DataFrame(_dates(portfolio) | amounts)
+
+
+def trace_fund(model: Model, shocks: Floats, name: str, path: int, stream: Stream) -> pd.DataFrame:
+    """One row for the opening date, and one for each year."""
+    names = [fund.name for fund in model.funds]
+    if name not in names:
+        raise InputError(f"--trace-fund: no product is backed by a fund '{name}'. {suggest(name, names)}")
+    funds = (book.fund for book in _on_path(model, shocks, path, stream))
+    fund = next(each for each in funds if each and each.projection.fund.name == name)
+    history = fund.projection.history
+    discount = fund.discount[np.append(0, fund.projection.year_ends + 1)]
+    lines = vars(history) | {"discount_factor": discount, "present_value": history.shareholders * discount}
+    return pd.DataFrame({"year": range(len(discount))} | {key: line[:, (path - 1) % 2] for key, line in lines.items()})
+
+
+def _on_path(model: Model, shocks: Floats, path: int, stream: Stream) -> list[Projected]:
+    return shocked(model, shocks, Pairs(stream, np.zeros(1, np.int64), np.array([(path - 1) // 2])))
 
 
 def _dates(portfolio: Portfolio) -> dict[str, Integers]:

@@ -26,6 +26,10 @@ def value(
         str | None,
         typer.Option(metavar="ID", help="Print one policy of this model point along one path, line by line."),
     ] = None,
+    fund: Annotated[
+        str | None,
+        typer.Option("--trace-fund", metavar="NAME", help="Print this fund's accounts along one path, year by year."),
+    ] = None,
     path: Annotated[int, typer.Option(min=1, max=2**62, help="The path to trace.")] = 1,
     points: Annotated[
         Path | None,
@@ -48,7 +52,7 @@ def value(
     from scrflow.case.points import read_points
     from scrflow.case.preflight import load_case, require_model
     from scrflow.case.scenario_file import examine_file
-    from scrflow.case.trace import trace_policy
+    from scrflow.case.trace import trace_fund, trace_policy
     from scrflow.case.valuation import value_one
     from scrflow.config.loading import load_config
     from scrflow.market.imported import ScenarioFile
@@ -56,6 +60,9 @@ def value(
     from scrflow.report.book_parts import segment_sheets, trace_sheet
     from scrflow.valuation.nested import value_scenarios
 
+    if fund is not None and trace is not None:
+        raise InputError("--trace and --trace-fund each print a table of their own; give one of them.")
+    trace = trace if fund is None else fund
     if by and (points or trace is not None):
         raise InputError("--by shares out one valuation; leave out --points and --trace.")
     loaded = load_config(config, [*(settings or []), *([f"book.results_by={json.dumps(by)}"] if by else [])])
@@ -92,7 +99,10 @@ def value(
         tell(table.doubts)
         write_table([result], out)
     elif trace is not None:
-        lines = trace_policy(case, model, row, trace, path, stream)
+        if fund is None:
+            lines = trace_policy(case, model, row, trace, path, stream)
+        else:
+            lines = trace_fund(model, row, fund, path, stream)
         if as_json:
             print_json(
                 {
@@ -105,7 +115,8 @@ def value(
         elif out:
             write_table([lines], out)
         else:
-            print_sheets(trace_sheet(lines, trace, path))
+            subject = "One policy of model point" if fund is None else "Fund"
+            print_sheets(trace_sheet(lines, f"{subject} {trace}, path {path}"))
     else:
         values, segments = value_one(case, whole, model, row, pairs or 10_000, stream, threads)
         parts, error = (

@@ -1,6 +1,6 @@
-"""[book], [products] and [assets]."""
+"""[book], [products], [assets] and [funds]."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -11,11 +11,14 @@ from pydantic import (
     Tag,
     create_model,
     field_validator,
+    model_validator,
 )
 
 from scrflow._errors import suggest
 from scrflow._records import ByPolicyYear, Number, Rate, Record, Share
 from scrflow.config.external import PythonFunction
+from scrflow.funds.fund import Accounting
+from scrflow.funds.rules import Management
 from scrflow.inputs.holdings import HoldingsSource
 from scrflow.inputs.look_up import LookUp
 from scrflow.inputs.mortality import MortalityTable
@@ -124,3 +127,26 @@ def basis_setting(book: Book, section: Product, name: str) -> Any:
 
 class Assets(Record):
     holdings: HoldingsFiles
+
+
+class FundSection(Accounting, Management):
+    holdings: HoldingsFiles
+
+    @model_validator(mode="after")
+    def _suits_its_accounting(self) -> Self:
+        asked = {
+            "fondo_utili": self.fondo_utili,
+            "target_return": self.target_return is not None,
+            "left_over": self.left_over == "policyholders",
+        }
+        for name in (name for name, given in asked.items() if given and self.accounting == "market"):
+            raise ValueError(f'{name} needs accounting = "book", since at market value no gain is held back')
+        return self
+
+    @property
+    def terms(self) -> Accounting:
+        return Accounting(**{name: getattr(self, name) for name in Accounting.model_fields})
+
+    @property
+    def rule(self) -> Management:
+        return Management(**{name: getattr(self, name) for name in Management.model_fields})

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from scrflow._errors import InputError
 from scrflow._records import Record, Whole
-from scrflow.config.book import Assets, Book, ProductSection
+from scrflow.config.book import Assets, Book, FundSection, ProductSection
 from scrflow.config.capital import Capital, RiskSection, Simulation
 from scrflow.config.claims import Claims
 from scrflow.config.external import External
@@ -33,6 +33,7 @@ class Config(Record):
     book: Book | None = None
     products: dict[str, ProductSection] = {}
     assets: Assets | None = None
+    funds: dict[str, FundSection] = {}
     market: MarketSection = MarketSection()
     risks: Annotated[dict[str, RiskSection], Field(max_length=limits.FACTORS)] = {}
     external: External | None = None

@@ -20,7 +20,8 @@ class Economy:
 
     ``growth`` and ``cash`` (T, n) are what 1 grows to in each step, in its fund and in cash. ``jump`` (n,) is
     what 1 in the fund is worth after an instant shock, and ``market_rate`` (T, n) the spot rate that drives
-    lapses as each step starts. ``prices`` (T, n) replace the basis's expense inflation.
+    lapses as each step starts. ``prices`` (T, n) replace the basis's expense inflation. ``returns`` (T + 1, n) are the
+    yearly returns that a fund of real assets has credited at each date.
     """
 
     growth: Floats
@@ -29,12 +30,16 @@ class Economy:
     market_rate: Floats
     prices: Floats | None = None
     steps_per_year: int = 1
+    returns: Floats | None = None
 
     def by_model_point(self) -> "Economy":
-        return self._indexed((slice(None), None))
+        returns = None if self.returns is None else self.returns[:, None]
+        return replace(self._indexed((slice(None), None)), returns=returns)
 
     def during(self, steps: slice) -> "Economy":
-        return self._indexed(steps)
+        first, last, _ = steps.indices(len(self.growth))
+        returns = None if self.returns is None else self.returns[first : last + 1]
+        return replace(self._indexed(steps), returns=returns)
 
     def _indexed(self, index: Any) -> "Economy":
         prices = None if self.prices is None else self.prices[index]

@@ -13,6 +13,8 @@ def smoothed_returns(economy: Economy, last_return: float, smoothing_years: floa
     Each moves 1/``smoothing_years`` of the way from the one a year before to the market's return since.
     Before the opening date the fund is taken to have earned ``last_return``, and an instant shock comes just after.
     """
+    if economy.returns is not None:
+        return economy.returns
     per_year, growth = economy.steps_per_year, economy.growth
     if per_year == 1:
         trailing = growth.copy()

@@ -1,6 +1,6 @@
 """Deaths and surrenders: the basis, shocks to it, and dynamic lapses."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -74,9 +74,11 @@ class Experience:
     mass_lapse_year: int = 0
 
     def for_both_twins(self) -> "Experience":
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        doubled: dict[str, Any] = {name: np.tile(v, 2) for name, v in values.items() if np.ndim(v)}
+        doubled: dict[str, Any] = {name: np.tile(v, 2) for name, v in vars(self).items() if np.ndim(v)}
         return replace(self, **doubled)
+
+    def on_paths(self, paths: slice) -> "Experience":
+        return replace(self, **{name: v[..., paths] for name, v in vars(self).items() if np.size(v) > 1})
 
 
 class DynamicLapse(Record):

@@ -15,7 +15,7 @@ from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import njit, typeof
 
 from scrflow._records import Floats, Integers
 from scrflow.products.clock import Clock, place_in_table, whole_years, window
@@ -75,6 +75,10 @@ class Costs(NamedTuple):
     quota_share: float
     retention: float
     reinsurance_loading: float
+
+    @property
+    def cedes(self) -> bool:
+        return self.quota_share > 0 or self.retention < math.inf
 
 
 @compilable
@@ -136,7 +140,9 @@ def _open(book: Book, policy: int, place: int, jump: Floats, start: int, width: 
             state[np.uintp(place + (1 + field) * LANES + i)] = opening * shock
 
 
-def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bool]:
+def _kernel(contract: Contract, detailed: bool, cedes: bool, ahead: bool) -> Callable[..., bool]:
+    """One that looks ``ahead`` gives only what is paid as a step starts, and leaves the state as it is."""
+
     def project(
         book: Book,
         rates: Rates,
@@ -149,10 +155,16 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
         work: Floats,
         state: Floats,
         out: Floats,
+        first_pass: int,
+        last_pass: int,
+        keeps: bool,
+        adds: bool,
     ) -> bool:
         """Fill ``out`` (lines, passes, 1 or m, n), and say whether it is finite.
 
         A pass is a step's number, and whether it has no length. With ``weights``, the passes are added up.
+        Where it ``keeps``, ``state`` has a place for every policy on every path, and a later call can go on from
+        ``last_pass``. Where it ``adds``, ``out`` already holds other policies.
         """
         finite = True
         clock, policies, paths = book.clock, len(book.lives), out.shape[3]
@@ -165,15 +177,16 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
             strips = (min(room, paths - origin) + LANES - 1) // LANES
             for first in range(0, policies, POLICIES):
                 last = min(first + POLICIES, policies)
+                base = (origin // LANES * policies + first * strips) * stride if keeps else 0
                 longest = 0
                 for p in range(first, last):
                     longest = max(longest, clock.steps[p])
-                    for strip in range(strips):
+                    for strip in range(strips if first_pass == 0 else 0):
                         start = origin + strip * LANES
-                        place = ((p - first) * strips + strip) * stride
+                        place = base + ((p - first) * strips + strip) * stride
                         _open(book, p, place, jump, start, min(LANES, paths - start), state)
                 moved = False
-                for turn in range(len(passes) * strips):
+                for turn in range(first_pass * strips, last_pass * strips):
                     k, strip = divmod(turn, strips)
                     start = origin + strip * LANES
                     width = min(LANES, paths - start)
@@ -207,7 +220,7 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
                         lapse_slope = usual_lapse - lapse_square
                         expense = costs.expense_per_policy * length + costs.acquisition_expense * is_first
                         reinsurance_rate = (1 + costs.reinsurance_loading) * expected
-                        place = ((np.intp(p) - first) * strips + strip) * stride
+                        place = base + ((np.intp(p) - first) * strips + strip) * stride
                         for i in range(width):
                             step = Step(
                                 t + moves,
@@ -230,6 +243,14 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
                             )
                             before = read_record(book.state, state, place + LANES + i, LANES)
                             after, paid = contract(policy, book.terms, before, step)
+                            lives = state[np.uintp(place + i)]
+                            commission = paid.commission + costs.commission * paid.premium
+                            expenses = fused(expense, work[PRICES + i], paid.expenses)
+                            if ahead:
+                                _add(work, PREMIUMS + i, lives, paid.premium)
+                                _add(work, COMMISSIONS + i, lives, commission)
+                                _add(work, EXPENSES + i, lives, expenses)
+                                continue
                             if moves:
                                 write_record(after, state, place + LANES + i, LANES)
 
@@ -243,14 +264,11 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
                             mass_lapse = work[MASS_LAPSE + i] if paid.lapse_factor > 0 else 0.0
                             lapse_rate = fused(keener, fused(keener, lapse_square, lapse_slope), mass_lapse)
                             lapse_rate = 1.0 if lapse_rate > 1 else lapse_rate
-                            lives = state[np.uintp(place + i)]
                             deaths = lives * death_rate
                             surrenders = (lives - deaths) * lapse_rate
                             staying = lives - deaths - surrenders
                             state[np.uintp(place + i)] = staying
 
-                            commission = paid.commission + costs.commission * paid.premium
-                            expenses = fused(expense, work[PRICES + i], paid.expenses)
                             kept = 0.0 if is_last else paid.reserve - min(paid.survival, max(paid.reserve, 0.0))
                             stated = not math.isnan(paid.sum_at_risk)
                             at_risk = max(paid.sum_at_risk if stated else paid.death - paid.reserve, 0.0)
@@ -289,7 +307,7 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bo
                     if len(weights[0]):
                         _discount(work, weights, k, start, width, out)
                     elif not apart:
-                        finite &= _flush(work, first_row, k, 0, start, width, first > 0, out)
+                        finite &= _flush(work, first_row, k, 0, start, width, adds or first > 0, out)
         return finite
 
     return project
@@ -299,15 +317,15 @@ _compiling = Lock()
 
 
 @cache
-def _compiled(contract: Contract, detailed: bool, cedes: bool) -> Callable[..., bool]:
+def _compiled(contract: Contract, detailed: bool, cedes: bool, ahead: bool) -> Callable[..., bool]:
     """Our own contracts are kept on disk, under a name that changes with their source. A user's never are."""
-    project = _kernel(compilable(contract), detailed, cedes)
+    project = _kernel(compilable(contract), detailed, cedes, ahead)
     ours = (contract.__module__ or "").startswith("scrflow.")
     if ours:
         modules = (contract.__module__, Step.__module__, Clock.__module__, compilable.__module__)
         source = "".join(inspect.getsource(sys.modules[name]) for name in modules)
         digest = hashlib.sha256(source.encode()).hexdigest()[:8]
-        project.__qualname__ = f"{contract.__name__}_{detailed:d}{cedes:d}_{digest}"
+        project.__qualname__ = f"{contract.__name__}_{detailed:d}{cedes:d}{ahead:d}_{digest}"
     compiled: Callable[..., bool] = njit(nogil=True, cache=ours, **OPTIONS)(project)
     return compiled
 
@@ -346,6 +364,12 @@ def _aligned(size: int) -> Floats:
     return padded[-padded.ctypes.data % 64 // 8 :][:size]
 
 
+def _work() -> Floats:
+    work = _aligned((INPUTS + LINES + DETAILS) * LANES)
+    work[:] = 0.0
+    return work
+
+
 def run(
     contract: Contract,
     book: Book,
@@ -364,18 +388,17 @@ def run(
     has one pass, to which the weighted sum of all is added.
     """
     detailed = len(out) == DETAILS
-    cedes = detailed or costs.quota_share > 0 or costs.retention < math.inf
+    cedes = detailed or costs.cedes
     with _compiling:
-        project = (_compiled if compiled else _kernel)(contract, detailed, cedes)
+        project = (_compiled if compiled else _kernel)(contract, detailed, cedes, False)
     jump = _plain(jump, 1)
     factors = tuple(_NO_WEIGHTS if each is None else _plain(each, 2) for each in weights)
 
     def on(markets: Iterable[Market], jump: Floats, out: Floats) -> bool:
-        work = _aligned((INPUTS + LINES + DETAILS) * LANES)
-        work[:] = 0.0
         state = _aligned(2 * POLICIES * (1 + len(book.state)) * LANES)
         during, at_once = (market.rows() for market in markets)
-        return project(book, rates, costs, passes, during, at_once, jump, factors, work, state, out)
+        arrays = (passes, during, at_once, jump, factors, _work(), state, out)
+        return project(book, rates, costs, *arrays, 0, len(passes), False, False)
 
     try:
         return on(markets, jump, out) and (weights[0] is None or bool(np.isfinite(out).all()))
@@ -391,3 +414,47 @@ def run(
                 out[..., path] = math.nan
                 return False
         raise
+
+
+class Resumable:
+    """A book that keeps its state between calls. The caller may fill in the markets' later rows as it learns them."""
+
+    def __init__(
+        self,
+        contract: Contract,
+        book: Book,
+        rates: Rates,
+        costs: Costs,
+        passes: Integers,
+        markets: tuple[tuple[Floats, ...], tuple[Floats, ...]],
+        jump: Floats,
+    ) -> None:
+        strips = -(-len(jump) // LANES)
+        state = _aligned(len(book.lives) * strips * (1 + len(book.state)) * LANES)
+        self._contract = contract
+        self._cedes = costs.cedes
+        self._types: tuple[Any, ...] = ()
+        self._entry_points: dict[bool, Callable[..., bool]] = {}
+        self._arguments = (
+            book,
+            rates,
+            costs,
+            passes,
+            *markets,
+            _plain(jump, 1),
+            (_NO_WEIGHTS,) * LINES,
+            _work(),
+            state,
+        )
+
+    def run(self, first_pass: int, last_pass: int, out: Floats, adds: bool) -> bool:
+        """Whether all is finite. An ``out`` of three lines takes those paid as a step starts, and moves nothing."""
+        arguments = (*self._arguments, out, first_pass, last_pass, True, adds)
+        ahead = len(out) < LINES
+        if ahead not in self._entry_points:
+            # Once, since numba takes longer to tell the types of these arguments than to run a small book.
+            self._types = self._types or tuple(map(typeof, arguments))
+            with _compiling:
+                project: Any = _compiled(self._contract, False, self._cedes and not ahead, ahead)
+                self._entry_points[ahead] = project.compile(self._types)
+        return self._entry_points[ahead](*arguments)

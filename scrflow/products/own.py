@@ -33,7 +33,7 @@ class OwnProduct(Product):
     guarantees_off: Parameters | None = None
     discretion_off: Parameters | None = None
     smoothing_years: Annotated[Number, Field(ge=1)] = 1.0
-    last_fund_return: Rate = 0.0
+    last_fund_return: Rate | None = None
 
     _definition: Definition = PrivateAttr()
     _look_ups: Mapping[str, Table] = PrivateAttr()
@@ -154,8 +154,11 @@ class OwnProduct(Product):
 
     def fund_returns(self, economy: Economy) -> Floats | None:
         if self.definition.mentions("fund_return"):
-            return smoothed_returns(economy, self.last_fund_return, self.smoothing_years)
+            return smoothed_returns(economy, *self.smoothing(0.0))
         return None
+
+    def smoothing(self, running_yield: float) -> tuple[float, float]:
+        return running_yield if self.last_fund_return is None else self.last_fund_return, self.smoothing_years
 
     def half_growth(self, growth: Floats) -> Floats:
         return super().half_growth(growth) if self.definition.mentions("half_growth") else np.zeros((1, 1))

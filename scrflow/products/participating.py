@@ -2,6 +2,7 @@
 
 At each anniversary the reserve is raised by j = max((η·R − i)/(1 + i), minimum), for participation rate η,
 credited fund return R and technical rate i. The rise buys sum assured and is locked in.
+With a minimum m retained by the insurer, min(η·R, R − m) takes the place of η·R.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from scrflow._records import Floats, Number, Rate, Record, Share
+from scrflow._records import Charge, Floats, Number, Rate, Record, Share
 from scrflow.products.accounts import Economy
 from scrflow.products.contract import Payments, Step
 from scrflow.products.crediting import smoothed_returns
@@ -28,6 +29,7 @@ class Sharing(NamedTuple):
     cut: float
     technical_rate: float
     minimum: float
+    retained: float
 
 
 class Terms(NamedTuple):
@@ -42,7 +44,8 @@ class State(NamedTuple):
 @compilable
 def revaluation(sharing: Sharing, fund_return: Any) -> Any:
     participation = sharing.participation - sharing.cut * (fund_return < sharing.trigger)
-    excess = (participation * fund_return - sharing.technical_rate) * (1 / (1 + sharing.technical_rate))
+    shared = np.minimum(participation * fund_return, fund_return - sharing.retained)
+    excess = (shared - sharing.technical_rate) * (1 / (1 + sharing.technical_rate))
     return np.maximum(excess, sharing.minimum)
 
 
@@ -77,6 +80,7 @@ class Participating(Traditional):
 
     participation_rate: Share
     minimum_revaluation: Annotated[Number, Field(ge=-1, lt=1)] = 0.0
+    minimum_retained: Charge | None = None
     smoothing_years: Annotated[Number, Field(ge=1)] = 1.0
     last_fund_return: Rate | None = None
     management_action: ManagementAction | None = None
@@ -86,7 +90,8 @@ class Participating(Traditional):
         action = self.management_action
         trigger = action.trigger if action else -math.inf
         cut = max(self.participation_rate - action.participation_rate, 0) if action else 0
-        terms = (self.participation_rate, trigger, cut, self.technical_rate, self.minimum_revaluation)
+        retained = -math.inf if self.minimum_retained is None else self.minimum_retained
+        terms = (self.participation_rate, trigger, cut, self.technical_rate, self.minimum_revaluation, retained)
         return Sharing(*map(float, terms))
 
     def _contract(self, basis: TechnicalBasis) -> tuple[Contract, Any, type]:
@@ -96,11 +101,13 @@ class Participating(Traditional):
         return self.model_copy(update={"minimum_revaluation": -1.0})
 
     def without_discretion(self) -> Self | None:
-        return self.model_copy(update={"participation_rate": 0.0, "management_action": None})
+        return self.model_copy(update={"participation_rate": 0.0, "management_action": None, "minimum_retained": None})
 
     def fund_returns(self, economy: Economy) -> Floats:
-        last = self.technical_rate if self.last_fund_return is None else self.last_fund_return
-        return smoothed_returns(economy, last, self.smoothing_years)
+        return smoothed_returns(economy, *self.smoothing(self.technical_rate))
+
+    def smoothing(self, running_yield: float) -> tuple[float, float]:
+        return running_yield if self.last_fund_return is None else self.last_fund_return, self.smoothing_years
 
     def revaluation(self, economy: Economy) -> Floats:
         return np.asarray(revaluation(self._sharing, self.fund_returns(economy)[1:]))

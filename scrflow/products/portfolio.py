@@ -100,7 +100,7 @@ class Portfolio:
 
         ``discount`` has T + 1 rows. The two lines that are balances are zero.
         """
-        passes, at_once = self._passes(economy, experience)
+        passes, at_once = self.passes(economy, experience)
         start, end = discount[:-1], discount[1:]
         during = end * self.product.carry(economy)
         if at_once is not None:
@@ -119,23 +119,16 @@ class Portfolio:
         return np.where(np.abs(more) > 1e-13 * np.abs(benefits), more, 0.0)
 
     def ledger(self, economy: Economy, experience: Experience, each: bool = False) -> tuple[Ledger, MassLapse | None]:
-        passes, at_once = self._passes(economy, experience)
+        passes, at_once = self.passes(economy, experience)
         out = self._run(economy, experience, passes, engine.LINES, len(self.points) if each else 1)
-        lines = out if each else out[:, :, 0]
-        if at_once is None:
-            return Ledger(*lines), None
-        instant = Ledger(*lines[:, at_once].copy())
-        # In place, since a copy of all the lines would cost as much as the account.
-        for t in range(at_once, 0, -1):
-            lines[:, t] = lines[:, t - 1]
-        return Ledger(*lines[:, 1:]), MassLapse(at_once, instant.surrender_benefits, instant.reserve)
+        return ledger_of(out if each else out[:, :, 0], at_once)
 
     def policy_values(self, economy: Economy, experience: Experience = _AS_EXPECTED) -> PolicyValues:
-        passes, at_once = self._passes(economy, experience)
+        passes, at_once = self.passes(economy, experience)
         out = self._run(economy, experience, passes, engine.DETAILS, len(self.points))
         return PolicyValues(*(out if at_once is None else np.delete(out, at_once, axis=1)))
 
-    def _passes(self, economy: Economy, experience: Experience) -> tuple[Integers, int | None]:
+    def passes(self, economy: Economy, experience: Experience) -> tuple[Integers, int | None]:
         """Every step, and before one of them the moment of any mass lapse."""
         steps = len(economy.growth)
         passes = np.column_stack([np.arange(steps), np.zeros(steps, np.int64)])
@@ -154,7 +147,7 @@ class Portfolio:
         lapses_as: Product | None = None,
         weights: Weights = _EVERY_STEP,
     ) -> Floats:
-        markets = self._markets(economy, experience, lapses_as or self.product)
+        markets = self.markets(economy, experience, lapses_as or self.product)
         jump = np.broadcast_to(economy.jump, economy.growth.shape[1])
         return self._project(markets, jump, passes, lines, groups, weights)
 
@@ -190,7 +183,7 @@ class Portfolio:
             replace(self, compiled=False)._project(markets, jump, passes, engine.LINES, 1)
         raise InputError(f"The cash flows of '{self.name}' are not finite.")
 
-    def _markets(self, economy: Economy, experience: Experience, lapses_as: Product) -> Markets:
+    def markets(self, economy: Economy, experience: Experience, lapses_as: Product) -> Markets:
         per_year = self.basis.steps_per_year
         time = np.arange(len(economy.growth))[:, None] / per_year
         growth = economy.growth
@@ -231,6 +224,15 @@ class Portfolio:
     def _kept(self) -> list[tuple[slice, Inputs, engine.Book]]:
         return list(self._prepared())
 
+    @cached_property
+    def _longest_first(self) -> "Portfolio":
+        return self.take(np.argsort(-self.policy_steps, kind="stable"))
+
+    def books_by_term(self) -> list[tuple[Inputs, engine.Book]]:
+        """All at once, the longest policies first, so that a late step passes over the others in whole blocks."""
+        ordered = self._longest_first
+        return [(inputs, book) for _, inputs, book in (ordered._kept if ordered._fits else ordered._prepared())]
+
     def _prepared(self) -> Iterator[tuple[slice, Inputs, engine.Book]]:
         for rows in row_blocks(len(self.points), max(_PREPARED // self.steps, 1)):
             points = self.points.take(rows)
@@ -247,6 +249,17 @@ class Portfolio:
                 terms=inputs.terms,
             )
             yield rows, inputs, book
+
+
+def ledger_of(lines: Floats, at_once: int | None) -> tuple[Ledger, MassLapse | None]:
+    """From the engine's ``lines`` by pass, which it uses up."""
+    if at_once is None:
+        return Ledger(*lines), None
+    instant = Ledger(*lines[:, at_once].copy())
+    # In place, since a copy of all the lines would cost as much as the account.
+    for t in range(at_once, 0, -1):
+        lines[:, t] = lines[:, t - 1]
+    return Ledger(*lines[:, 1:]), MassLapse(at_once, instant.surrender_benefits, instant.reserve)
 
 
 def _records(names: Sequence[str], columns: Mapping[str, Any], size: int) -> Floats:

@@ -73,6 +73,7 @@ class Product(Record):
     prices_premium: ClassVar[bool] = False
 
     kind: str
+    backed_by: str | None = None
     equity_share: Share = 0.0
     bond_duration: Annotated[Number, Field(ge=0, le=50)] = 0.0
     frequency: Literal[1, 2, 3, 4, 6, 12] = 1
@@ -95,6 +96,12 @@ class Product(Record):
     def _has_a_guarantee_to_watch(self) -> Self:
         if self.dynamic_lapse and self.dynamic_lapse.driver == "moneyness" and self.kind != "unit_linked":
             raise ValueError("dynamic_lapse by moneyness needs a unit-linked fund; use driver = 'rate_gap'")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_set_of_assets(self) -> Self:
+        if self.backed_by is not None and (self.equity_share or self.bond_duration):
+            raise ValueError("the fund's holdings replace equity_share and bond_duration; leave these out")
         return self
 
     @property
@@ -160,6 +167,10 @@ class Product(Record):
         """(T + 1, n): the yearly return that the contract sees at each date, if it looks."""
         return None
 
+    def smoothing(self, running_yield: float) -> tuple[float, float]:
+        """The return before the opening date, by default ``running_yield``, and the years of smoothing."""
+        return running_yield, 1.0
+
     def half_growth(self, growth: Floats) -> Floats:
         return np.sqrt(np.maximum(growth, 0))
 
@@ -179,10 +190,12 @@ class Product(Record):
     def economy(self, paths: Paths) -> Economy:
         share = self.equity_share
         growth = (1 - share) * paths.bond_growth(self.bond_duration) + share * paths.equity
-        maturity = self._watched_maturity()
-        market_rate = paths.spot_rates(maturity)[:-1] if maturity else np.zeros((len(growth), 1))
         jump = paths.fund_jump(share, self.bond_duration)
-        return Economy(growth, paths.cash, jump, market_rate, steps_per_year=paths.steps_per_year)
+        return Economy(growth, paths.cash, jump, self.market_rate(paths), steps_per_year=paths.steps_per_year)
+
+    def market_rate(self, paths: Paths) -> Floats:
+        maturity = self._watched_maturity()
+        return paths.spot_rates(maturity)[:-1] if maturity else np.zeros((paths.steps, 1))
 
     def lapse_response(self, economy: Economy) -> Floats:
         """The multiplier that the gap to the market's rate puts on every policy's lapses."""

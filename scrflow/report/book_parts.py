@@ -123,7 +123,7 @@ def book(run: Tables) -> list[Part]:
     ]
 
 
-def trace_sheet(lines: pd.DataFrame, identity: str, path: int) -> list[Sheet]:
+def trace_sheet(lines: pd.DataFrame, title: str) -> list[Sheet]:
     """Five years or four months across, so that it fits a terminal. Months are headed year/month."""
     monthly = "month" in lines
     across = 4 if monthly else 5
@@ -139,5 +139,5 @@ def trace_sheet(lines: pd.DataFrame, identity: str, path: int) -> list[Sheet]:
         columns: dict[str, Format] = {"Year/month" if monthly else "Year": "text"}
         columns |= dict.fromkeys(heads.iloc[first : first + across], "number")
         total = f"Present value of all profits: {lines['present_value'].sum():,.2f}" * (first + across >= len(lines))
-        sheets.append(Sheet("trace", f"One policy of model point {identity}, path {path}", rows, columns, total))
+        sheets.append(Sheet("trace", title, rows, columns, total))
     return sheets

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.projection import FundProjection
 from scrflow.market.paths import Paths
 from scrflow.products.product import Product
 
@@ -32,8 +33,19 @@ def trading_gains(product: Product, paths: Paths, exposure: Floats, first_random
     if product.bond_duration:
         fund += (1 - share) * (paths.bond_growth(product.bond_duration) / paths.cash - 1)
     excess = np.stack([fund, paths.bond_growth(_DURATION) / paths.cash - 1], axis=1)
+    return _strategies(excess, exposure, first_random_step)
+
+
+def fund_gains(projection: FundProjection, paths: Paths, exposure: Floats, first_random_year: int) -> Floats:
+    """The same for a fund of real assets, which trades once a year. ``exposure`` is (years, paths)."""
+    bond = paths.bond_growth(_DURATION) / paths.cash
+    bond = np.multiply.reduceat(bond, np.arange(0, paths.steps, paths.steps_per_year), axis=0)
+    return _strategies(np.stack([projection.history.excess_return[1:], bond - 1], axis=1), exposure, first_random_year)
+
+
+def _strategies(excess: Floats, exposure: Floats, first_random_step: int) -> Floats:
     gains, past = np.zeros((3, *excess.shape[1:])), np.zeros(excess.shape[1:])
-    for t in range(first_random_step, paths.steps):
+    for t in range(first_random_step, len(excess)):
         gain = excess[t] * exposure[t]
         gains[0] += gain
         gains[1:] += np.clip(past, -0.5, 0.5)[:, None] * gain

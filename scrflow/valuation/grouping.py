@@ -61,7 +61,11 @@ def group(model: Model, most: int | None, stream: Stream, threads: int | None = 
     low, high = np.array(list(factors.values())).T
     shocks = low + (high - low) * stream.child("shocks").generator().random((pairs, len(factors)))
     lowest = [risk_factors(model.market)[name].lowest for name in factors]
-    books = after_shocks(replace(model, factors=tuple(factors)), np.maximum(shocks, lowest), stream.child("paths"))
+    # A fund's returns need only be likely ones, so a sample of its policies sets them.
+    thinned = tuple(_thinned(p, stream.child("thinned")) if p.product.backed_by else p for p in model.portfolios)
+    wide = replace(model, portfolios=thinned, factors=tuple(factors))
+    books = after_shocks(wide, np.maximum(shocks, lowest), stream.child("paths"))
+    books = [book.on_its_reserves(portfolio) for book, portfolio in zip(books, model.portfolios, strict=True)]
     allowance = LARGEST_UNGROUPED / len(books) if most is None else 0
 
     def fits(portfolio: Portfolio) -> bool:
@@ -120,6 +124,13 @@ def _sample(points: ModelPoints, size: int, stream: Stream) -> tuple[np.ndarray,
     passed = np.floor(np.cumsum(chance[order]) + stream.generator().random())
     rows = order[np.diff(passed, prepend=0) > 0]
     return rows, 1 / chance[rows]
+
+
+def _thinned(portfolio: Portfolio, stream: Stream) -> Portfolio:
+    """About a thousand rows that stand for all, and run for as long."""
+    rows, stands_for = _sample(portfolio.points, _CANDIDATES_EACH * REPRESENTATIVES, stream)
+    few = portfolio.take(np.append(rows, portfolio.policy_steps.argmax()))
+    return replace(few, points=replace(few.points, count=few.points.count * np.append(stands_for, 1.0)))
 
 
 def _representatives(book: Projected, count: int, stream: Stream, threads: int | None) -> Portfolio:

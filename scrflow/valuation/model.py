@@ -9,6 +9,7 @@ import numpy as np
 from scrflow._records import Floats
 from scrflow.funds.credit_risk import ByRating, Sensitivities
 from scrflow.funds.exposures import Exposures
+from scrflow.funds.fund import Fund
 from scrflow.funds.holdings import Holdings
 from scrflow.market.curve import Curve
 from scrflow.market.paths import Market
@@ -43,6 +44,8 @@ class Model:
     control_variates: bool = True
     opening_gap: Floats | None = None
     """(portfolios, FIGURES)"""
+    funds: tuple[Fund, ...] = ()
+    """Each backs the portfolios whose products name it."""
     currency: str = "EUR"
     by_rating: ByRating = field(default_factory=ByRating)
 
@@ -97,7 +100,10 @@ class Model:
     @cached_property
     def all_holdings(self) -> Holdings:
         """Every asset that is known by name."""
-        return Holdings.joined([self.holdings] if self.holdings else [])
+        return Holdings.joined([*([self.holdings] if self.holdings else []), *(fund.holdings for fund in self.funds)])
+
+    def backed_by(self, fund: Fund) -> list[Portfolio]:
+        return [portfolio for portfolio in self.portfolios if portfolio.product.backed_by == fund.name]
 
     def sensitivities(self, holdings: Holdings) -> Sensitivities:
         return Sensitivities.of(holdings, self.by_rating, self.currency)

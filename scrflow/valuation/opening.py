@@ -11,8 +11,9 @@ from scrflow.market.streams import Stream
 from scrflow.products.accounts import CashFlows, at_year_ends, by_year
 from scrflow.products.decrements import Experience
 from scrflow.products.product import Product
+from scrflow.valuation.fund_figures import FundBatch
 from scrflow.valuation.model import FIGURES, Model
-from scrflow.valuation.nested import Projected
+from scrflow.valuation.nested import Projected, projected
 from scrflow.valuation.risk_factors import apply_shocks, risk_factors
 from scrflow.valuation.sampling import keep_freed_memory, pair_means
 
@@ -41,6 +42,7 @@ class Batch:
     figures: Floats
     flows: Floats
     discounted: Floats
+    funds: tuple[FundBatch, ...] = ()
 
 
 def value_opening(
@@ -64,12 +66,14 @@ def value_opening(
             move, experience = apply_shocks([model.factors[k] for k in columns], shocks)
             experience = replace(experience, mass_lapse_year=model.mass_lapse_year)
         paths = model.market.opening_paths(pairs, model.years, model.steps_per_year, move)
-        books = [Projected(model, p, paths, experience.for_both_twins(), 0) for p in model.portfolios]
+        books = projected(model, paths, experience.for_both_twins(), 0)
         flows = np.zeros((2, len(books), len(FLOWS), model.years))
         for k, book in enumerate(books):
             flows[:, k, :, model.start : model.start + book.portfolio.years] = _mean_flows(book)
         figures = np.array([_figures(book) for book in books]).reshape(-1, len(FIGURES))
-        return Batch(figures if model.opening_gap is None else figures + model.opening_gap, *flows)
+        figures = figures if model.opening_gap is None else figures + model.opening_gap
+        valued = {book.portfolio.product.backed_by: book.fund for book in books if book.fund}
+        return Batch(figures, flows[0], flows[1], tuple(FundBatch.of(valued[fund.name]) for fund in model.funds))
 
     done = []
     for batch in ordered_map(run, batches, threads):
@@ -97,6 +101,10 @@ def figures_by_path(book: Projected) -> Floats:
     assets = flows.opening_assets * discount[0]
     best_estimate, recoverable = flows.best_estimate(discount), flows.recoverable(discount)
     profits = flows.future_profits(discount)
+    if book.fund:
+        # Its part of the fund's market value is what its benefits and its profits use up.
+        leaked = book.fund.projection.shares(book.portfolio)[0] * book.fund.leakage
+        assets = best_estimate - recoverable + profits - leaked
     guarantees, discretion = product.without_guarantees(), product.without_discretion()
     values = [
         assets,

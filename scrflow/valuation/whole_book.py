@@ -1,7 +1,6 @@
 """Every policy of a book that is too large to value often: on a few paths, and against its representatives."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio
 from scrflow.valuation.model import Model
-from scrflow.valuation.nested import Projected, profits_by_path, shocked
+from scrflow.valuation.nested import Projected, profits_by_path, projected, shocked
 from scrflow.valuation.opening import figures_by_path, mean_and_error
 from scrflow.valuation.sampling import Values, keep_freed_memory, pair_means
 
@@ -37,13 +36,12 @@ def summed(book: Projected, figure: Figure, threads: int | None = None) -> Float
 
 def at_the_opening(model: Model, pairs: int, stream: Stream) -> list[Projected]:
     paths = model.market.opening_paths(Pairs.first(stream, pairs), model.years, model.steps_per_year)
-    return [Projected(model, portfolio, paths, Experience(), 0) for portfolio in model.portfolios]
+    return projected(model, paths, Experience(), 0)
 
 
 def after_shocks(model: Model, shocks: Floats, stream: Stream) -> list[Projected]:
     """One pair for each row of ``shocks``."""
-    paths, experience = shocked(model, shocks, Pairs.first(stream, len(shocks)))
-    return [Projected(model, portfolio, paths, experience, model.shock_date) for portfolio in model.portfolios]
+    return shocked(model, shocks, Pairs.first(stream, len(shocks)))
 
 
 def gap_pairs(model: Model) -> int:
@@ -51,25 +49,26 @@ def gap_pairs(model: Model) -> int:
     return 64 * int(np.clip(1e8 // model.policy_steps, 2, 8))
 
 
-def _gaps(books: list[Projected], grouped: Model, figure: Figure, threads: int | None) -> Floats:
+def _gaps(books: list[Projected], grouped: list[Projected], figure: Figure, threads: int | None) -> Floats:
     """(portfolios, k, pairs): what the whole book has beyond its representatives, on the same paths."""
     gaps = [
-        summed(book, figure, threads) - figure(replace(book, portfolio=few))
-        for book, few in zip(books, grouped.portfolios, strict=True)
+        (figure(book) if book.fund else summed(book, figure, threads)) - figure(few)
+        for book, few in zip(books, grouped, strict=True)
     ]
     return pair_means(np.array(gaps))
 
 
 def opening_gaps(whole: Model, grouped: Model, stream: Stream, threads: int | None = None) -> Floats:
     """(portfolios, FIGURES, pairs)"""
-    blocks = row_blocks(gap_pairs(whole), 64)
-    books = (at_the_opening(whole, 64, stream.child(str(block.start))) for block in blocks)
-    return np.concatenate([_gaps(each, grouped, figures_by_path, threads) for each in books], axis=-1)
+    streams = [stream.child(str(block.start)) for block in row_blocks(gap_pairs(whole), 64)]
+    books = ((at_the_opening(whole, 64, each), at_the_opening(grouped, 64, each)) for each in streams)
+    return np.concatenate([_gaps(*both, figures_by_path, threads) for both in books], axis=-1)
 
 
 def shocked_gaps(whole: Model, grouped: Model, shocks: Floats, stream: Stream, threads: int | None = None) -> Floats:
     """(portfolios, n): in future profits at the shock date, on one pair for each row of ``shocks``."""
-    return _gaps(after_shocks(whole, shocks, stream), grouped, profits_by_path, threads)[:, 0]
+    books = after_shocks(whole, shocks, stream)
+    return _gaps(books, after_shocks(grouped, shocks, stream), profits_by_path, threads)[:, 0]
 
 
 def corrected(

@@ -1,5 +1,6 @@
 from collections.abc import Callable, Iterable
 
+from scrflow.case.fund_tables import fund_tables
 from scrflow.case.model import (
     MODEL_SETTINGS,
     MODEL_TABLES,
@@ -50,4 +51,6 @@ def opening_value(job: Job) -> None:
     job.doubt([*model_doubts(model), *omitted_risks(model)])
     if model.portfolios:
         job.write("cash_flows", cash_flows_table(model, batches))
+        for name, table in fund_tables(model, batches).items():
+            job.write(name, table)
         job.check(*leakage_check(model, batches))

@@ -1,0 +1,140 @@
+"""Funds through the configuration, the nested valuation and the opening one."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fund_support import bond, fund_of, paid_up, random_holdings
+from scrflow.case.fund_tables import fund_tables
+from scrflow.market.streams import Stream
+from scrflow.products.annuity import Annuity
+from scrflow.products.portfolio import Portfolio
+from scrflow.valuation.model import FIGURES, Model
+from scrflow.valuation.nested import value_scenarios
+from scrflow.valuation.opening import value_opening
+from scrflow.valuation.opening_totals import leakage_check
+from support import MAKEHAM, MARKET, ROOT, basis, model_from, points, within
+
+CASE = ROOT / "tests/cases/segregated-fund/run.toml"
+
+
+def reserves():
+    """As the case states them."""
+    reserve = [100_000.0]
+    for _ in range(5):
+        reserve.append(reserve[-1] + 0.8 * (4000 + 0.02 * (reserve[-1] - 100_000)))
+    return reserve
+
+
+def test_the_reference_case_gives_its_figures(cli):
+    assert cli("value", CASE, "--pairs", 2, "--json").json["value"] == pytest.approx(3891, abs=0.5)
+    trace = cli("value", CASE, "--trace-fund", "main", "--json").json
+    assert [year["reserves"] for year in trace["years"][:5]] == pytest.approx(reserves()[:5])
+    assert trace["years"][5]["benefits"] == pytest.approx(116_520, abs=0.5)
+    assert trace["value"] == pytest.approx(3891, abs=0.5)
+    policy = cli("value", CASE, "--trace", "row 2", "--json").json
+    assert policy["years"][4]["survival_benefits"] == pytest.approx(116_520, abs=0.5)
+
+
+def test_the_reference_case_at_the_opening():
+    model = model_from(CASE)
+    batches = value_opening(model, range(2), 2, Stream(0, "opening"))
+    figures = dict(zip(FIGURES, batches[0].figures[0], strict=True))
+    assert figures["assets"] == pytest.approx(109_426.92)
+    assert figures["best_estimate"] == pytest.approx(105_536, abs=0.5)
+    assert figures["future_discretionary_benefits"] == pytest.approx((reserves()[5] - 100_000) / 1.02**5)
+    assert leakage_check(model, batches).passed
+    tables = fund_tables(model, batches)
+    (fund,) = tables["funds"].itertuples()
+    assert (fund.unrealised_gains, fund.liability_duration, fund.paid_in) == pytest.approx((9426.92, 5, 0))
+    assert fund.bond_duration == pytest.approx(sum(t * (4e3 + 1e5 * (t == 5)) / 1.02**t for t in range(6)) / 109_426.92)
+    years = tables["fund_years"].set_index(["line", "year"])["amount"]
+    assert years["asset_cash_flow"].tolist() == pytest.approx([0, 4000, 4000, 4000, 4000, 104_000])
+    rates = tables["fund_rates"].query("product == 'endowment' and quantile == 0.5")["rate"]
+    assert rates.tolist() == pytest.approx(np.diff(reserves()) / reserves()[:5])
+
+
+def test_a_year_later_the_capital_has_earned_interest(cli):
+    value = cli("value", CASE, "--set", "capital.horizon='one_year'", "--pairs", 2, "--json").json["value"]
+    assert value == pytest.approx(3890.93 * 1.02, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("products.endowment.backed_by='mian'", "Did you mean"),
+        ("products.endowment.equity_share=0.2", "replace equity_share"),
+        ("funds.other.holdings='assets.csv'", "backs no model point"),
+        ("funds.main.target_mix={bonds=0.5}", "add up to 0.5"),
+        ("funds.main.reinvestment_ratings={BBBB=1}", "no class of bond"),
+        ("funds.main.target_return=3", "as a decimal"),
+        ("funds.main={holdings='assets.csv',fondo_utili=true}", 'needs accounting = "book"'),
+        ("book.starts_in_one_year=true", "has no assets today"),
+        ("market.equity.drift=0.05", "create money"),
+    ],
+)
+def test_settings_that_make_no_sense_are_refused(cli, setting, words):
+    assert cli("value", CASE, "--set", setting).refuses(words)
+
+
+def test_what_is_assumed_is_said_with_its_amount(cli, tmp_path):
+    folder = shutil.copytree(CASE.parent, tmp_path / "case")
+    (folder / "assets.csv").write_text("kind,issuer,coupon,years_to_maturity,value\ngovernment_bond,R,0.04,5,50000")
+    rows = "product,age,term,elapsed,premium,sum_assured\nendowment,50,10,5,0,100000\nbare,50,10,5,0,7000"
+    (folder / "points.csv").write_text(rows)
+    bare = "products.bare={kind='participating',participation_rate=0.5}"
+    said = " ".join(cli("value", folder / "run.toml", "--set", bare, "--pairs", 2).err.split())
+    for words in ("Assets of 7,000 are assumed", "without a book value", "without a nominal", "reserves of 100,000"):
+        assert words in said
+
+
+@pytest.mark.parametrize("horizon", ["instant", "one_year"])
+@pytest.mark.parametrize("accounting", ["book", "market"])
+def test_a_matched_annuity_has_no_interest_risk_at_any_technical_rate(accounting, horizon):
+    payments = 1000 * np.cumprod(1 - MAKEHAM[0, 70:95])
+    rows = [bond(MARKET, payment, 0.0, year + 1) for year, payment in enumerate(payments)]
+    fund = fund_of(MARKET, [row | {"book_value": row["value"]} for row in rows], accounting)
+    shocks = np.array([[0, 0], [0.9, 0.4], [-0.7, -0.4]])
+    for technical_rate in (0.0, 0.025, 0.05):
+        product = Annuity(technical_rate=technical_rate, backed_by="f")
+        annuity = Portfolio("a", product, points(age=70, years=25, sum_assured=1000), basis())
+        model = Model(MARKET, (annuity,), ("short_rate", "long_rate"), horizon=horizon, funds=(fund,))
+        values = value_scenarios(model, shocks, 512, Stream(0, "matched"), threads=1)
+        assert within(values.value, values.standard_error, 0.0)
+        assert values.standard_error.max() < 2e-4 * fund.market_value
+
+
+def test_products_share_out_their_fund_and_its_value():
+    rows = random_holdings(MARKET, np.random.default_rng(3), 330.0)
+    fund = fund_of(MARKET, rows, cost=0.002)
+    portfolios = (paid_up([100, 50], [4, 9], 0.05), replace(paid_up(150, 15, 0.02, participation_rate=0.9), name="q"))
+    model = Model(MARKET, portfolios, horizon="instant", funds=(fund,))
+    batches = value_opening(model, range(16), 128, Stream(0, "opening"), threads=1)
+    assets, best_estimate, _, profits, *_ = np.array([batch.figures for batch in batches]).T
+    assert assets.sum(axis=0) == pytest.approx(330)
+    assert leakage_check(model, batches).passed
+    assert (assets - best_estimate).mean(axis=1) == pytest.approx(profits.mean(axis=1), abs=0.02)
+    nested = value_scenarios(model, np.zeros((1, 0)), 2048, Stream(0, "nested"), threads=1)
+    assert within(nested.value, 1.5 * nested.standard_error, profits.sum(axis=0).mean())
+
+
+@pytest.mark.parametrize("horizon", ["instant", "one_year"])
+def test_credit_and_currency_shocks_cost_a_fund_what_they_cost_the_shareholders_own_assets(horizon):
+    # With nothing shared, the policyholders bear none of it.
+    rows = [
+        bond(MARKET, 50, 0.03, 6, 0.01),
+        bond(MARKET, 40, 0.05, 3, 0.02, kind="corporate_bond", step=4, currency="USD"),
+        {"kind": "equity_type1", "value": 10, "currency": "USD"},
+        {"kind": "cash", "value": 5, "currency": "USD"},
+    ]
+    fund = fund_of(MARKET, rows)
+    factors = ("spread", "sovereign_spread", "credit_loss", "currency", "equity", "short_rate")
+    policies = (paid_up(100, 4, participation_rate=0.0),)
+    model = Model(MARKET, policies, factors, fund.holdings, horizon=horizon, funds=(fund,))
+    shocks = np.vstack([np.zeros(6), np.diag([0.01, 0.02, 0.03, -0.2, -0.4, 0.0])[:5]])
+    values = value_scenarios(model, shocks, 256, Stream(0, "credit"), np.zeros(6, np.int64), threads=1)
+    in_the_fund, own = (values.components[1:] - values.components[0]).T
+    assert own.max() < -1
+    assert in_the_fund == pytest.approx(own, abs=0.02)
