@@ -12,12 +12,12 @@ from scrflow.case.contracts import products_of
 from scrflow.case.mortality import SEXES, mortality_of, valuation_year
 from scrflow.case.tables import Tables
 from scrflow.config.book import Book, basis_setting
+from scrflow.funds.holdings import Holdings
 from scrflow.inputs.source import counted
 from scrflow.products.decrements import Basis
 from scrflow.products.model_points import AMOUNTS, ModelPoints
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
-from scrflow.valuation.holdings import Holdings
 
 IN_FORCE = "inputs/model_points"
 NEW_BUSINESS = "inputs/new_business"
@@ -114,5 +114,7 @@ def holdings_of(case: Tables) -> Holdings | None:
 
 
 def holdings_from(table: pd.DataFrame) -> Holdings:
+    """Older runs lack the later columns."""
     columns = ("kind", "issuer", "currency", "step", "value", "duration", "years_to_maturity", "coupon")
-    return Holdings(*(table[name].to_numpy() for name in columns))
+    later = {name: table[name].to_numpy() for name in ("nominal", "book_value", "floating") if name in table}
+    return Holdings(*(table[name].to_numpy() for name in columns), **later)

@@ -51,9 +51,8 @@ def export(
     checks = [*case.checks, *option_prices(case, trial)[1]]
     if shock:
         rules = Rules(regimes_of(config)[0], section_of(config).parameters)
-        market = market.on_curve(
-            interest_curves(required(curves_of(case, rules, doubts), "market.curve"), rules)[shock]
-        )
+        curves = required(curves_of(case, rules, doubts), "market.curve")
+        market = market.on_curve(interest_curves(curves, rules)[shock])
     checks += martingales(trial_of(market, trial.stream), years)[1]
     rows = _rows(market, pairs, years, steps_per_year, maturities, spreads, Stream(config.seed, "value"))
     return Export(rows, doubts, checks)

@@ -17,6 +17,8 @@ from scrflow.case.scenario_file import with_shocked_files
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
+from scrflow.funds.holdings import Holdings
+from scrflow.funds.spreads import spread_doubts
 from scrflow.market.curve import Curve
 from scrflow.market.imported import ScenarioFile
 from scrflow.market.streams import Stream
@@ -27,7 +29,6 @@ from scrflow.standard_formula.formula import Formula
 from scrflow.standard_formula.interest import Curves, shocked
 from scrflow.standard_formula.position import Position
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
-from scrflow.valuation.holdings import Holdings
 from scrflow.valuation.model import Model
 from scrflow.valuation.opening import value_opening
 
@@ -72,6 +73,10 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
     assumptions.check_products("mass_lapse.group_pensions", settings.mass_lapse.group_pensions, list(config.products))
     funds = {name: _fund(case, name) for name in settings.look_through}
     position = Position(config.currency, holdings_of(case) or Holdings.joined([]), curves, model, funds)
+    if curves:
+        doubts += [] if model else spread_doubts(position.holdings, curves.in_use)
+        for name, held in funds.items():
+            doubts += spread_doubts(held, curves.in_use, f"the fund of '{name}'")
     formula = Formula(position, settings, rules)
     assumptions.check_settings(formula)
     return formula, doubts + assumptions.of_the_position(formula)

@@ -98,9 +98,7 @@ def _tidied(quotes: pd.DataFrame, source: OptionQuotes, findings: Findings) -> p
     if quotes.empty:
         raise findings.refuse("there are no quotes to use.")
     if (longest := quotes[terms].max().max()) > _LONGEST:
-        raise findings.refuse(
-            f"a term of {longest:g} years is beyond {_LONGEST}. If it is in months, write {longest:g}M."
-        )
+        raise findings.refuse(f"a term of {longest:g} years is too long. If it is in months, write {longest:g}M.")
     _reject(
         quotes, quotes.duplicated(terms), findings, "{} is a second quote for the same option. Keep those at the money."
     )
@@ -130,7 +128,8 @@ def read_swaptions(source: SwaptionQuotes) -> Reading:
     _reject(quotes, ~sizes.between(2e-4, 0.05), findings, f"{{}} is no normal volatility, from 2 to 500 bp. {hint}")
     if sizes.max() < 0.001:
         findings.warn(f"no volatility is above {1e4 * sizes.max():.1f} bp; are they for a day, and not a year?")
-    summary = f"{counted(len(quotes), 'quote')} of normal volatility, from {1e4 * sizes.min():.1f} to {1e4 * sizes.max():.1f} bp"
+    span = f"from {1e4 * sizes.min():.1f} to {1e4 * sizes.max():.1f} bp"
+    summary = f"{counted(len(quotes), 'quote')} of normal volatility, {span}"
     clean = quotes[["expiry", "tenor", "volatility"]].reset_index(drop=True)
     return Reading(clean, summary, tuple(findings.doubts), table.sha256)
 

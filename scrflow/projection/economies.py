@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import BONDS, EQUITIES, Holdings
 from scrflow.market.paths import accumulate
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
@@ -14,7 +15,6 @@ from scrflow.products.accounts import Economy
 from scrflow.products.product import Product
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.projection.settings import Indices, Inflation
-from scrflow.valuation.holdings import BONDS, EQUITIES, Holdings
 from scrflow.valuation.model import model_curve
 
 Economies = Callable[[Product], Economy]
@@ -87,5 +87,5 @@ def capital_fund(holdings: Holdings | None, market: MarketModel | None) -> Produ
     duration = 0.0
     if market and holdings.total(*BONDS):
         flows = holdings.bond_flows(model_curve(market))
-        duration = float(np.clip(flows.time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
+        duration = float(np.clip(flows.rate_time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
     return UnitLinked(equity_share=float(share), bond_duration=duration)

@@ -114,9 +114,8 @@ def revalue(
                 whole = part.before is portfolio
                 before = base if whole else _figures(part.before, book.economy, Experience(), book.discount)
                 changes[names.index(name)] = _figures(part.after, book.economy, part.experience, book.discount) - before
-            means[:, k] = (
-                book.by_pair(changes.reshape(-1, 2 * len(batch)), [slice(0, len(batch))]).mean(axis=1).reshape(-1, 3)
-            )
+            by_pair = book.by_pair(changes.reshape(-1, 2 * len(batch)), [slice(0, len(batch))])
+            means[:, k] = by_pair.mean(axis=1).reshape(-1, 3)
         return means
 
     results = []

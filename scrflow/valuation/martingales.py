@@ -110,7 +110,7 @@ def opening_curve_check(file: ScenarioFile) -> list[Check]:
     given = file.curve.spot(maturities)
     worst = int(np.abs(own - given).argmax())
     detail = (
-        f"At year 0 the file's {maturities[worst]:g}-year rate is {own[worst]:.3%}, and the curve's {given[worst]:.3%}. "
-        f"That is the largest gap (limit {1e4 * _CURVE_TOLERANCE:g} bp)."
+        f"At year 0 the file's {maturities[worst]:g}-year rate is {own[worst]:.3%}, and the curve's "
+        f"{given[worst]:.3%}. That is the largest gap (limit {1e4 * _CURVE_TOLERANCE:g} bp)."
     )
     return [Check("opening_curve", bool(abs(own[worst] - given[worst]) <= _CURVE_TOLERANCE), detail)]

@@ -9,11 +9,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from scrflow._records import Floats
+from scrflow.funds.holdings import CREDIT_BONDS
 from scrflow.market.paths import Market, MarketMove
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.decrements import Experience
-from scrflow.valuation.holdings import CREDIT_BONDS
 from scrflow.valuation.model import CLAIMS, Model
 
 

@@ -13,10 +13,8 @@ def scenario_checks(job: Job) -> None:
     market = market_of(job)
     trial = trial_of(market, stream_of(job), runtime().threads)
     years = int(job.read("inputs/model_points")["years"].max()) + 1 if job.has("inputs/model_points") else 10
-    for name, (table, checks) in {
-        "martingales": martingales(trial, years),
-        "options": option_prices(job, trial),
-    }.items():
+    tests = {"martingales": martingales(trial, years), "options": option_prices(job, trial)}
+    for name, (table, checks) in tests.items():
         job.write(name, table)
         for check in checks:
             job.check(*check)
