@@ -10,6 +10,8 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         speed.kernel,
+        speed.g2,
+        speed.value,
         speed.projection,
         speed.claims,
         speed.default_run,

@@ -16,6 +16,11 @@ from scipy import optimize, stats
 import scrflow
 from benchmarks.measure import Figures, seconds
 from scrflow._threads import ordered_map
+from scrflow.market.curve import Curve
+from scrflow.market.equity.lognormal import Lognormal
+from scrflow.market.paths import BATCH
+from scrflow.market.rates.g2 import G2
+from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import Economy
 from scrflow.products.decrements import Experience
@@ -26,7 +31,8 @@ from scrflow.risk_theory.claims import Claim
 from scrflow.risk_theory.counts import Count
 from scrflow.risk_theory.severity import Parametric
 from scrflow.store.folder import RunFolder
-from support import CASES, basis, daily_coefficients, daily_steps, plain_years, points
+from scrflow.valuation.sampling import keep_freed_memory
+from support import CASES, basis, daily_coefficients, daily_steps, model_from, plain_years, points
 
 
 def kernel() -> Figures:
@@ -63,6 +69,56 @@ def kernel() -> Figures:
     }
     for name, step in peers.items():
         yield f"{name}, one path's step", f"{step * 1e9:.0f} ns, {2 * step / one:.0f} times as long"
+
+
+def g2() -> Figures:
+    """monthly paths of G2++ and lognormal equity over 30 years, in processor time for one path's step"""
+    import pyesg
+    import QuantLib as ql
+
+    a, sigma, b, eta, rho = parameters = (0.5, 0.01, 0.04, 0.009, -0.7)
+    market = MarketModel(G2(*parameters), Lognormal(0.18), 0.1, Curve(np.array([1.0]), np.array([0.03])))
+    pairs = Pairs.first(Stream(0), BATCH)
+    correlations = [[1, rho, 0.1], [rho, 1, 0.1], [0.1, 0.1, 1]]
+
+    # pyesg has no joint process of these, so it steps each alone, which spares it the correlation and the cash account.
+    alone = [pyesg.OrnsteinUhlenbeckProcess(0.0, size, speed) for size, speed in ((sigma, a), (eta, b))]
+    alone.append(pyesg.GeometricBrownianMotion(0.03, 0.18))
+    factors = [ql.OrnsteinUhlenbeckProcess(speed, size) for size, speed in ((sigma, a), (eta, b))]
+    joint = ql.StochasticProcessArray([*factors, ql.GeometricBrownianMotionProcess(1.0, 0.03, 0.18)], correlations)
+    uniforms = ql.UniformRandomSequenceGenerator(3 * 360, ql.UniformRandomGenerator(1))
+    generator = ql.GaussianMultiPathGenerator(
+        joint, list(ql.TimeGrid(30, 360)), ql.GaussianRandomSequenceGenerator(uniforms), False
+    )
+    calls = {
+        "scrflow": lambda: market.opening_paths(pairs, 30, 12),
+        "pyesg": lambda: [each.scenarios(1.0, 1 / 12, 2 * BATCH, 360, random_state=1) for each in alone],
+        "QuantLib": lambda: [(generator.next(), generator.antithetic()) for _ in range(BATCH)],
+    }
+    keep_freed_memory()
+    rounds = [[seconds(call, 3, time.process_time) for call in calls.values()] for _ in range(5)]
+    steps = np.min(rounds, axis=0) / (2 * BATCH * 360)
+    for name, step in zip(calls, steps, strict=True):
+        yield name, f"{step * 1e9:.1f} ns, {step / steps[0]:.0f} times as long"
+
+
+def value() -> Figures:
+    """a whole `scrflow value` of the published case on one core, against NumPy's scenario steps alone"""
+    command = [Path(sys.executable).parent / "scrflow", "value", CASES / "published", "--threads", "1", "--pairs"]
+    random = np.random.default_rng(0)
+    coefficients = daily_coefficients(4096)
+    days = 252 * (model_from(CASES / "published").years - 1)
+    for pairs in (1_000_000, 4_000_000):
+        times = []
+        for _ in range(2):
+            plain = seconds(lambda: plain_years(coefficients, 0.02, 1e-4, 2, lambda: random.standard_normal((2, 4096))))
+            whole = seconds(lambda: subprocess.run([*command, str(pairs)], capture_output=True, check=True), 1)  # noqa: B023
+            times.append((plain / (4096 * 2 * 252), whole))
+        step, whole = np.min(times, axis=0)
+        yield (
+            f"{pairs:,} pairs",
+            f"{whole:.1f} s, {step * days * pairs / whole:.1f} times as fast as {step * 1e9:.1f} ns",
+        )
 
 
 def distinct_policies(count: int, years: int, seed: int = 0) -> Portfolio:

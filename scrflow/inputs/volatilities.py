@@ -19,6 +19,7 @@ _TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|a|anni|m|mo|mths?|months?
 _MONTHS = {"y": 12, "a": 12, "m": 1, "w": 7 * 12 / 365, "d": 12 / 365}
 _IN_HEADER = {"percent": r"%|percent|\bpct\b", "basis_points": r"\bbps?\b|basis point"}
 _LONGEST = 60
+_USUAL_TERMS = [f"{years}{unit}" for years in (1, 2, 3, 5, 7, 10, 15, 20, 30) for unit in ("y", "yr", "years")]
 
 Terms = Annotated[list[Positive], Field(min_length=1)]
 
@@ -41,6 +42,10 @@ def _months(label: str, header: str = "") -> float:
         return float("nan")
     unit = found[2] or ("m" if re.search(r"month|mth|mesi|\(m\)", header, re.IGNORECASE) else "y")
     return float(found[1].replace(",", ".")) * _MONTHS[unit[0]]
+
+
+def _is_a_term(label: str) -> bool:
+    return not pd.isna(_months(label))
 
 
 def _terms(table: Table, column: Column) -> "pd.Series[float]":
@@ -113,7 +118,10 @@ def _reject(quotes: pd.DataFrame, bad: "pd.Series[bool]", findings: Findings, ca
 
 def read_swaptions(source: SwaptionQuotes) -> Reading:
     """Columns expiry, tenor and volatility, from such columns or from a matrix of expiries by tenors."""
-    table = read_table(source, grid=True)
+    table = read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True)
+    if _is_a_term(table.columns[0].name):
+        # Its tenors are bare numbers, and a row of quotes looked more like a header.
+        table = read_table(source, grid=True)
     findings = table.findings
     expiry, tenor, volatility = (_named(table, names) for names in (_EXPIRY, _TENOR, _VOLATILITY))
     if expiry and tenor and volatility:
@@ -136,7 +144,7 @@ def read_swaptions(source: SwaptionQuotes) -> Reading:
 
 def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
     first, *others = table.columns
-    if not others or any(pd.isna(_months(column.name)) for column in others):
+    if _is_a_term(first.name) or not others or not all(_is_a_term(column.name) for column in others):
         raise table.findings.refuse(
             "give the columns expiry, tenor and volatility, or a matrix with the expiries down and the tenors "
             f"across. The file has: {', '.join(table.names()[:30])}."
