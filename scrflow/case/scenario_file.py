@@ -38,9 +38,7 @@ def examine_file(case: Tables, model: Model) -> tuple[list[Check], list[Doubt]]:
     doubts = _limits(file, model)
     quoted = sum(len(case.read(name)) for name in QUOTES.values() if case.has(name))
     if untested := quoted - int(options["quote"].notna().sum()):
-        doubts.append(
-            ModelWarning(f"{untested} of {quoted} quotes are beyond the file's dates or bonds, and untested.")
-        )
+        doubts.append(ModelWarning(f"{untested} of {quoted} quotes are beyond the file's reach, and untested."))
     if not case.has(QUOTES["swaption"]):
         ten_by_ten = options.query("instrument == 'swaption' and expiry == 10 and tenor == 10")["simulated"]
         for volatility in ten_by_ten:

@@ -41,13 +41,10 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     from scrflow.report import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
-    case = (
-        check_scr_case(loaded)
-        if loaded.risks and not loaded.market.scenarios
-        else check_claims_case(loaded)
-        if loaded.claims
-        else load_case(loaded)
-    )
+    if loaded.risks and not loaded.market.scenarios:
+        case = check_scr_case(loaded)
+    else:
+        case = check_claims_case(loaded) if loaded.claims else load_case(loaded)
     memory = estimate_memory(case)
     tell(case.doubts)
     tell_checks(case.checks)

@@ -1,9 +1,9 @@
-"""Bonds whose price does not fit their terms."""
+"""The spreads that the holdings' prices imply."""
 
 import numpy as np
 
 from scrflow._errors import DataWarning, Doubt
-from scrflow.funds.holdings import Holdings
+from scrflow.funds.holdings import GOVERNMENT_BONDS, UNRATED, Holdings
 from scrflow.market.curve import Curve
 
 _LOWEST = -0.02
@@ -11,6 +11,18 @@ _LOWEST = -0.02
 _HIGHEST = np.array([0.04, 0.05, 0.07, 0.09, 0.15, 0.25, np.inf, 0.15])
 # Close to maturity, a few days' interest makes a wide spread and no difference.
 _LEAST_PRICE_GAP = 0.03
+
+
+def mean_spreads(holdings: Holdings, curve: Curve) -> dict[str, float]:
+    """Of the bonds that have a nominal, by value: for "government", "step_0" to "step_6" and "unrated"."""
+    spread = holdings.spreads(curve)
+    rated = np.where(holdings.step == UNRATED, "unrated", np.char.add("step_", holdings.step.astype(str)))
+    classes = np.where(holdings.of_kind(*GOVERNMENT_BONDS), "government", rated)
+    weights = holdings.value * (holdings.nominal > 0) * ~np.isnan(holdings.maturity)
+    return {
+        str(name): float(np.average(spread, weights=weights * (classes == name)))
+        for name in np.unique(classes[weights > 0])
+    }
 
 
 def spread_doubts(holdings: Holdings | None, curve: Curve, place: str = "the holdings") -> list[Doubt]:

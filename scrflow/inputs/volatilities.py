@@ -19,6 +19,7 @@ _TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|a|anni|m|mo|mths?|months?
 _MONTHS = {"y": 12, "a": 12, "m": 1, "w": 7 * 12 / 365, "d": 12 / 365}
 _IN_HEADER = {"percent": r"%|percent|\bpct\b", "basis_points": r"\bbps?\b|basis point"}
 _LONGEST = 60
+_USUAL_TERMS = [f"{years}{unit}" for years in (1, 2, 3, 5, 7, 10, 15, 20, 30) for unit in ("y", "yr", "years")]
 
 Terms = Annotated[list[Positive], Field(min_length=1)]
 
@@ -41,6 +42,10 @@ def _months(label: str, header: str = "") -> float:
         return float("nan")
     unit = found[2] or ("m" if re.search(r"month|mth|mesi|\(m\)", header, re.IGNORECASE) else "y")
     return float(found[1].replace(",", ".")) * _MONTHS[unit[0]]
+
+
+def _is_a_term(label: str) -> bool:
+    return not pd.isna(_months(label))
 
 
 def _terms(table: Table, column: Column) -> "pd.Series[float]":
@@ -98,9 +103,7 @@ def _tidied(quotes: pd.DataFrame, source: OptionQuotes, findings: Findings) -> p
     if quotes.empty:
         raise findings.refuse("there are no quotes to use.")
     if (longest := quotes[terms].max().max()) > _LONGEST:
-        raise findings.refuse(
-            f"a term of {longest:g} years is beyond {_LONGEST}. If it is in months, write {longest:g}M."
-        )
+        raise findings.refuse(f"a term of {longest:g} years is too long. If it is in months, write {longest:g}M.")
     _reject(
         quotes, quotes.duplicated(terms), findings, "{} is a second quote for the same option. Keep those at the money."
     )
@@ -115,7 +118,10 @@ def _reject(quotes: pd.DataFrame, bad: "pd.Series[bool]", findings: Findings, ca
 
 def read_swaptions(source: SwaptionQuotes) -> Reading:
     """Columns expiry, tenor and volatility, from such columns or from a matrix of expiries by tenors."""
-    table = read_table(source, grid=True)
+    table = read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True)
+    if _is_a_term(table.columns[0].name):
+        # Its tenors are bare numbers, and a row of quotes looked more like a header.
+        table = read_table(source, grid=True)
     findings = table.findings
     expiry, tenor, volatility = (_named(table, names) for names in (_EXPIRY, _TENOR, _VOLATILITY))
     if expiry and tenor and volatility:
@@ -130,14 +136,15 @@ def read_swaptions(source: SwaptionQuotes) -> Reading:
     _reject(quotes, ~sizes.between(2e-4, 0.05), findings, f"{{}} is no normal volatility, from 2 to 500 bp. {hint}")
     if sizes.max() < 0.001:
         findings.warn(f"no volatility is above {1e4 * sizes.max():.1f} bp; are they for a day, and not a year?")
-    summary = f"{counted(len(quotes), 'quote')} of normal volatility, from {1e4 * sizes.min():.1f} to {1e4 * sizes.max():.1f} bp"
+    span = f"from {1e4 * sizes.min():.1f} to {1e4 * sizes.max():.1f} bp"
+    summary = f"{counted(len(quotes), 'quote')} of normal volatility, {span}"
     clean = quotes[["expiry", "tenor", "volatility"]].reset_index(drop=True)
     return Reading(clean, summary, tuple(findings.doubts), table.sha256)
 
 
 def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
     first, *others = table.columns
-    if not others or any(pd.isna(_months(column.name)) for column in others):
+    if _is_a_term(first.name) or not others or not all(_is_a_term(column.name) for column in others):
         raise table.findings.refuse(
             "give the columns expiry, tenor and volatility, or a matrix with the expiries down and the tenors "
             f"across. The file has: {', '.join(table.names()[:30])}."

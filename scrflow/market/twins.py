@@ -7,7 +7,7 @@ from scrflow._compiled import fma, inlined
 
 @inlined
 def exp_both_ways(x: Any) -> tuple[Any, Any]:
-    """exp(x) and exp(−x), to 1e-14 for |x| up to 4 and to 1e-9 up to 12: Taylor's series of x/32, squared five times."""
+    """exp(x) and exp(−x), to 1e-13 for |x| up to 4 and 1e-9 up to 8: the series of x/32, squared five times."""
     u = x * (1 / 32)
     t = u * u
     even = fma(fma(fma(fma(1 / 40320, t, 1 / 720), t, 1 / 24), t, 1 / 2), t, 1.0)

@@ -72,7 +72,7 @@ class RateModel(ABC):
 
     @abstractmethod
     def bond_risk(self, time: Floats, maturity: Floats) -> tuple[Floats, Floats]:
-        """The yearly variance of a bond's return at ``time``, and minus its covariance with the ten-year rate's driver."""
+        """A bond's yearly variance at ``time``, and minus its covariance with what drives the ten-year rate."""
 
     def why_no_shock(self, factor: str) -> str | None:
         return None
