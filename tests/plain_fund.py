@@ -14,6 +14,11 @@ class Bond:
     maturity: int
     book: float
     spread: float
+    is_new: bool = False
+
+    @property
+    def pool(self):
+        return self.maturity, self.is_new
 
     def value(self, year, price):
         times = range(1, self.maturity - year + 1)
@@ -76,9 +81,9 @@ def project(bonds, equity, equity_book, cash, policies, market, terms):
             released = min(set_aside[due], max(terms.target * book - income, 0.0))
             set_aside[due] -= released
             income += released
-        # Gains and losses on bonds of one maturity offset each other.
-        firsts = list({bond.maturity: bond for bond in bonds}.values())
-        gains = [sum(b.value(year, price) - b.book for b in bonds if b.maturity == first.maturity) for first in firsts]
+        # Gains and losses on old bonds of one maturity offset each other, as do those on new ones.
+        firsts = list({bond.pool: bond for bond in bonds}.values())
+        gains = [sum(b.value(year, price) - b.book for b in bonds if b.pool == first.pool) for first in firsts]
         gains = [max(gain, 0.0) for gain in (*gains, equity - equity_book)]
         if income < terms.target * book and sum(gains) > 0:
             share = min((terms.target * book - income) / sum(gains), 1.0)
@@ -116,10 +121,10 @@ def project(bonds, equity, equity_book, cash, policies, market, terms):
         if bought > 0:
             term = min(terms.new_maturity, last_year - year)
             factors = [price(year, k) / math.exp(terms.new_spread * k) for k in range(1, term + 1)]
-            bonds.append(Bond(bought, (1 - factors[-1]) / sum(factors), year + term, bought, terms.new_spread))
+            bonds.append(Bond(bought, (1 - factors[-1]) / sum(factors), year + term, bought, terms.new_spread, True))
         to_raise = max(-bought, 0.0)
-        for maturity in sorted({bond.maturity for bond in bonds}) if terms.shortest_first else [None]:
-            chosen = [bond for bond in bonds if maturity in (None, bond.maturity)]
+        for pool in sorted({bond.pool for bond in bonds}) if terms.shortest_first else [None]:
+            chosen = [bond for bond in bonds if pool in (None, bond.pool)]
             value = sum(bond.value(year, price) for bond in chosen)
             share = min(to_raise / value, 1.0) if value > 0 else 0.0
             to_raise -= share * value

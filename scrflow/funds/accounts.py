@@ -11,6 +11,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -132,6 +133,9 @@ class Accounts:
 
     def _curve(self, step: int, maturities: Floats) -> Floats:
         return self._paths.curve_at(step, maturities)[:, self._columns]
+
+    def _market_rate(self, step: int) -> Floats:
+        return np.expm1(-self._curve(step, np.array([MARKET_RATE_MATURITY]))[0] / MARKET_RATE_MATURITY)
 
     def _prices(self, step: int) -> Floats:
         """At ``step``, of 1 due at each year's end. The first row is what cash has grown to since the last."""
@@ -291,7 +295,7 @@ class Accounts:
             realised = realised + assets.mark_to_market()
             released = released + self._release(self._fondo_utili.sum(axis=0))
         else:
-            rate = np.expm1(-self._curve(step, np.array([MARKET_RATE_MATURITY]))[0] / MARKET_RATE_MATURITY)
+            rate = partial(self._market_rate, step)
             outlook = Outlook(earned + realised + released, average, self._fondo_utili.sum(axis=0), assets.gains, rate)
             to_release, to_realise = self._fund.rule.top_up(outlook)
             if to_release.any():

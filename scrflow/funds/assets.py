@@ -7,7 +7,7 @@ import numpy as np
 
 from scrflow._records import Floats, ScalarOrEach
 from scrflow.funds import bond_kernels as kernels
-from scrflow.funds.pools import Held, Pools
+from scrflow.funds.pools import CLASSES, Held, Pools
 from scrflow.funds.shock import CREDIT_CLASSES
 
 SaleOrder = Literal["pro_rata", "shortest_first", "gains_first"]
@@ -55,31 +55,37 @@ class Stake:
 
 
 class Bonds:
-    """``date`` counts the years' ends passed. None is bought to mature after ``horizon``."""
+    """``date`` counts the years' ends passed. None is bought to mature after ``horizon``.
+
+    New bonds have two classes of their own, fixed and floating, each with the mean spread of those that it mixes.
+    """
 
     def __init__(self, opening: Pools, reinvestment: Reinvestment, horizon: int, paths: int) -> None:
         held = (opening.nominal != 0) | (opening.book_value != 0)
-        # One class at least, so that no array is empty.
-        kinds = np.flatnonzero(held.any(axis=1) | (reinvestment.shares > 0))
-        self._last_held = (held * np.arange(held.shape[1])).max(axis=1)[kinds]
-        self._shares = reinvestment.shares[kinds]
+        kinds = np.flatnonzero(held.any(axis=1))
+        new = reinvestment.shares * (np.arange(CLASSES) % 2 == [[0], [1]])
+        bought = np.append(np.zeros(len(kinds)), new.sum(axis=1))
+        mixes = np.vstack([np.eye(CLASSES)[kinds], new / np.maximum(new.sum(axis=1, keepdims=True), 1e-300)])
+        self._credit = mixes[:, 0::2] + mixes[:, 1::2]
+        self._last_held = np.append((held * np.arange(held.shape[1])).max(axis=1)[kinds], [0, 0])
         self._term = reinvestment.term
         self._horizon = horizon
-        self._credit = kinds // 2
-        width = 1 + np.maximum(self._last_held, self._term * (self._shares > 0))
-        self._rings = kernels.Rings(
-            np.cumsum(width) - width, width, self._last_held.copy(), kinds.astype(np.float64) % 2
-        )
+        width = 1 + np.maximum(self._last_held, self._term * (bought > 0))
 
         def by_row(amounts: Floats) -> Floats:
-            padded = np.pad(amounts[kinds], ((0, 0), (0, width.max())))
-            return np.concatenate([row[:size] for row, size in zip(padded, width, strict=True)])[:, None]
+            rows = [amounts[kind, :size] for kind, size in zip(kinds, width, strict=False)]
+            return np.concatenate([*rows, np.zeros(width[-2:].sum())])[:, None]
 
+        used = (by_row(held)[:, 0] > 0) | np.repeat(bought > 0, width)
+        floating = np.append(kinds % 2 == 1, [False, True])
+        self._rings = kernels.Rings(np.cumsum(width) - width, width, self._last_held.copy(), floating, bought, used)
         lines = (opening.nominal, opening.coupon, opening.book_value, opening.value)
         self._pools = np.repeat(np.array([by_row(line) for line in lines]), paths, axis=2)
         self._foreign = by_row(opening.foreign)
-        self._survival = np.repeat(np.exp(-opening.spread[kinds, None]), paths, axis=1)
+        self._survival = np.repeat(np.exp(-(mixes * opening.spread).sum(axis=1, keepdims=True)), paths, axis=1)
         self._par = np.zeros_like(self._survival)
+        # A sale of the same share of every pool reaches them only with the next year's payments.
+        self._unsold = np.ones(paths)
         self.date = 0
         self.value = np.zeros(paths)
         self.book_value = np.zeros(paths)
@@ -91,14 +97,16 @@ class Bonds:
         return max(int(self._rings.last.max()) - self.date, 0)
 
     def _by_class(self, shock: ScalarOrEach) -> Floats:
-        return np.broadcast_to(shock, (len(CREDIT_CLASSES), self._pools.shape[2]))[self._credit]
+        shocks = np.broadcast_to(shock, (len(CREDIT_CLASSES), self._pools.shape[2]))
+        # einsum stays out of BLAS, whose sums may depend on its threads.
+        return np.asarray(np.einsum("ck,kn->cn", self._credit, shocks))
 
     def widen(self, spread: ScalarOrEach) -> None:
         self._survival = self._survival * np.exp(-self._by_class(spread))
 
     def convert(self, currency: ScalarOrEach) -> None:
         """Before any trade, while the foreign bonds are still the opening ones."""
-        if self._foreign.any():
+        if self._foreign.any() and np.any(currency != 1):
             self._pools[: kernels.BOOK] *= 1 + self._foreign * (np.asarray(currency) - 1)
 
     def write_off(self, default: ScalarOrEach) -> Floats:
@@ -106,7 +114,7 @@ class Bonds:
         if not np.any(default):
             return np.zeros(len(self.value))
         lost = np.repeat(self._by_class(default), self._rings.width, axis=0)
-        written_off = (self._pools[kernels.BOOK] * lost).sum(axis=0)
+        written_off = (self._pools[kernels.BOOK] * lost).sum(axis=0) * self._unsold
         self._pools *= 1 - lost
         return np.asarray(written_off)
 
@@ -122,7 +130,8 @@ class Bonds:
         """One year on. (4, n): coupons, the pull to par, book value lost to default, and redemptions."""
         self.date += 1
         survival = self._survival if spread_lost == 1 else self._survival**spread_lost
-        paid = kernels.pay(self._rings, self._pools, self.date, survival, cash_return)
+        paid = kernels.pay(self._rings, self._pools, self.date, self._unsold, survival, cash_return)
+        self._unsold = np.ones(len(cash_return))
         self._make_room()
         return paid
 
@@ -131,13 +140,13 @@ class Bonds:
         return max(min(self.date + self._term, self._horizon), self.date + 1)
 
     def _make_room(self) -> None:
-        self._rings.last[:] = np.maximum(self._last_held, self._new_maturity * (self._shares > 0))
+        self._rings.last[:] = np.maximum(self._last_held, self._new_maturity * (self._rings.bought > 0))
 
     def revalue(self, prices: Floats) -> None:
         """``prices`` (longest + 1, n) are of 1 due each year from ``date``; the first is what cash has grown to."""
         term = self._new_maturity - self.date
         totals = kernels.revalue(self._rings, self._pools, self.date, self._survival, prices, term, self._par)
-        self.value, self.book_value, self.gains = totals
+        self.value, self.book_value, self.gains = totals * self._unsold
 
     def realise(self, of_gains: Floats) -> None:
         kernels.write_up(self._rings, self._pools, self.date, of_gains, 0.0)
@@ -154,7 +163,7 @@ class Bonds:
         bought = np.maximum(amount, 0.0)
         proceeds = bought - amount
         sold = self._sell(proceeds, order) if proceeds.any() else proceeds
-        kernels.buy(self._rings, self._pools, self._new_maturity, self._shares, bought, self._par)
+        kernels.buy(self._rings, self._pools, self._new_maturity, bought, self._par)
         self.value = self.value + amount
         self.book_value = self.book_value + bought - sold
         return np.asarray(proceeds - sold)
@@ -165,9 +174,12 @@ class Bonds:
             return kernels.sell_shortest(*held, proceeds)
         if order == "gains_first":
             ahead = kernels.value_with_gains(*held)
-            return kernels.sell_shares(*held, share_of(proceeds, ahead), share_of(proceeds - ahead, self.value - ahead))
+            return kernels.sell_gains_first(
+                *held, share_of(proceeds, ahead), share_of(proceeds - ahead, self.value - ahead)
+            )
         share = share_of(proceeds, self.value)
-        return kernels.sell_shares(*held, share, share)
+        self._unsold = 1 - share
+        return share * self.book_value
 
 
 class Trades(NamedTuple):

@@ -14,39 +14,54 @@ NOMINAL, COUPON, BOOK, VALUE = range(4)
 
 
 class Rings(NamedTuple):
-    """Each is (classes,). ``last`` is the latest date at which any of a class's bonds matures."""
+    """By class, but ``used`` is by row. ``last`` is the latest date at which any of a class's bonds matures, and
+    ``bought`` its share of purchases.
+    """
 
     first: Integers
     width: Integers
     last: Integers
-    floating: Floats
+    floating: np.ndarray
+    bought: Floats
+    used: np.ndarray
 
 
 @kernel
-def pay(rings: Rings, pools: Floats, date: int, survival: Floats, cash_return: Floats) -> Floats:
-    """The year that ends at ``date``. (4, n): coupons, the pull to par, book value lost to default, and redemptions."""
+def pay(rings: Rings, pools: Floats, date: int, unsold: Floats, survival: Floats, cash_return: Floats) -> Floats:
+    """The year that ends at ``date``. (4, n): coupons, the pull to par, book value lost to default, and redemptions.
+
+    Only the share ``unsold`` of every pool is still held.
+    """
     paths = pools.shape[2]
     out = np.zeros((4, paths))
     coupons, pulled, lost, redeemed = out[0], out[1], out[2], out[3]
     for c in range(len(rings.first)):
-        left, floating = survival[c], rings.floating[c]
+        if rings.last[c] < date:
+            continue
+        left = survival[c] * unsold
         for maturity in range(date, rings.last[c] + 1):
             row = rings.first[c] + maturity % rings.width[c]
+            if not rings.used[row]:
+                continue
             nominal, coupon, book = pools[NOMINAL, row], pools[COUPON, row], pools[BOOK, row]
             each_year = 1 / (maturity - date + 1)
             for i in range(paths):
-                nominal[i] *= left[i]
                 coupon[i] *= left[i]
-                coupons[i] += coupon[i] + floating * cash_return[i] * nominal[i]
+                coupons[i] += coupon[i]
             for i in range(paths):
+                nominal[i] *= left[i]
                 kept = book[i] * left[i]
                 pull = (nominal[i] - kept) * each_year
-                lost[i] += book[i] - kept
+                lost[i] += book[i] * unsold[i] - kept
                 pulled[i] += pull
                 book[i] = kept + pull
+            if rings.floating[c]:
+                for i in range(paths):
+                    coupons[i] += cash_return[i] * nominal[i]
             if maturity == date:
-                redeemed += nominal
-                pools[:, row] = 0.0
+                for i in range(paths):
+                    redeemed[i] += nominal[i]
+                    nominal[i] = coupon[i] = book[i] = 0.0
     return out
 
 
@@ -61,34 +76,37 @@ def revalue(rings: Rings, pools: Floats, date: int, survival: Floats, prices: Fl
     total, booked, gains = out[0], out[1], out[2]
     left, annuity, interest = np.empty(paths), np.empty(paths), np.empty(paths)
     for c in range(len(rings.first)):
-        left[:] = 1.0
-        annuity[:] = 0.0
-        interest[:] = 0.0
         survives = survival[c]
+        for i in range(paths if rings.last[c] > date else 0):
+            left[i] = 1.0
+            annuity[i] = interest[i] = 0.0
         for k in range(1, rings.last[c] - date + 1):
-            row = rings.first[c] + (date + k) % rings.width[c]
-            nominal, coupon, book, value = pools[NOMINAL, row], pools[COUPON, row], pools[BOOK, row], pools[VALUE, row]
             price, earlier = prices[k], prices[k - 1]
             for i in range(paths):
                 left[i] *= survives[i]
                 annuity[i] += left[i] * price[i]
-                value[i] = nominal[i] * left[i] * price[i] + coupon[i] * annuity[i]
             if rings.floating[c]:
                 for i in range(paths):
                     interest[i] += left[i] * (earlier[i] - price[i])
-                    value[i] += nominal[i] * interest[i]
+            if k == term and rings.bought[c] > 0:
+                new_coupon = par[c]
+                for i in range(paths):
+                    new_coupon[i] = (1 - left[i] * price[i] - interest[i]) / annuity[i]
+            row = rings.first[c] + (date + k) % rings.width[c]
+            if not rings.used[row]:
+                continue
+            nominal, coupon, book, value = pools[NOMINAL, row], pools[COUPON, row], pools[BOOK, row], pools[VALUE, row]
+            for i in range(paths):
+                value[i] = nominal[i] * (left[i] * price[i] + interest[i]) + coupon[i] * annuity[i]
             for i in range(paths):
                 total[i] += value[i]
                 booked[i] += book[i]
                 gains[i] += max(value[i] - book[i], 0.0)
-            if k == term:
-                for i in range(paths):
-                    par[c, i] = (1 - left[i] * price[i] - interest[i]) / annuity[i]
     return out
 
 
 @kernel
-def sell_shares(rings: Rings, pools: Floats, date: int, of_gains: Floats, of_others: Floats) -> Floats:
+def sell_gains_first(rings: Rings, pools: Floats, date: int, of_gains: Floats, of_others: Floats) -> Floats:
     """A share of each pool that has a gain, and a share of each other. (n,): the book value sold."""
     paths = pools.shape[2]
     sold, share = np.zeros(paths), np.empty(paths)
@@ -156,13 +174,13 @@ def write_up(rings: Rings, pools: Floats, date: int, of_gains: Floats, of_losses
 
 
 @kernel
-def buy(rings: Rings, pools: Floats, maturity: int, shares: Floats, amount: Floats, par: Floats) -> None:
+def buy(rings: Rings, pools: Floats, maturity: int, amount: Floats, par: Floats) -> None:
     for c in range(len(rings.first)):
-        if shares[c] > 0:
+        if rings.bought[c] > 0:
             row = rings.first[c] + maturity % rings.width[c]
             nominal, coupon, book, rate = pools[NOMINAL, row], pools[COUPON, row], pools[BOOK, row], par[c]
             for i in range(len(amount)):
-                bought = shares[c] * amount[i]
+                bought = rings.bought[c] * amount[i]
                 nominal[i] += bought
                 book[i] += bought
                 coupon[i] += bought * rate[i]

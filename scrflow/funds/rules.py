@@ -4,6 +4,7 @@ To add a rule, subclass ``FundRule`` in a new file and give it to a ``Fund``. Th
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ class Outlook(NamedTuple):
     average_book_value: Floats
     fondo_utili: Floats
     unrealised_gains: Floats
-    market_rate: Floats
+    market_rate: Callable[[], Floats]
 
 
 class FundRule(Record):
@@ -115,7 +116,7 @@ class Management(FundRule):
     def top_up(self, outlook: Outlook) -> tuple[Floats, Floats]:
         if self.target_return is None:
             return np.zeros_like(outlook.result), np.zeros_like(outlook.result)
-        target = outlook.market_rate if self.target_return == "market" else self.target_return
+        target = outlook.market_rate() if self.target_return == "market" else self.target_return
         short = np.maximum(target * outlook.average_book_value - outlook.result, 0.0)
         released = np.minimum(short, outlook.fondo_utili)
         return released, np.minimum(short - released, self.realise_gains * outlook.unrealised_gains)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +27,12 @@ class Curve:
         t = yearly_maturities()
         return cls(t, bond_price(t) ** (-1 / t) - 1)
 
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        return np.append(0.0, self.maturities), np.append(0.0, self.maturities * np.log1p(self.rates))
+
     def discount(self, maturity: ArrayLike) -> Floats:
-        times = np.append(0.0, self.maturities)
-        logs = np.append(0.0, self.maturities * np.log1p(self.rates))
+        times, logs = self._knots
         last_forward = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
         t = np.asarray(maturity, np.float64)
         return np.asarray(np.exp(-np.interp(t, times, logs) - last_forward * np.maximum(t - times[-1], 0)))
