@@ -1,7 +1,7 @@
 """The standard formula of a case, under one regime or both."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from scrflow.standard_formula.curves import curves_under
 from scrflow.standard_formula.formula import Formula
 from scrflow.standard_formula.interest import Curves, shocked
 from scrflow.standard_formula.position import Position
+from scrflow.standard_formula.revaluation import with_market
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
 from scrflow.valuation.model import Model
 from scrflow.valuation.opening import value_opening
@@ -60,11 +61,11 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
     curves = curves_of(case, rules, doubts)
     model = model_of(case) if config.book else None
     if model and curves and model.market.curve:
-        model = replace(model, market=model.market.on_curve(curves.in_use))
+        model = with_market(model, model.market.on_curve(curves.in_use))
     if model and curves and isinstance(model.market, ScenarioFile):
         if regime == regimes_of(config)[0]:
             file, found = with_shocked_files(case, model.market, interest_curves(curves, rules))
-            model = replace(model, market=file)
+            model = with_market(model, file)
             doubts += found
         else:
             doubts.append(ModelWarning(f"For the {regime} rules the base scenarios are moved onto each curve."))
@@ -99,6 +100,8 @@ def interest_curves(curves: Curves, rules: Rules) -> dict[str, Curve]:
 
 
 def _fund(case: Tables, name: str) -> Holdings:
+    if fund := case.config.products[name].backed_by:
+        raise InputError(f"standard_formula.look_through.{name}: its assets are those of funds.{fund}; leave this out.")
     rows = case.read("inputs/look_through")
     holdings = holdings_from(rows[rows["product"] == name])
     if not holdings.value.sum() > 0:

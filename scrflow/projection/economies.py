@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.funds.holdings import BONDS, EQUITIES, Holdings
-from scrflow.market.paths import accumulate
+from scrflow.funds.holdings import Holdings
+from scrflow.market.paths import Paths, accumulate
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import Economy
 from scrflow.products.product import Product
 from scrflow.products.unit_linked import UnitLinked
+from scrflow.projection.funds import mix_of
 from scrflow.projection.settings import Indices, Inflation
 from scrflow.valuation.model import model_curve
 
@@ -21,10 +23,19 @@ Economies = Callable[[Product], Economy]
 """One block of paths, as each product's fund sees it."""
 
 
-def main_model(market: MarketModel, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
+@dataclass(frozen=True)
+class OnPaths:
+    """The economies of the main model. Funds of real assets need its ``paths`` themselves."""
+
+    paths: Paths
+
+    def __call__(self, product: Product) -> Economy:
+        return product.economy(self.paths)
+
+
+def main_model(market: MarketModel, years: int, steps_per_year: int, paths: int, stream: Stream) -> OnPaths:
     # The twins are dropped: ruin probabilities need independent paths.
-    independent = market.real_world_paths(Pairs.first(stream, paths), years, steps_per_year).first(paths)
-    return lambda product: product.economy(independent)
+    return OnPaths(market.real_world_paths(Pairs.first(stream, paths), years, steps_per_year).first(paths))
 
 
 def lognormal_indices(indices: Indices, years: int, steps_per_year: int, paths: int, stream: Stream) -> Economies:
@@ -54,16 +65,22 @@ def lognormal_indices(indices: Indices, years: int, steps_per_year: int, paths: 
 class Averaged:
     """Every path at each step's mean, for a run in which the market is not random."""
 
-    sample: Economies
-    paths: int
+    sample: OnPaths
+    count: int
+
+    def _mean(self, by_path: Floats) -> Floats:
+        return np.repeat(by_path.mean(axis=-1, keepdims=True), self.count, -1)
+
+    @cached_property
+    def paths(self) -> Paths:
+        paths = self.sample.paths
+        means: dict[str, Any] = {name: self._mean(x) for name, x in vars(paths).items() if isinstance(x, np.ndarray)}
+        return replace(paths, state=tuple(map(self._mean, paths.state)), **means)
 
     def __call__(self, product: Product) -> Economy:
         economy = self.sample(product)
-        means: dict[str, Any] = {
-            name: np.repeat(getattr(economy, name).mean(axis=1, keepdims=True), self.paths, 1)
-            for name in ("growth", "cash", "market_rate")
-        }
-        return replace(economy, jump=np.ones(self.paths), **means)
+        means: dict[str, Any] = {name: self._mean(getattr(economy, name)) for name in ("growth", "cash", "market_rate")}
+        return replace(economy, jump=np.ones(self.count), **means)
 
 
 def price_index(inflation: Inflation, years: int, steps_per_year: int, paths: int, stream: Stream | None) -> Floats:
@@ -81,11 +98,5 @@ def price_index(inflation: Inflation, years: int, steps_per_year: int, paths: in
 
 def capital_fund(holdings: Holdings | None, market: MarketModel | None) -> Product:
     """The free capital is a fund like any other: the holdings' mix, with property as equity; else cash."""
-    if not holdings or (total := holdings.value.sum()) <= 0:
-        return UnitLinked()
-    share = min(holdings.total(*EQUITIES, "property") / total, 1.0)
-    duration = 0.0
-    if market and holdings.total(*BONDS):
-        flows = holdings.bond_flows(model_curve(market))
-        duration = float(np.clip(flows.rate_time @ flows.value / holdings.total(*BONDS, "cash"), 1, 50))
-    return UnitLinked(equity_share=float(share), bond_duration=duration)
+    mix: dict[str, Any] = mix_of(holdings, model_curve(market) if market else None) if holdings else {}
+    return UnitLinked(**mix)

@@ -36,6 +36,7 @@ def annuities_of(study: Study) -> Study | None:
         study,
         vintages=vintages,
         years=years,
+        funds=(),
         settings=study.settings.model_copy(update={"random": ["mortality"]}),
     )
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy, at_year_ends, by_year
+from scrflow.projection.funds import FundYears
 from scrflow.projection.vintages import Vintage
 from scrflow.risk_theory.checks import Check
 
-SOURCES = (*PROFIT_SOURCES, "strain")
+SOURCES = (*PROFIT_SOURCES, "strain", "fund")
 _ROUNDING = 1e-9
 
 
@@ -18,7 +19,8 @@ class Profits:
     """``sources`` is (SOURCES, T, n) and the other arrays (T, n). ``growth`` is that of the free capital.
 
     ``money_in`` is what the policyholders pay. ``net_cash_flow`` is that and the investment income, less all
-    that is paid out. ``opening_assets`` back the policies at the valuation date.
+    that is paid out. ``opening_assets`` back the policies at the valuation date. ``left_in_funds`` is how much
+    the funds' market values have gained on the reserves since then.
     """
 
     profit: Floats
@@ -27,13 +29,14 @@ class Profits:
     sources: Floats
     money_in: Floats
     net_cash_flow: Floats
+    left_in_funds: Floats
     opening_assets: float
 
     @classmethod
     def zeros(cls, years: int, paths: int, opening_assets: float) -> "Profits":
-        profit, reserve, growth, money_in, net_cash_flow = np.zeros((5, years, paths))
+        profit, reserve, growth, money_in, net_cash_flow, left_in_funds = np.zeros((6, years, paths))
         sources = np.zeros((len(SOURCES), years, paths))
-        return cls(profit, reserve, growth, sources, money_in, net_cash_flow, opening_assets)
+        return cls(profit, reserve, growth, sources, money_in, net_cash_flow, left_in_funds, opening_assets)
 
     def add(self, vintage: Vintage, flows: CashFlows, sources: Floats, economy: Economy) -> None:
         """A month's profit earns nothing until the year's end."""
@@ -67,16 +70,27 @@ class Profits:
         self.money_in[years] += by_year(received, economy.steps_per_year)
         self.net_cash_flow[years] += by_year(received + income - paid, economy.steps_per_year)
 
+    def add_fund(self, fund: FundYears, opening_value: float, expected: "Profits") -> None:
+        """What a fund pays the shareholders beyond the ``expected`` profits of its products on their reserves."""
+        years = slice(len(fund.shareholders))
+        beyond = fund.shareholders - expected.profit[years]
+        self.profit[years] += beyond
+        self.sources[SOURCES.index("fund"), years] += beyond
+        self.net_cash_flow[years] += fund.net_cash_flow - expected.net_cash_flow[years]
+        self.left_in_funds[years] += fund.market_value - expected.reserve[years]
+        self.left_in_funds[:] -= opening_value - expected.opening_assets
+
     def put(self, paths: slice, block: "Profits") -> None:
         """Fill these paths with the first ones of a block."""
-        for name in ("profit", "reserve", "growth", "sources", "money_in", "net_cash_flow"):
+        for name in ("profit", "reserve", "growth", "sources", "money_in", "net_cash_flow", "left_in_funds"):
             getattr(self, name)[..., paths] = getattr(block, name)[..., : paths.stop - paths.start]
 
     def _by_source(self) -> dict[str, Floats]:
         sources = dict(zip(SOURCES, self.sources, strict=True))
-        # Fairly priced policies leave a strain that is only rounding.
-        if np.abs(sources["strain"]).max() <= 1e-3 * _ROUNDING * self._size:
-            del sources["strain"]
+        # Fairly priced policies leave a strain that is only rounding, and a book may have no fund.
+        for name in ("strain", "fund"):
+            if np.abs(sources[name]).max() <= 1e-3 * _ROUNDING * self._size:
+                del sources[name]
         return sources | {"profit": self.profit}
 
     @property
@@ -99,6 +113,7 @@ class Profits:
     def leakage(self) -> Check:
         """At every year's end, the reserve and the profits so far must be what the cash flows have left."""
         created = np.cumsum(self.profit - self.net_cash_flow, axis=0) + self.reserve - self.opening_assets
+        created += self.left_in_funds
         worst = float(created.flat[np.abs(created).argmax()])
         money_in = self.opening_assets + float(self.money_in.sum(axis=0).mean())
         detail = (

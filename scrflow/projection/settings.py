@@ -97,6 +97,7 @@ class Settings(Record):
     years: Annotated[Whole, Field(ge=1, le=130)] | None = None
     opening_capital: NonNegative | None = None
     target_ruin_probability: Annotated[Number, Field(gt=0, le=0.5)] = 0.005
+    spread_lost: Share = 1.0
     decrements: Literal["individual", "binomial", "poisson"] = "binomial"
     random: list[RiskSource] = list(SOURCES)
     mortality_scenarios: list[MortalityScenario] = []

@@ -8,15 +8,19 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
+from scrflow.funds.fund import Fund
+from scrflow.funds.projection import project_fund
+from scrflow.market.paths import Paths
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
-from scrflow.products.accounts import CashFlows, Economy, Ledger, PolicyValues
+from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy, Ledger, PolicyValues
 from scrflow.products.decrements import Experience, Numbers
 from scrflow.products.engine import LINES
 from scrflow.products.model_points import ModelPoints
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
 from scrflow.projection import economies
+from scrflow.projection.funds import FundYears
 from scrflow.projection.profits import Profits
 from scrflow.projection.random_decrements import EXPECTED, METHODS, random_numbers
 from scrflow.projection.settings import Settings
@@ -35,11 +39,12 @@ class Block:
     first: int
     economy: economies.Economies
     experience: Experience
+    paths: Paths | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """``capital_fund`` says how the free capital is invested."""
+    """``capital_fund`` says how the free capital is invested. ``funds`` back the vintages that name them."""
 
     vintages: tuple[Vintage, ...]
     market: MarketModel | None
@@ -47,6 +52,7 @@ class Study:
     settings: Settings
     years: int
     stream: Stream
+    funds: tuple[Fund, ...] = ()
 
     @property
     def opening_assets(self) -> float:
@@ -72,7 +78,11 @@ class Study:
         if indices := self.settings.indices:
             still = indices.at_their_means()
             return economies.lognormal_indices(still, self.years, self.steps_per_year, BLOCK, self.stream)
-        return economies.Averaged(self._markets(16 * BLOCK, self.stream.child("central")), BLOCK)
+        assert self.market is not None
+        sample = economies.main_model(
+            self.market, self.years, self.steps_per_year, 16 * BLOCK, self.stream.child("central")
+        )
+        return economies.Averaged(sample, BLOCK)
 
     def block(self, number: int) -> Block:
         """Always a whole block, so that a run of fewer paths meets the first ones of a longer run."""
@@ -103,7 +113,8 @@ class Study:
         def economy(product: Product) -> Economy:
             return replace(markets(product), prices=prices)
 
-        return Block(number * BLOCK, economy, Experience(mortality=level, annuitant_mortality=level))
+        paths = markets.paths if isinstance(markets, economies.OnPaths | economies.Averaged) else None
+        return Block(number * BLOCK, economy, Experience(mortality=level, annuitant_mortality=level), paths)
 
     def policies(
         self, number: int, economy: Economy, block: Block
@@ -125,9 +136,11 @@ class Study:
             values = part.policy_values(own, block.experience)
             yield part.points, own, values, random_numbers(part, order[span], block.first, values, methods, stream)
 
-    def economy_of(self, vintage: Vintage, block: Block) -> Economy:
+    def economy_of(self, vintage: Vintage, block: Block, in_its_fund: Economy | None = None) -> Economy:
         portfolio = vintage.portfolio
         economy = block.economy(portfolio.product)
+        if in_its_fund:
+            economy = replace(in_its_fund, prices=economy.prices)
         if economy.prices is None:
             # Counted from the valuation date, also for policies that are sold later.
             time = np.arange(len(economy.growth))[:, None] / self.steps_per_year
@@ -152,14 +165,32 @@ class Study:
         flows = product.account(Ledger(*lines), np.asarray(portfolio.opening_assets), None, economy, Experience())
         return flows, product.profit_sources(Ledger(*lines), exits, flows, economy)
 
+    def _add_fund(self, fund: Fund, block: Block, profits: Profits) -> dict[int, Economy]:
+        """The fund meets the expected deaths and surrenders of each path. Returns what it credits, by vintage."""
+        assert block.paths is not None
+        backed = {k: each for k, each in enumerate(self.vintages) if each.portfolio.product.backed_by == fund.name}
+        portfolios = [vintage.portfolio for vintage in backed.values()]
+        projection = project_fund(
+            fund, portfolios, block.paths, block.experience, spread_lost=self.settings.spread_lost, threads=1
+        )
+        expected = Profits.zeros(self.years, BLOCK, sum(vintage.opening_assets for vintage in backed.values()))
+        expected.growth[:] = profits.growth
+        for vintage, each in zip(backed.values(), projection.backed, strict=True):
+            expected.add(vintage, each.account, np.zeros((len(PROFIT_SOURCES), *each.economy.cash.shape)), each.economy)
+        profits.add_fund(FundYears.of(projection), fund.market_value, expected)
+        return {k: each.economy for k, each in zip(backed, projection.backed, strict=True)}
+
     def _profits(self, number: int) -> Profits:
         block = self.block(number)
         profits = Profits.zeros(self.years, BLOCK, self.opening_assets)
         growth = block.economy(self.capital_fund).growth
         profits.growth[:] = growth.reshape(self.years, self.steps_per_year, BLOCK).prod(axis=1)
+        credited: dict[int, Economy] = {}
+        for fund in self.funds:
+            credited |= self._add_fund(fund, block, profits)
         for k, vintage in enumerate(self.vintages):
             if vintage.start < self.years:
-                economy = self.economy_of(vintage, block)
+                economy = self.economy_of(vintage, block, credited.get(k))
                 flows, sources = self._account(k, economy, block)
                 profits.add(vintage, flows, sources, economy)
         return profits

@@ -144,6 +144,9 @@ def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
         totals |= {
             f"holdings of {kind}": total for kind, total in tables["holdings"].groupby("kind")["value"].sum().items()
         }
+    if "fund_holdings" in tables:
+        by_kind = tables["fund_holdings"].groupby(["fund", "kind"], as_index=False)["value"].sum()
+        totals |= {f"{kind} in fund {fund}": total for fund, kind, total in by_kind.itertuples(index=False)}
     return totals
 
 
@@ -166,14 +169,14 @@ def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
         return [DataWarning(f"Today's files cannot be compared with the run's: {error}")]
     stored = {
         name: folder.read(f"inputs/{name}")
-        for name in ("model_points", "mortality", "holdings", "external_values", "function")
+        for name in ("model_points", "mortality", "holdings", "fund_holdings", "external_values", "function")
         if folder.has(f"inputs/{name}")
     }
     old, new = _totals(stored), _totals(now)
     changes = [f"{name} {old.get(name, 0):,.6g} to {new.get(name, 0):,.6g}" for name in drifted(old, new)]
     changes += [
         f"[{name}]"
-        for name in ("book", "products")
+        for name in ("book", "products", "funds")
         if settings_of(getattr(then, name)) != settings_of(getattr(today, name))
     ]
     changes += [

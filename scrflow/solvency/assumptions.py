@@ -59,7 +59,7 @@ def _market(formula: Formula) -> Iterator[Doubt]:
 
 
 def _funds(formula: Formula) -> Iterator[Doubt]:
-    funds = formula.position.funds
+    funds = formula.position.assumed
     if unseen := [name for name, fund in funds.items() if fund.value and not fund.looked_through]:
         yield DataNote(
             f"The standard formula takes the funds of {', '.join(unseen)} as type 1 equity and "

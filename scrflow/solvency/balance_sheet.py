@@ -51,7 +51,8 @@ def owed_to_counterparties(settings: Settings) -> float:
 def balance_sheet(holdings: float, book: BookTotals, risk_margin: float, settings: Settings) -> BalanceSheet:
     """Tax is deferred on the future profits less the risk margin, which the tax accounts do not show."""
     own, tax = settings.own_funds, settings.tax
-    net_tax = tax.rate * (book.future_profits - risk_margin) if tax.net_liability is None else tax.net_liability
+    untaxed = book.future_profits - book.booked_surplus - risk_margin
+    net_tax = tax.rate * untaxed if tax.net_liability is None else tax.net_liability
     recognised = recognised_tax(tax, net_tax)
     recoverable = sum(party.value for party in settings.counterparties if party.kind == "reinsurance")
     assets = {

@@ -1,7 +1,7 @@
 """From the formula's charges to its SCR, the MCR and both ratios, with their standard errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from scrflow.solvency.risk_margin import RiskMargin, risk_margin
 from scrflow.solvency.tax import absorbed_by_tax
 from scrflow.standard_formula.book import BookTotals
 from scrflow.standard_formula.formula import Changes, Charges, Formula
-from scrflow.standard_formula.revaluation import revalue
+from scrflow.standard_formula.revaluation import revalue, with_market
 
 GROUPS = 16
 
@@ -110,7 +110,7 @@ def assess(
     shocked = revalue(model, formula.market_shocks(), formula.life_shocks, pairs, stream, threads, progress)
     unadjusted = shocked
     if curves and curves.is_adjusted and "risk_margin" not in formula.given.amounts:
-        basic = replace(model, market=model.market.on_curve(curves.basic))
+        basic = with_market(model, model.market.on_curve(curves.basic))
         unadjusted = revalue(basic, {}, formula.life_shocks, pairs, stream, threads)
 
     figures, amounts, discounted = opening

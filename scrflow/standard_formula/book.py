@@ -15,6 +15,7 @@ class BookTotals:
     """``provisions`` are best estimates net of reinsurance, by the classes of the MCR.
 
     ``drivers`` say how each risk runs off: its size at the start of each year, in any unit.
+    ``booked_surplus`` is the part of the future profits that the funds' own accounts already show.
     """
 
     assets: float = 0.0
@@ -25,6 +26,7 @@ class BookTotals:
     )
     operational: Mapping[str, float] = field(default_factory=dict)
     drivers: Mapping[str, Floats] = field(default_factory=dict)
+    booked_surplus: float = 0.0
 
     @property
     def best_estimate(self) -> float:
@@ -78,4 +80,6 @@ class BookTotals:
         }
         profits = float(f["future_profits"].sum())
         recoverable = float(f["reinsurance_recoverable"].sum())
-        return cls(float(assets.sum()), profits, recoverable, provisions, operational, drivers)
+        surplus = sum(fund.book_value - sum(fund.terms.opening_fondo_utili) for fund in model.funds)
+        surplus -= sum(each.opening_assets for each in model.portfolios if each.product.backed_by is not None)
+        return cls(float(assets.sum()), profits, recoverable, provisions, operational, drivers, surplus)

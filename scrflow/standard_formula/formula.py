@@ -83,8 +83,9 @@ class Formula:
         """Every one under which the book must be revalued."""
         shocks = {name: shock.on_book for name, shock in self.asset_shocks.items()}
         shocks |= {name + MODELLED: shock.modelled_on_book for name, shock in self.asset_shocks.items()}
-        seen = [name for name, fund in self.position.funds.items() if fund.looked_through and fund.value]
-        return shocks | {_FUND_LOSS: MarketShock(dict.fromkeys(seen, _FUND_FALL))}
+        seen = [name for name, fund in self.position.assumed.items() if fund.looked_through and fund.value]
+        in_funds = {fund.name: np.full(len(fund.holdings.value), _FUND_FALL) for fund in self.position.funds}
+        return shocks | {_FUND_LOSS: MarketShock(dict.fromkeys(seen, _FUND_FALL), holding_falls=in_funds)}
 
     def life_shocks(self, portfolio: Portfolio) -> dict[str, LifeShock]:
         return life_shocks(portfolio, self.settings.mass_lapse, self.rules)
@@ -144,7 +145,7 @@ class Formula:
             for k, portfolio in enumerate(self.position.portfolios):
                 whole = _loss(changes[name][k])
                 if name in self.asset_shocks:
-                    differs = portfolio.name in self.asset_shocks[name].modelled_on_book.fund_falls
+                    differs = self.asset_shocks[name].modelled_on_book.names(portfolio)
                 else:
                     differs = name + MODELLED in changes
                 yield from self._split(name, portfolio, whole, _loss(changes[name + MODELLED][k]) if differs else whole)
@@ -155,7 +156,8 @@ class Formula:
         factors = factors_of(scenario, portfolio.product if portfolio else None)
         yield Exposure(scenario, holder, self._working(factors), felt)
         if felt != whole:
-            others = FOR_THE_REST.get(scenario, ()) if portfolio is None else ()
+            is_held = portfolio is None or portfolio.product.backed_by is not None
+            others = FOR_THE_REST.get(scenario, ()) if is_held else ()
             yield Exposure(scenario, holder, self._working(others), whole - felt)
 
     def _working(self, factors: tuple[str, ...]) -> tuple[str, ...]:
@@ -164,20 +166,21 @@ class Formula:
 
     def _shares_of_a_loss(self, changes: Changes) -> Floats:
         """(1 + funds, 2): of 1 lost in the own holdings or in a fund, what own funds lose, gross and net."""
-        shares = np.ones((1 + len(self.position.funds), 2))
-        for k, fund in enumerate(self.position.funds.values()):
-            if fund.looked_through and fund.value:
-                loss = _loss(changes[_FUND_LOSS][k])
+        places = {portfolio.name: k for k, portfolio in enumerate(self.position.portfolios)}
+        shares = np.ones((1 + len(self.position.backings), 2))
+        for k, backing in enumerate(self.position.backings):
+            if backing.known and backing.value > 0:
+                loss = _loss(changes[_FUND_LOSS][[places[each.name] for each in backing.products]].sum(axis=0))
                 # Only unit-linked policyholders take a share by right; others lose no more than bonuses.
-                gross = loss.gross / (_FUND_FALL * fund.value) if fund.unit_linked else 1.0
-                absorbed = (loss.gross - loss.net) / (_FUND_FALL * fund.value)
+                gross = loss.gross / (_FUND_FALL * backing.value) if backing.has_unit_linked else 1.0
+                absorbed = (loss.gross - loss.net) / (_FUND_FALL * backing.value)
                 shares[1 + k] = np.clip([gross, gross - max(absorbed, 0.0)], 0, 1)
         return shares
 
     def _default(self, book: BookTotals, changes: Changes, shares: Floats) -> dict[str, Charge]:
         settings, rules = self.settings, self.rules
         leaves = {}
-        holders = [self.position.holdings, *(fund.at_value for fund in self.position.funds.values())]
+        holders = [self.position.holdings, *(backing.holdings for backing in self.position.backings)]
         named = [*settings.counterparties, *self.treaties(book, changes)]
         gross, net = (
             named + [bank for held, share in zip(holders, side, strict=True) for bank in _banks(held, share)]

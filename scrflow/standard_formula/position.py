@@ -8,6 +8,7 @@ import numpy as np
 
 from scrflow._errors import InputError
 from scrflow._records import Floats
+from scrflow.funds.fund import Fund
 from scrflow.funds.holdings import BONDS, CREDIT_BONDS, EQUITIES, UNRATED, Holdings
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
@@ -22,34 +23,47 @@ Falls = Callable[[Holdings], Floats]
 
 
 @dataclass(frozen=True)
-class Fund:
-    """What a product's assets are invested in, and what the valuation takes them to be. Each adds up to 1."""
+class Backing:
+    """The assets behind some ``products``, at their values. They are ``known`` from a file, or else only assumed."""
+
+    products: tuple[Portfolio, ...]
+    holdings: Holdings
+    known: bool
+
+    @property
+    def value(self) -> float:
+        return float(self.holdings.value.sum())
+
+    @property
+    def has_unit_linked(self) -> bool:
+        return any(each.product.is_unit_linked for each in self.products)
+
+    @property
+    def is_the_policyholders_risk(self) -> bool:
+        return all(each.product.is_unit_linked and each.product.without_guarantees() is None for each in self.products)
+
+
+@dataclass(frozen=True)
+class AssumedFund:
+    """For a product without a fund: what its assets are, and what the valuation takes them to be. Each adds up to 1."""
 
     holdings: Holdings
     modelled: Holdings
     value: float
-    unit_linked: bool
-    guaranteed: bool
 
     @classmethod
-    def of(cls, portfolio: Portfolio, invested: bool, currency: str, holdings: Holdings | None) -> "Fund":
+    def of(cls, portfolio: Portfolio, invested: bool, currency: str, holdings: Holdings | None) -> "AssumedFund":
         product = portfolio.product
         modelled = _modelled_fund(product, currency)
         return cls(
             holdings=modelled if holdings is None else holdings.scaled(1 / holdings.value.sum()),
             modelled=modelled,
             value=portfolio.opening_assets * invested,
-            unit_linked=product.is_unit_linked,
-            guaranteed=product.without_guarantees() is not None,
         )
 
     @property
     def looked_through(self) -> bool:
         return self.holdings is not self.modelled
-
-    @property
-    def at_value(self) -> Holdings:
-        return self.holdings.scaled(self.value)
 
     def fall(self, falls: Falls) -> float:
         return float(falls(self.holdings) @ self.holdings.value) * bool(self.value)
@@ -105,22 +119,42 @@ class Position:
     def portfolios(self) -> tuple[Portfolio, ...]:
         return self.model.portfolios if self.model else ()
 
+    @property
+    def funds(self) -> tuple[Fund, ...]:
+        return self.model.funds if self.model else ()
+
     @cached_property
-    def funds(self) -> dict[str, Fund]:
+    def assumed(self) -> dict[str, AssumedFund]:
+        """By product, for those without a fund."""
         invested = not (self.model and self.model.starts_in_one_year)
-        return {p.name: Fund.of(p, invested, self.currency, self.look_through.get(p.name)) for p in self.portfolios}
+        return {
+            each.name: AssumedFund.of(each, invested, self.currency, self.look_through.get(each.name))
+            for each in self.portfolios
+            if each.product.backed_by is None
+        }
+
+    @cached_property
+    def backings(self) -> list[Backing]:
+        """All the assets behind the book."""
+        backings = [
+            Backing((each,), assumed.holdings.scaled(assumed.value), assumed.looked_through)
+            for each in self.portfolios
+            if (assumed := self.assumed.get(each.name))
+        ]
+        model = self.model
+        return backings + [Backing(tuple(model.backed_by(fund)), fund.holdings, True) for fund in self.funds if model]
 
     @cached_property
     def everything(self) -> Holdings:
-        """Own holdings and the funds', at their values."""
-        return Holdings.joined([self.holdings, *(fund.at_value for fund in self.funds.values())])
+        """Own holdings and those behind the book."""
+        return Holdings.joined([self.holdings, *(backing.holdings for backing in self.backings)])
 
     def asset_shocks(self, adjustment: float, rules: Rules) -> dict[str, AssetShock]:
         """Those scenarios that touch anything, by name."""
         held = self.everything
         falls: dict[str, Falls] = {}
         moved: dict[str, Curves] = {}
-        if held.total(*BONDS) or self.funds:
+        if held.total(*BONDS) or self.portfolios:
             if self.curves is None:
                 raise InputError("Bonds need a risk-free curve: give [market] curve = { file = ... }.")
             for direction in ("up", "down"):
@@ -149,18 +183,32 @@ class Position:
         held = self.everything
         everywhere = falls(held)
         own = everywhere[: len(self.holdings.value)] * self.holdings.value
-        # The factor spread leaves governments' bonds alone.
-        felt = self.holdings.of_kind(*CREDIT_BONDS) if name == "spread" else slice(None)
+
+        def felt(holdings: Holdings) -> np.ndarray:
+            """The factor spread leaves governments' bonds alone."""
+            return np.asarray(holdings.of_kind(*CREDIT_BONDS) | (name != "spread"))
+
         curve = curves.in_use if curves else None
-        whole = {product: fund.fall(falls) for product, fund in self.funds.items()}
-        modelled = {product: fund.modelled_fall(name, falls) for product, fund in self.funds.items()}
+        whole = {product: fund.fall(falls) for product, fund in self.assumed.items()}
+        modelled = {product: fund.modelled_fall(name, falls) for product, fund in self.assumed.items()}
+        in_funds: dict[str, Floats | None] = {}
+        modelled_in_funds: dict[str, Floats | None] = {}
+        for fund in self.funds:
+            if curves:
+                # Its own projection prices its bonds on the moved curve.
+                in_funds[fund.name] = None
+            elif (each := falls(fund.holdings)).any():
+                in_funds[fund.name] = each
+                if each[~felt(fund.holdings)].any():
+                    modelled_in_funds[fund.name] = each * felt(fund.holdings)
+        differing = {product: fall for product, fall in modelled.items() if fall != whole[product]}
         return AssetShock(
             exposed=float(held.value[everywhere != 0].sum()),
             loss=float(everywhere @ held.value),
             own_loss=float(own.sum()),
-            modelled_own_loss=float(own[felt].sum()),
-            on_book=MarketShock(whole, curve),
-            modelled_on_book=MarketShock({key: fall for key, fall in modelled.items() if fall != whole[key]}, curve),
+            modelled_own_loss=float(own[felt(self.holdings)].sum()),
+            on_book=MarketShock(whole, curve, in_funds),
+            modelled_on_book=MarketShock(differing, curve, modelled_in_funds),
         )
 
     def concentration(self, rules: Rules) -> dict[str, Floats]:
@@ -168,12 +216,12 @@ class Position:
 
         A fund whose risk the policyholders bear alone is left out. One that is not looked through is well spread.
         """
-        counted = [fund.guaranteed or not fund.unit_linked for fund in self.funds.values()]
         parts = [self.holdings]
         spread_out = 0.0
-        for fund, counts in zip(self.funds.values(), counted, strict=True):
-            parts.append(fund.at_value if counts and fund.looked_through else Holdings.joined([]))
-            spread_out += fund.value * (counts and not fund.looked_through)
+        for backing in self.backings:
+            counts = not backing.is_the_policyholders_risk
+            parts.append(backing.holdings if counts and backing.known else Holdings.joined([]))
+            spread_out += backing.value * (counts and not backing.known)
         holder = np.repeat(np.arange(len(parts)), [len(part.value) for part in parts])
         losses = market.concentration(Holdings.joined(parts), spread_out, rules)
         return {name: np.asarray(np.bincount(holder, lost, len(parts)), np.float64) for name, lost in losses.items()}

@@ -3,7 +3,7 @@ import pandas as pd
 
 from scrflow.case.book import book_doubts
 from scrflow.case.curve import curve_doubts
-from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
+from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, fund_doubts_of, study_of
 from scrflow.projection.vintages import sale_doubts
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
@@ -22,6 +22,7 @@ def projection(job: Job) -> None:
     )
     job.doubt(curve_doubts(study.market.curve, study.years) if study.market else [])
     job.doubt(sale_doubts(study.vintages, study.years))
+    job.doubt(fund_doubts_of(job, study))
     with progress(job.folder, "projection", paths) as advance:
         result = study.simulate(paths, runtime().threads, advance)
 

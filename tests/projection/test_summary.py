@@ -164,4 +164,4 @@ def test_with_nothing_random_each_source_of_each_year_agrees_to_the_cent(variant
     expected = plain.project(1, random=[], **terms)
     np.testing.assert_allclose(result.profit, expected.profit, atol=0.005)
     for source, amounts in zip(SOURCES, result.sources, strict=True):
-        np.testing.assert_allclose(amounts, expected.sources[source], atol=0.005, err_msg=source)
+        np.testing.assert_allclose(amounts, expected.sources.get(source, 0), atol=0.005, err_msg=source)
