@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, scale, speed
+from benchmarks import accuracy, funds, scale, speed
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -18,6 +18,7 @@ BENCHMARKS = {
         scale.book,
         scale.reading,
         scale.project,
+        funds.fund,
         accuracy.closed_form,
         accuracy.published,
     )

@@ -1,6 +1,6 @@
 """A segregated fund on one path, bond by bond and policy by policy, in plain Python. It shares no code with scrflow.
 
-The policies are endowments with no technical interest. Every bond matures at a year's end.
+The policies are endowments with no technical interest. A premium is net of its loading. Bonds mature at years' ends.
 """
 
 import math
@@ -56,7 +56,7 @@ def project(bonds, equity, equity_book, cash, policies, market, terms):
     for year in range(1, last_year + 1):
         running = [policy for policy in policies if policy.term >= year]
         costs = terms.cost * (sum(bond.value(year - 1, price) for bond in bonds) + equity + cash)
-        cash += sum(policy.lives * policy.premium for policy in running)
+        cash += sum(policy.lives * (policy.premium + terms.loading - terms.expense) for policy in running)
         book = sum(bond.book for bond in bonds) + equity_book + cash
 
         income = cash * (market.cash(year) - 1) - costs

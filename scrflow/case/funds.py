@@ -56,12 +56,13 @@ def funds_of(case: Tables, market: Market, portfolios: Sequence[Portfolio]) -> t
 def fund_doubts(model: Model) -> list[Doubt]:
     doubts = [doubt for fund in model.funds for doubt in _doubts(fund, model.backed_by(fund))]
     assumed = {p.name: p.opening_assets for p in model.portfolios if p.product.backed_by is None}
-    if not model.starts_in_one_year and (assumed := {name: held for name, held in assumed.items() if held >= 0.5}):
+    if assumed := {name: held for name, held in assumed.items() if held >= 0.5}:
+        advice = "" if model.starts_in_one_year else "; give them under [funds]"
         parts = ", ".join(f"'{name}' {held:,.0f}" for name, held in assumed.items())
         doubts.append(
             ModelWarning(
                 f"Assets of {sum(assumed.values()):,.0f} are assumed, equal to the reserves of products without a fund "
-                f"({parts}). Their market risk is not that of your holdings; give them under [funds]."
+                f"({parts}). Their market risk is not that of your holdings{advice}."
             )
         )
     return doubts

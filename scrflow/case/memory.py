@@ -17,6 +17,8 @@ def estimate_memory(case: Tables) -> int:
     simulation, factors = case.config.simulation, len(case.config.risks)
     portfolios = portfolios_of(case)
     book = 900 * sum(len(portfolio.points) for portfolio in portfolios)
+    # A fund keeps every policy's reserve factors for all its steps, and its state on 128 paths or more.
+    book += sum(16 * int(p.policy_steps.sum()) + 4096 * len(p.points) for p in portfolios if p.product.backed_by)
     one_line = 8 * 2 * BATCH * sum(portfolio.steps for portfolio in portfolios)
     paths = (simulation.threads or available_cores()) * 45 * one_line
     scenarios = simulation.real_world_scenarios * 8 * (4 * factors + 12)

@@ -17,7 +17,8 @@ import numpy as np
 
 from scrflow._records import Floats, ScalarOrEach
 from scrflow.funds.assets import Assets, Bonds, Stake, Trades
-from scrflow.funds.fund import FONDO_UTILI_YEARS, Fund
+from scrflow.funds.fondo_utili import FondoUtili
+from scrflow.funds.fund import Fund
 from scrflow.funds.member import Member, Paid
 from scrflow.funds.rules import MARKET_RATE_MATURITY, Outlook
 from scrflow.funds.shock import AssetShock
@@ -89,9 +90,7 @@ class Accounts:
         cash = np.full(count, pools.cash.value + pools.accrued)
         self._assets = Assets(bonds, Stake.of(pools.equity, count), Stake.of(pools.buildings, count), cash)
         self._held_back = np.full(count, pools.cash.value - pools.cash.book_value + pools.accrued - fund.pools.accrued)
-        # The oldest amount first.
-        self._fondo_utili = np.zeros((FONDO_UTILI_YEARS, count))
-        self._fondo_utili[::-1][: len(fund.terms.opening_fondo_utili)] = np.c_[fund.terms.opening_fondo_utili]
+        self._fondo_utili = FondoUtili(fund.terms.opening_fondo_utili, count)
         self._rest_of_last_year = np.ones((self._per_year, count))
         self._open()
         self.opening_value = self._assets.market_value
@@ -285,21 +284,23 @@ class Accounts:
 
     def _declare(self, year: int) -> None:
         assets, history, terms = self._assets, self.history, self._fund.terms
-        step, average = year * self._per_year, history.average_book_value[year]
-        realised, self._held_back = self._held_back, np.zeros(len(average))
+        step = year * self._per_year
+        average = history.average_book_value[year]
+        realised = self._held_back
+        self._held_back = np.zeros(len(average))
         released = np.zeros(len(average))
         if terms.fondo_utili:
-            released = self._set_aside(np.maximum(realised, 0.0))
+            released = self._fondo_utili.turn_the_year(np.maximum(realised, 0.0))
         earned = history.income[year] - history.defaults[year] - history.costs[year]
         if terms.left_over == "policyholders" and step + self._per_year > self._horizon:
             realised = realised + assets.mark_to_market()
-            released = released + self._release(self._fondo_utili.sum(axis=0))
+            released = released + self._fondo_utili.release(self._fondo_utili.balance)
         else:
             rate = partial(self._market_rate, step)
-            outlook = Outlook(earned + realised + released, average, self._fondo_utili.sum(axis=0), assets.gains, rate)
+            outlook = Outlook(earned + realised + released, average, self._fondo_utili.balance, assets.gains, rate)
             to_release, to_realise = self._fund.rule.top_up(outlook)
             if to_release.any():
-                released = released + self._release(to_release)
+                released = released + self._fondo_utili.release(to_release)
             if to_realise.any():
                 assets.realise(to_realise)
                 realised = realised + to_realise
@@ -308,21 +309,6 @@ class Accounts:
         as_cash = self.cash_growth[step - self._per_year : step].prod(axis=0) - 1
         declared = np.divide(earned + realised + released, average, out=as_cash, where=average > 0)
         history.fund_return[year] = np.clip(declared, LOWEST_RETURN, HIGHEST_RETURN)
-
-    def _set_aside(self, gains: Floats) -> Floats:
-        """Returns what the fondo utili gives on balance: the amount in its eighth year, less these ``gains``."""
-        self._fondo_utili[-1] += gains
-        due = self._fondo_utili[0]
-        self._fondo_utili = np.vstack([self._fondo_utili[1:], np.zeros(len(gains))])
-        return np.asarray(due - gains)
-
-    def _release(self, amount: Floats) -> Floats:
-        wanted = amount
-        for vintage in self._fondo_utili:
-            taken = np.minimum(wanted, vintage)
-            vintage -= taken
-            wanted = wanted - taken
-        return amount - wanted
 
     def _pay_any_mass_lapse(self, members: Sequence[Member], year: int, step: int) -> Floats:
         """Returns the reserves that are left."""
@@ -341,7 +327,7 @@ class Accounts:
             history.gains_on_sales[year] += assets.market_value - assets.book_value
             return
         held = assets.book_value if self._fund.at_book_value else assets.market_value
-        history.shareholders[year] = held - reserves - self._fondo_utili.sum(axis=0)
+        history.shareholders[year] = held - reserves - self._fondo_utili.balance
         assets.cash = assets.cash - history.shareholders[year]
         self._trade(year, self._fund.rule.rebalance(assets, self._fund.pools), reserves)
 
@@ -357,7 +343,7 @@ class Accounts:
             history.gains_on_sales[year] = gain
             history.gains_held_back[year] = self._held_back
         history.reserves[year] = reserves
-        history.fondo_utili[year] = self._fondo_utili.sum(axis=0)
+        history.fondo_utili[year] = self._fondo_utili.balance
         history.market_value[year] = assets.market_value
         history.book_value[year] = assets.book_value if self._fund.at_book_value else history.market_value[year]
         history.bonds[year] = assets.bonds.value

@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from scrflow._records import Charge, Floats, NonNegative, Record
+from scrflow.funds.fondo_utili import YEARS
 from scrflow.funds.holdings import Holdings
 from scrflow.funds.pools import Pools, completed, pooled
 from scrflow.funds.rules import FundRule, Management
 from scrflow.market.curve import Curve
-
-FONDO_UTILI_YEARS = 8
 
 
 class Accounting(Record):
@@ -25,7 +24,7 @@ class Accounting(Record):
     accounting: Literal["market", "book"] = "market"
     cost: Charge = 0.0
     fondo_utili: StrictBool = False
-    opening_fondo_utili: Annotated[list[NonNegative], Field(max_length=FONDO_UTILI_YEARS)] = []
+    opening_fondo_utili: Annotated[list[NonNegative], Field(max_length=YEARS)] = []
     left_over: Literal["shareholders", "policyholders"] = "shareholders"
 
     @model_validator(mode="after")

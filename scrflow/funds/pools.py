@@ -2,7 +2,8 @@
 
 Bonds are pooled by class and by the year's end at which they mature. One that matures within a year is shared between
 the year's two ends. A class is a credit class, fixed or floating, and has the one spread that gives its market value.
-What a pool loses to default beyond its class comes off its coupon, so each pool has its own market value too.
+What a pool loses to default beyond its class comes off its coupon, and then off its nominal, so each pool has its own
+market value too.
 """
 
 from dataclasses import dataclass, replace
@@ -141,7 +142,9 @@ def pooled(holdings: Holdings, curve: Curve, currency: str) -> Pools:
     coupon[:, 0] = 0.0
     spread = _spreads(nominal, coupon, value, prices)
     of_nominal, of_coupon = _unit_prices(prices, spread)
-    coupon[:, 1:] = (value - nominal * of_nominal)[:, 1:] / np.maximum(of_coupon[:, 1:], 1e-300)
+    fair = (value - nominal * of_nominal)[:, 1:] / np.maximum(of_coupon[:, 1:], 1e-300)
+    coupon[:, 1:] = np.maximum(fair, np.minimum(coupon[:, 1:], 0.0))
+    nominal = np.divide(value - coupon * of_coupon, of_nominal, out=nominal, where=of_nominal > 0)
     return Pools(
         nominal=nominal,
         coupon=coupon,

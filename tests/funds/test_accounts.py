@@ -108,6 +108,19 @@ def test_a_floating_bond_earns_cash_and_its_margin():
     assert years.market_value == close(years.book_value)
 
 
+def test_a_bond_in_distress_never_asks_for_money():
+    market = flat(0.02)
+    rows = [
+        bond(market, 100, 0.03, 9),
+        bond(market, 50, 0.03, 4) | {"value": 5},
+        bond(market, 9, 0.03, 6) | {"value": 0},
+    ]
+    fund = fund_of(market, rows)
+    flows = fund.pools.expected_flows(fund.curve)[0]
+    assert fund.pools.coupon.min() >= 0
+    assert flows @ 1.02 ** -np.arange(10) == close(rows[0]["value"] + 5)
+
+
 def test_a_month_counts_for_its_share_of_the_years_book_value():
     # 60 of the 100 mature after three months, and are paid from cash, which earns nothing.
     market = flat(0.0)
@@ -137,16 +150,17 @@ def test_equity_at_market_value_gives_the_benefits_of_assumed_assets(product, st
 def test_a_plain_reference_agrees_on_every_path(seed):
     random = np.random.default_rng(seed)
     terms = SimpleNamespace(death_rate=0.01, lapse=0.06, sensitivity=25, participation=0.85, retained=0.008)
-    vars(terms).update(cost=0.001, last_return=0.025, new_maturity=4, new_spread=0.007)
+    vars(terms).update(loading=0.3, expense=0.45, cost=0.001, last_return=0.025, new_maturity=4, new_spread=0.007)
     vars(terms).update(fondo_utili=seed % 2 == 1, shortest_first=seed > 1, target=0.02, mass_lapse=0.1 * seed)
     lives, premiums, years = random.uniform(1, 3, 5), random.uniform(0, 4, 5), [3, 6, 11, 14, 14]
     product = ParticipatingEndowment(
         participation_rate=0.85,
         minimum_retained=0.008,
+        expense_per_policy=0.3,
         last_fund_return=0.025,
         dynamic_lapse={"driver": "rate_gap", "sensitivity": 25},
     )
-    policies = points(count=lives, sum_assured=100, premium=premiums, years=years, elapsed=2)
+    policies = points(count=lives, sum_assured=100, premium=premiums + 0.3, years=years, elapsed=2)
     portfolio = Portfolio("p", product, policies, basis(0.01, 0.06))
     size = portfolio.opening_assets / 10
     coupons, booked, maturities = (
@@ -160,7 +174,7 @@ def test_a_plain_reference_agrees_on_every_path(seed):
     rules = {"target_return": 0.02, "reinvestment_maturity": 4, "sales": "shortest_first" if seed > 1 else "pro_rata"}
     fund = fund_of(MARKET, rows, cost=0.001, fondo_utili=terms.fondo_utili, **rules)
     paths = paths_of(replace(MARKET, equity=replace(MARKET.equity, dividend_yield=0.03)), 14, 4)
-    experience = Experience(mass_lapse=terms.mass_lapse, mass_lapse_year=1)
+    experience = Experience(expense=1.5, mass_lapse=terms.mass_lapse, mass_lapse_year=1)
     result = project_fund(fund, [portfolio], paths, experience).history
     prices = {k: paths.bond_prices(k) for k in range(1, 18)}
     for i in range(8):

@@ -15,7 +15,7 @@ from scrflow.valuation.model import FIGURES, Model
 from scrflow.valuation.nested import value_scenarios
 from scrflow.valuation.opening import value_opening
 from scrflow.valuation.opening_totals import leakage_check
-from support import MAKEHAM, MARKET, ROOT, basis, model_from, points, within
+from support import MAKEHAM, MARKET, ROOT, basis, flags, model_from, points, within
 
 CASE = ROOT / "tests/cases/segregated-fund/run.toml"
 
@@ -138,3 +138,69 @@ def test_credit_and_currency_shocks_cost_a_fund_what_they_cost_the_shareholders_
     in_the_fund, own = (values.components[1:] - values.components[0]).T
     assert own.max() < -1
     assert in_the_fund == pytest.approx(own, abs=0.02)
+
+
+@pytest.fixture
+def large_case(tmp_path):
+    """400 endowments in the reference case's fund, under random rates."""
+    folder = shutil.copytree(CASE.parent, tmp_path / "case")
+    random = np.random.default_rng(0)
+    rows = [
+        f"{random.integers(30, 70)},{random.integers(6, 15)},5,0,{random.uniform(100, 400):.0f},{'ab'[k % 2]}"
+        for k in range(400)
+    ]
+    (folder / "points.csv").write_text("\n".join(["age,term,elapsed,premium,sum_assured,line", *rows]))
+    settings = {"market.rates.volatility": 0.03, "book.lapse_rate": 0.05, "funds.main.cost": 0.001}
+    return [folder / "run.toml", *flags(settings), "--shock", "mass_lapse=0.3", "--shock", "short_rate=0.4", "--json"]
+
+
+def test_representatives_and_segments_give_the_funds_value(cli, large_case):
+    whole = cli("value", *large_case, "--pairs", 2000, "--by", "line").json
+    grouped = cli("value", *large_case, "--pairs", 2000, "--set", "simulation.representatives=20")
+    assert "representatives" in grouped.err
+    assert within(grouped.json["value"], grouped.json["standard_error"], whole["value"])
+    assert grouped.json["standard_error"] < 20
+    halves = [segment["future_profits"] for segment in whole["segments"]]
+    assert sum(halves) == pytest.approx(whole["value"])
+    assert halves[0] == pytest.approx(halves[1], rel=0.2)
+
+
+CONTRACT = """
+from typing import NamedTuple
+from scrflow import Payments
+
+class Policy(NamedTuple):
+    pass
+
+class Terms(NamedTuple):
+    highest: float = 1.0
+
+class State(NamedTuple):
+    sum_assured: float
+
+def contract(policy: Policy, terms: Terms, state: State, step):
+    if step.fund_return > terms.highest:
+        raise ValueError("too good to be true")
+    owed = state.sum_assured * (1 + 0.8 * step.fund_return * step.length)
+    return State(owed), Payments(reserve=owed, survival=owed * step.is_last)
+"""
+
+
+@pytest.mark.system
+def test_a_users_contract_shares_a_fund_with_ours(cli, tmp_path):
+    folder = shutil.copytree(CASE.parent, tmp_path / "case")
+    (folder / "own.py").write_text(CONTRACT)
+    rows = "product,age,term,elapsed,premium,sum_assured\nendowment,50,10,5,0,25000\nown,50,10,5,,75000"
+    (folder / "points.csv").write_text(rows)
+    run = [
+        folder / "run.toml",
+        "--pairs",
+        2,
+        "--set",
+        "products.own={kind='python',contract='own.py',backed_by='main'}",
+    ]
+    values = cli("value", *run, "--json").json["components"]
+    assert values == pytest.approx({"endowment": 3890.93 / 4, "own": 3890.93 * 3 / 4}, abs=0.01)
+    (folder / "assets.csv").write_text("kind,value,book_value\nequity_type1,400000,100000")
+    raised = ["--set", "funds.main.target_return=0.9", "--set", "products.own.parameters.highest=0.8"]
+    assert cli("value", *run, *raised).refuses("own.py", "too good to be true")
