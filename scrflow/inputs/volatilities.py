@@ -1,12 +1,14 @@
 """Quoted volatilities: of swaptions, and of equity options."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import pandas as pd
 from pydantic import Field
 
+from scrflow._errors import InputError
 from scrflow._records import Positive
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
 from scrflow.inputs.source import Findings, Reading, Source, counted
@@ -116,12 +118,17 @@ def _reject(quotes: pd.DataFrame, bad: "pd.Series[bool]", findings: Findings, ca
     findings.stop_on_errors()
 
 
+def _swaption_table(source: SwaptionQuotes) -> Table:
+    """A row of whole basis points looks like a header of tenors. The header is then the row with the most terms."""
+    with suppress(InputError):
+        if not _is_a_term((table := read_table(source, grid=True)).columns[0].name):
+            return table
+    return read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True)
+
+
 def read_swaptions(source: SwaptionQuotes) -> Reading:
     """Columns expiry, tenor and volatility, from such columns or from a matrix of expiries by tenors."""
-    table = read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True)
-    if _is_a_term(table.columns[0].name):
-        # Its tenors are bare numbers, and a row of quotes looked more like a header.
-        table = read_table(source, grid=True)
+    table = _swaption_table(source)
     findings = table.findings
     expiry, tenor, volatility = (_named(table, names) for names in (_EXPIRY, _TENOR, _VOLATILITY))
     if expiry and tenor and volatility:

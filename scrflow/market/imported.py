@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from scrflow._errors import InputError
 from scrflow._records import Floats, ScalarOrEach
@@ -86,9 +86,11 @@ class ScenarioFile(Market):
         return np.asarray(np.log(self.moved_from.discount(time) / self.discount(time)))
 
     @cached_property
-    def _spline(self) -> CubicSpline:
+    def _spline(self) -> Any:
         """Through the log prices: for any maturity, the weight of each one that the file has."""
-        return CubicSpline(np.append(0.0, self.maturities), np.eye(len(self.maturities) + 1)[:, 1:], bc_type="natural")
+        return scipy.interpolate.CubicSpline(
+            np.append(0.0, self.maturities), np.eye(len(self.maturities) + 1)[:, 1:], bc_type="natural"
+        )
 
     def log_bond_price(self, time: ArrayLike, maturity: ArrayLike, state: State) -> Floats:
         """Beyond the longest maturity, the forward rate stays as it is there."""

@@ -1,6 +1,7 @@
 """Named random streams. A path is fixed by its stream, scenario number and pair number."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,14 +17,19 @@ class Stream:
     def child(self, name: str) -> "Stream":
         return Stream(self.seed, f"{self.name}/{name}")
 
-    def _sequence(self) -> np.random.SeedSequence:
+    def sequence(self) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=tuple(self.name.encode()))
 
     def key(self) -> NDArray[np.uint64]:
-        return np.asarray(self._sequence().generate_state(2, np.uint64), np.uint64)
+        return _key(self)
 
     def generator(self) -> np.random.Generator:
-        return np.random.default_rng(self._sequence())
+        return np.random.default_rng(self.sequence())
+
+
+@lru_cache(256)
+def _key(stream: Stream) -> NDArray[np.uint64]:
+    return np.asarray(stream.sequence().generate_state(2, np.uint64), np.uint64)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from scrflow._records import Floats
 from scrflow._threads import row_blocks
@@ -88,7 +89,7 @@ def simulated_margins(profit: Floats, growth: Floats, ruin_probability: float, c
     for year, grown in zip(profit[:3], growth[:3], strict=True):
         three_years = three_years * grown + year
     loss = -profit[0]
-    skewness = float(stats.skew(loss)) if loss.std() > 1e-9 * abs(loss.mean()) else 0.0
+    skewness = float(scipy.stats.skew(loss)) if loss.std() > 1e-9 * abs(loss.mean()) else 0.0
     return {
         "finnish": float(-special.ndtri(c.finnish_ruin_probability) * three_years.std() - three_years.mean()),
         "wilson_hilferty": float(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from scrflow._compiled import kernel
 from scrflow._records import Floats
@@ -180,7 +181,7 @@ def by_panjer(compounds: Sequence[Compound], grid: Grid) -> Aggregate:
             spread = 1 + count.dispersion * count.mean * (1 - claim[0])
             a, b = (count.mean * x / max(spread, 1e-12) for x in (count.dispersion, 1 - count.dispersion))
             own += weight * _recursion(a, b, claim, float(count.log_generating(np.array(claim[0] - 1))), points)
-        masses = signal.convolve(masses, own)[:points]
+        masses = scipy.signal.convolve(masses, own)[:points]
     return Aggregate(step * np.arange(points, dtype=np.float64), masses, step)
 
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from scrflow._records import Floats, Integers
 from scrflow.risk_theory.severity import Discrete
@@ -64,14 +65,14 @@ class Count:
                 np.nan_to_num(sum(p * np.exp(part.log_generating(z_less_one)) for p, part in self.simple_parts()))
             )
 
-    def _scipy(self) -> stats.rv_discrete:
+    def _scipy(self) -> "scipy.stats.rv_discrete":
         d = self.dispersion
         return (
-            stats.poisson(self.mean)
+            scipy.stats.poisson(self.mean)
             if d == 0
-            else stats.nbinom(1 / d, 1 / (1 + d * self.mean))
+            else scipy.stats.nbinom(1 / d, 1 / (1 + d * self.mean))
             if d > 0
-            else stats.binom(round(-1 / d), min(-d * self.mean, 1))
+            else scipy.stats.binom(round(-1 / d), min(-d * self.mean, 1))
         )
 
     def log_likelihood(self, counts: Floats) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from scrflow._errors import InputError
 from scrflow._records import Floats
@@ -114,7 +114,7 @@ def fit_counts(counts: Floats) -> list[Candidate]:
         found.append(fitted("mixed_poisson", {"low": max(mean - gap, mean / 10), "high": mean + gap, "odds": 1.0}))
     if variance < mean and years >= 3:
         trials = np.unique(np.ceil(counts.max() * np.geomspace(1, 1000, 3000)))
-        profile = stats.binom.logpmf(counts[:, None], trials, mean / trials).sum(axis=0)
+        profile = scipy.stats.binom.logpmf(counts[:, None], trials, mean / trials).sum(axis=0)
         best = float(trials[profile.argmax()])
         errors = {"trials": math.nan, "probability": math.sqrt(mean * (1 - mean / best) / years) / best}
         found.append(

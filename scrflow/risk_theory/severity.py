@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from scrflow._records import Floats
 
@@ -132,12 +133,12 @@ class Parametric(Severity):
         """scipy's distribution and its arguments. Freezing one takes longer than a likelihood."""
         _, shape, power, scale = self._form
         laws = {
-            "exponential": (stats.expon, ()),
-            "gamma": (stats.gamma, (shape,)),
-            "lognormal": (stats.lognorm, (shape,)),
-            "pareto": (stats.lomax, (shape,)),
-            "weibull": (stats.weibull_min, (power,)),
-            "burr": (stats.burr12, (power, shape)),
+            "exponential": (scipy.stats.expon, ()),
+            "gamma": (scipy.stats.gamma, (shape,)),
+            "lognormal": (scipy.stats.lognorm, (shape,)),
+            "pareto": (scipy.stats.lomax, (shape,)),
+            "weibull": (scipy.stats.weibull_min, (power,)),
+            "burr": (scipy.stats.burr12, (power, shape)),
         }
         return laws[self.family][0], (*laws[self.family][1], 0.0, scale)
 

@@ -1,7 +1,7 @@
 """Where the book is valued: scrambled Sobol points over the factors' ranges."""
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from scrflow._records import Floats
 from scrflow.market.streams import Stream
@@ -9,7 +9,7 @@ from scrflow.market.streams import Stream
 
 def sobol(count: int, dimensions: int, stream: Stream) -> Floats:
     """The first ``count`` points, strictly inside the unit cube."""
-    engine = qmc.Sobol(dimensions, bits=52, rng=stream.generator())
+    engine = scipy.stats.qmc.Sobol(dimensions, bits=52, rng=stream.generator())
     points = engine.random_base2(max(count - 1, 1).bit_length())[:count]
     return np.asarray(np.clip(points, 1e-15, 1 - 1e-15))
 

@@ -11,10 +11,10 @@ from scrflow._compiled import kernel
 from scrflow._errors import InputError
 from scrflow._records import Floats, ScalarOrEach
 from scrflow.market.equity.model import MIN_RETURNS, EquityModel, RateVariance
+from scrflow.market.exponential import exp_both_ways
 from scrflow.market.grid import Grid
 from scrflow.market.kernel import STEPS_PER_YEAR
 from scrflow.market.streams import Pairs
-from scrflow.market.twins import exp_both_ways
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from scipy import special
 
 from scrflow._compiled import fma, kernel
 from scrflow._records import Floats, ScalarOrEach
+from scrflow.market.exponential import small_exp
 from scrflow.market.grid import Grid
 from scrflow.market.normals import LANES, f32, seed, two_normals, u32
 from scrflow.market.rates.model import RateModel, RateSteps, State
 from scrflow.market.rates.swaptions import Swaptions
 from scrflow.market.streams import Pairs
-from scrflow.market.twins import exp_both_ways
 
 SHORT, LONG = 1.0, 10.0
 _LEGENDRE = np.polynomial.legendre.leggauss(32)
@@ -109,7 +109,8 @@ class G2(RateModel):
         self, pairs: Pairs, state: State, grid: Grid, extension: Floats, correlation: float, neutral: bool
     ) -> RateSteps:
         n, length = len(pairs), 1 / grid.per_year
-        factors = np.empty((2, grid.steps + 1, 2 * n))
+        # Single precision holds a rate to a hundred-thousandth of a basis point, and the time goes into writing them.
+        factors = np.empty((2, grid.steps + 1, 2 * n), f32)
         factors[0, 0], factors[1, 0] = state
         cash = np.empty((grid.steps, 2 * n))
         partner = np.empty((grid.steps, n), f32)
@@ -190,11 +191,11 @@ def _integral_variance(model: G2, times: bytes) -> Floats:
 
 
 @lru_cache(64)
-def _mixing(model: G2, length: float, correlation: float) -> tuple[float, ...]:
+def _mixing(model: G2, length: float, correlation: float) -> tuple[np.float32, ...]:
     """The lower triangle of a root of the step's covariance, row by row. QR finds it even where that is singular."""
     upper = np.linalg.qr(model.step_noise(length, correlation).T, mode="r")
     lower = upper.T * np.where(np.diag(upper) < 0, -1, 1)
-    return tuple(lower[np.tril_indices(4)].tolist())
+    return tuple(lower[np.tril_indices(4)].astype(f32))
 
 
 @kernel
@@ -203,9 +204,9 @@ def _steps(
     scenario: NDArray[np.int64],
     pair: NDArray[np.int64],
     carried: tuple[float, ...],
-    mixing: tuple[float, ...],
+    mixing: tuple[np.float32, ...],
     growth: Floats,
-    factors: Floats,
+    factors: NDArray[np.float32],
     cash: Floats,
     partner: NDArray[np.float32],
 ) -> None:
@@ -216,33 +217,41 @@ def _steps(
     """
     n = len(scenario)
     x_left, y_left, x_earns, y_earns = carried
-    generators = np.empty((-(-n // LANES), 4 * LANES), u32)
-    for i in range(len(generators) * LANES):
+    blocks = -(-n // LANES)
+    generators = np.empty((blocks, 4 * LANES), u32)
+    for i in range(blocks * LANES):
         seed(generators[i // LANES], i % LANES, key, scenario[min(i, n - 1)], pair[min(i, n - 1)])
-    normals = np.empty((4, len(generators) * LANES), f32)
-    drawn = np.empty(4 * LANES, f32)
+    normals = np.empty((2, blocks * LANES * 2), f32)
+    drawn = np.empty(2 * LANES, f32)
+    x_noise, y_noise, noise = np.empty(n, f32), np.empty(n, f32), np.empty(n, f32)
+    first, second, third, fourth = normals[0], normals[0, blocks * LANES :], normals[1], normals[1, blocks * LANES :]
     for t in range(len(growth)):
-        for block in range(len(generators)):
+        for block in range(blocks):
             generator = generators[block]
-            for lane in range(LANES):
-                drawn[lane], drawn[LANES + lane] = two_normals(generator, lane)
-                drawn[2 * LANES + lane], drawn[3 * LANES + lane] = two_normals(generator, lane)
-            for row in range(4):
+            for row in range(2):
                 for lane in range(LANES):
-                    normals[row, np.uintp(block * LANES + lane)] = drawn[row * LANES + lane]
+                    drawn[lane], drawn[LANES + lane] = two_normals(generator, lane)
+                for lane in range(LANES):
+                    normals[row, np.uintp(block * LANES + lane)] = drawn[lane]
+                    normals[row, np.uintp((blocks + block) * LANES + lane)] = drawn[LANES + lane]
+        for i in range(n):
+            x_noise[i] = mixing[0] * first[i]
+        for i in range(n):
+            y_noise[i] = fma(mixing[1], first[i], mixing[2] * second[i])
+        for i in range(n):
+            noise[i] = fma(mixing[3], first[i], fma(mixing[4], second[i], mixing[5] * third[i]))
+        for i in range(n):
+            shared = fma(mixing[6], first[i], fma(mixing[7], second[i], mixing[8] * third[i]))
+            partner[t, i] = fma(mixing[9], fourth[i], shared)
         for twin in range(2):
-            sign = 1.0 - 2 * twin
+            sign = f32(1 - 2 * twin)
             paths = slice(twin * n, twin * n + n)
             x, y, earned = factors[0, t, paths], factors[1, t, paths], cash[t, paths]
             next_x, next_y = factors[0, t + 1, paths], factors[1, t + 1, paths]
+            drift = growth[t]
             for i in range(n):
-                noise = fma(mixing[3], normals[0, i], fma(mixing[4], normals[1, i], mixing[5] * normals[2, i]))
-                integral = fma(x_earns, x[i], fma(y_earns, y[i], sign * noise))
-                earned[i] = growth[t] * exp_both_ways(integral)[0]
+                earned[i] = drift * small_exp(fma(x_earns, x[i], fma(y_earns, y[i], sign * noise[i])))
             for i in range(n):
-                next_x[i] = fma(x_left, x[i], sign * mixing[0] * normals[0, i])
+                next_x[i] = fma(f32(x_left), x[i], sign * x_noise[i])
             for i in range(n):
-                next_y[i] = fma(y_left, y[i], sign * fma(mixing[1], normals[0, i], mixing[2] * normals[1, i]))
-        for i in range(n):
-            total = fma(mixing[6], normals[0, i], mixing[7] * normals[1, i])
-            partner[t, i] = fma(mixing[8], normals[2, i], fma(mixing[9], normals[3, i], total))
+                next_y[i] = fma(f32(y_left), y[i], sign * y_noise[i])
