@@ -14,12 +14,16 @@ from scrflow.case.points import design_table
 from scrflow.case.tables import MemoryTables
 from scrflow.config.loading import load_config
 from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.extrapolation import Quotes
 from scrflow.market.kernel import STEPS_PER_YEAR
 from scrflow.market.rates.cir import Cir
+from scrflow.market.rates.g2 import G2
+from scrflow.market.rates.swaptions import Swaptions
 from scrflow.model_points import sample_case
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)
 EQUITY = HestonNandi(omega=2e-7, alpha=3.6e-6, beta=0.88, gamma=150.0, risk_premium=2.0)
+QUOTED_RATES = G2(a=0.45, sigma=0.011, b=0.035, eta=0.0095, rho=-0.75)
 _LABEL = "# Simulated by scrflow.model_points.generate; not real data.\n"
 
 
@@ -135,6 +139,21 @@ def swap_rates() -> pd.DataFrame:
     return pd.DataFrame({"maturity": maturity, "rate": (3.2 - 1.1 * np.exp(-maturity / 7)).round(3)})
 
 
+def swaption_volatilities(random: np.random.Generator) -> pd.DataFrame:
+    """In basis points, expiries down and tenors across. The noise stands for what no model of two factors can fit."""
+    terms = np.array([1, 2, 5, 10, 15, 20])
+    curve = Quotes(*(swap_rates().to_numpy() / [1, 100]).T, "swap").bootstrap()
+    swaptions = Swaptions.on(curve.discount, np.repeat(terms, len(terms)), np.tile(terms, len(terms)))
+    quotes = 1e4 * swaptions.volatilities(QUOTED_RATES.swaption_prices(swaptions))
+    quotes = (quotes + random.normal(0, 1.2, len(quotes))).round(1).reshape(len(terms), -1)
+    labels = [f"{term}Y" for term in terms]
+    return pd.DataFrame(quotes, pd.Index(labels, name="expiry"), labels).reset_index()
+
+
+def equity_options() -> pd.DataFrame:
+    return pd.DataFrame({"expiry": ["1Y", "2Y", "5Y", "10Y"], "volatility": [17.2, 17.6, 18.4, 19.6]})
+
+
 def fire_claims(random: np.random.Generator) -> pd.DataFrame:
     """Twelve years of lognormal losses, of which those from 10,000 are reported."""
     count = random.poisson(12 * 110)
@@ -152,13 +171,15 @@ def external_results() -> pd.DataFrame:
 
 
 def generate(folder: Path) -> None:
-    random = [np.random.default_rng([2025, number]) for number in range(5)]
+    random = [np.random.default_rng([2025, number]) for number in range(6)]
     tables = {
         "sample/market_history.csv": market_history(random[0]),
         "sample/model_points.csv": model_points(random[1]),
         "sample/holdings.csv": holdings(random[2]),
         "sample/mortality.csv": mortality(),
         "sample/swap_rates.csv": swap_rates(),
+        "sample/swaptions.csv": swaption_volatilities(random[5]),
+        "sample/equity_options.csv": equity_options(),
         "lecture/mortality.csv": mortality(),
         "own-product/model_points.csv": ratchet_plans(random[4]),
         "own-product/mortality.csv": mortality(),

@@ -4,9 +4,10 @@ from scipy import special, stats
 
 from scrflow import InputError
 from scrflow.inputs.history import EquityHistory, read_returns
-from scrflow.market import cir, heston_nandi
+from scrflow.market.equity import heston_nandi_history
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.extrapolation import Quotes, smith_wilson
+from scrflow.market.rates import cir_history
 from scrflow.market.rates.cir import Cir
 from scrflow.model_points.generate import simulated_rates, simulated_returns
 from support import CASES, shared, within
@@ -52,7 +53,7 @@ def test_garch_likelihood_matches_finoptions():
     source = EquityHistory(file=str(shared("data/equity/finoptions_garch_ts.csv")), unit="log_return")
     parameters = {"risk_premium": 4, "omega": 8e-5, "alpha": 6e-5, "beta": 0.7, "gamma": 0}
     returns = read_returns(source).table["log_return"].to_numpy()
-    assert heston_nandi.log_likelihood(returns, parameters) == pytest.approx(1226.474, abs=1e-3)
+    assert heston_nandi_history.log_likelihood(returns, parameters) == pytest.approx(1226.474, abs=1e-3)
 
 
 def test_negative_history_gets_a_reported_shift_and_a_boundary_is_named(cli):
@@ -76,19 +77,21 @@ def test_cir_density_is_the_non_central_chi_square():
     before, after, (a, b, sigma), step = np.array([0.02, 0.05]), np.array([0.023, 0.04]), (0.5, 0.04, 0.1), 1 / 12
     scale = sigma**2 * -np.expm1(-a * step) / (4 * a)
     expected = stats.ncx2.logpdf(after, 4 * a * b / sigma**2, before * np.exp(-a * step) / scale, scale=scale).sum()
-    assert cir.log_likelihood(before, after, step, a, b, sigma) == pytest.approx(expected, rel=1e-10)
+    assert cir_history.log_likelihood(before, after, step, a, b, sigma) == pytest.approx(expected, rel=1e-10)
 
 
 def test_bessel_expansion_takes_over_smoothly_where_scipy_underflows():
     z = np.linspace(1500, 3500, 2001)
     assert (special.ive(2000, z) == 0).any() and (special.ive(2000, z) > 1e-280).any()
-    assert np.abs(np.diff(cir._log_scaled_bessel(2000, z), 3)).max() < 1e-5
+    assert np.abs(np.diff(cir_history._log_scaled_bessel(2000, z), 3)).max() < 1e-5
 
 
 @pytest.mark.parametrize(("every", "shift"), [(1, 0.0), (21, 0.02)])
 def test_cir_parameters_are_recovered(every, shift):
     truth = Cir(0.8, 0.03 - shift, 0.06, 0.03 - shift, shift=shift)
-    fit = cir.fit_cir(simulated_rates(truth, 252 * 60, np.random.default_rng(every))[::every], every / 252, shift)
+    fit = cir_history.fit_cir(
+        simulated_rates(truth, 252 * 60, np.random.default_rng(every))[::every], every / 252, shift
+    )
     assert fit.converged and not fit.doubts
     for name, value in fit.parameters.items():
         assert within(value, fit.standard_errors[name], getattr(truth, name))
@@ -96,7 +99,7 @@ def test_cir_parameters_are_recovered(every, shift):
 
 def test_cir_standard_errors_match_the_spread_of_estimates():
     fits = [
-        cir.fit_cir(simulated_rates(Cir(3, 0.04, 0.1, 0.04), 5040, np.random.default_rng(k))[::21], 1 / 12)
+        cir_history.fit_cir(simulated_rates(Cir(3, 0.04, 0.1, 0.04), 5040, np.random.default_rng(k))[::21], 1 / 12)
         for k in range(40)
     ]
     for name in ("long_rate", "volatility"):
@@ -109,7 +112,10 @@ def test_cir_standard_errors_match_the_spread_of_estimates():
 def test_garch_parameters_are_recovered_and_can_be_held_fixed():
     truth = HestonNandi(2e-6, 4e-6, 0.82, 160, 2.5)
     returns = simulated_returns(truth, 15_000, np.random.default_rng(1))
-    free, held = heston_nandi.fit_heston_nandi(returns), heston_nandi.fit_heston_nandi(returns, {"gamma": 100.0})
+    free, held = (
+        heston_nandi_history.fit_heston_nandi(returns),
+        heston_nandi_history.fit_heston_nandi(returns, {"gamma": 100.0}),
+    )
     for name, value in free.parameters.items():
         assert within(value, free.standard_errors[name], getattr(truth, name))
     assert (held.parameters["gamma"], held.standard_errors["gamma"], held.converged) == (100, None, True)
@@ -131,8 +137,8 @@ def test_filtered_variance_starts_the_paths(cli):
         (lambda: Cir(0.019, 0.06, 0.017, 0.036, -0.2304), "explode"),
         (lambda: Cir(0.2, 0.02, 0.02, -0.004), "shift"),
         (lambda: HestonNandi(0, 4e-6, 0.95, 140), "not stationary"),
-        (lambda: cir.fit_cir(np.full(100, 0.02), 1 / 252), "never moves"),
-        (lambda: heston_nandi.fit_heston_nandi(np.ones(30)), "250 are needed"),
+        (lambda: cir_history.fit_cir(np.full(100, 0.02), 1 / 252), "never moves"),
+        (lambda: heston_nandi_history.fit_heston_nandi(np.ones(30)), "250 are needed"),
     ],
 )
 def test_impossible_models_are_refused_with_the_reason(make, cause):

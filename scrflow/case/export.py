@@ -79,7 +79,7 @@ def _rows(
     first = 1
     for series in path_batches(market, pairs, years, steps_per_year, maturities, stream):
         count = len(series["deflator"])
-        columns = {"path": np.repeat(first + np.arange(count), len(steps))}
+        columns: dict[str, np.ndarray] = {"path": np.repeat(first + np.arange(count), len(steps))}
         columns |= {name: np.tile(values, count) for name, values in dates.items()}
         columns |= {name: values.ravel() for name, values in series.items()}
         yield pd.DataFrame(columns | {name: np.tile(values, count) for name, values in surviving.items()})

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from scrflow._records import Floats
 from scrflow.case.tables import Tables
 from scrflow.market.imported import ScenarioFile
 from scrflow.market.paths import BATCH, Market
@@ -39,7 +40,8 @@ def _within_reach(market: Market, options: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(market, ScenarioFile):
         return options
     on_a_date = (options["expiry"] * 12).round() % (12 // market.steps_per_year) == 0
-    return options[on_a_date & (options["expiry"] <= market.years) & ~(options["tenor"] > market.maturities[-1])]
+    too_long = (options["expiry"] > market.years) | (options["tenor"] > market.maturities[-1])
+    return pd.DataFrame(options[on_a_date & ~too_long])
 
 
 def option_prices(case: Tables, trial: Trial) -> tuple[pd.DataFrame, list[Check]]:
@@ -47,7 +49,8 @@ def option_prices(case: Tables, trial: Trial) -> tuple[pd.DataFrame, list[Check]
     market = trial.market
     standard = pd.DataFrame(itertools.product(consistency.STANDARD_TERMS, repeat=2), columns=["expiry", "tenor"])
     wanted = {"swaption": standard} | {kind: case.read(name) for kind, name in QUOTES.items() if case.has(name)}
-    tables, results = [], {}
+    tables = []
+    results: dict[str, tuple[Floats, consistency.Implied]] = {}
     for instrument, listed in wanted.items():
         options = listed.rename(columns={"volatility": "quote"}).assign(instrument=instrument)
         options = _within_reach(market, options.reindex(columns=_COLUMNS))

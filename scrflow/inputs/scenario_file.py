@@ -56,7 +56,8 @@ def read_scenarios(source: Scenarios) -> Reading:
     deflator = records.get("deflator") if "deflator" in records.values else 1 / records.get("cash_index")
     indices = {name: records.get(name) for name in ("equity_index", "property_index") if name in records.values}
     columns = {"path": pd.factorize(records.get("path"))[0], "month": _months(records), "deflator": deflator}
-    clean = pd.DataFrame(columns | indices | _log_prices(records, bonds, source.compounding))
+    prices = _log_prices(records, bonds, source.compounding)
+    clean = pd.DataFrame(columns | indices | {f"log_price:{term}": price for term, price in prices.items()})
     clean = _in_pairs(records, clean.sort_values(["path", "month"]))
     opening = clean[clean["month"] == 0].set_index("path")
     _check_the_opening(records, opening)
@@ -66,7 +67,7 @@ def read_scenarios(source: Scenarios) -> Reading:
     months = clean["month"].unique()
     summary = (
         f"{counted(len(opening), 'path')} over {months[-1] / 12:g} years, {'monthly' if months[1] == 1 else 'yearly'}, "
-        f"with bonds of {', '.join(f'{int(name[10:]) / 12:g}' for name in clean if name.startswith('log_price'))} years"
+        f"with bonds of {', '.join(f'{term / 12:g}' for term in prices)} years"
     )
     return Reading(clean.reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256)
 
@@ -86,7 +87,7 @@ def _months(records: Records) -> "pd.Series[int]":
     return months.round().astype(np.int64)
 
 
-def _log_prices(records: Records, bonds: list[str], compounding: str) -> dict[str, "pd.Series[float]"]:
+def _log_prices(records: Records, bonds: list[str], compounding: str) -> dict[int, "pd.Series[float]"]:
     found: dict[int, pd.Series[float]] = {}
     for name in bonds:
         months = 12 * float(name.split("_")[1])
@@ -106,7 +107,7 @@ def _log_prices(records: Records, bonds: list[str], compounding: str) -> dict[st
             raise records.table.findings.refuse(cause, column=records.headers[name])
         else:
             found[round(months)] = np.log(values)
-    return {f"log_price:{months}": found[months] for months in sorted(found)}
+    return {term: found[term] for term in sorted(found)}
 
 
 def _in_pairs(records: Records, clean: pd.DataFrame) -> pd.DataFrame:
@@ -122,7 +123,7 @@ def _in_pairs(records: Records, clean: pd.DataFrame) -> pd.DataFrame:
         raise findings.refuse(f"the file has {counted(paths, 'path')}; an error can be measured from {FEWEST_PATHS}.")
     if paths % 2:
         findings.warn("paths are taken two by two, so the last one is left out")
-    return clean[clean["path"] < paths - paths % 2].copy()
+    return pd.DataFrame(clean[clean["path"] < paths - paths % 2], copy=True)
 
 
 def _check_the_opening(records: Records, opening: pd.DataFrame) -> None:

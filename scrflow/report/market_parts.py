@@ -115,7 +115,7 @@ def _fit_chart(run: Tables, stage: str, column: str, title: str) -> list[Chart]:
 
 def calibration_of(run: Tables, stage: str) -> list[Part]:
     """What one stage shows in the UI."""
-    fit = [swaption_gaps(run), _swaption_chart(run)] if stage == "calibrate_swaptions" else []
+    fit: list[Part] = [swaption_gaps(run), _swaption_chart(run)] if stage == "calibrate_swaptions" else []
     return [*_parameters(run, stage), *fit]
 
 

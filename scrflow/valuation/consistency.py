@@ -18,7 +18,7 @@ from scrflow.valuation.model import Model
 
 # Of the mean quote. Two factors usually come within 5%, and one factor does not come within this.
 LARGEST_GAP = 0.1
-# The 10 × 10 swaption of the major currencies has stayed within these since it has been quoted in basis points.
+# For the 10 × 10 swaption: half and twice the 60 to 80 bp that are usual in the euro market.
 PLAUSIBLE = (0.003, 0.015)
 STANDARD_TERMS = (1.0, 5.0, 10.0, 20.0)
 
@@ -91,7 +91,7 @@ def implausible_volatility(model: Model, ten_by_ten: float, remedy: str) -> list
     return [
         ModelWarning(
             f"The guarantees of {', '.join(guaranteed)} are valued at a 10 × 10 swaption volatility of "
-            f"{1e4 * ten_by_ten:.0f} bp, where markets quote {1e4 * low:.0f} to {1e4 * high:.0f}. Their cost is "
+            f"{1e4 * ten_by_ten:.0f} bp, where {1e4 * low:.0f} to {1e4 * high:.0f} is plausible. Their cost is "
             f"probably too {'low' if ten_by_ten < low else 'high'}. {remedy}"
         )
     ]

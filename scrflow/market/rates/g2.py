@@ -122,7 +122,7 @@ class G2(RateModel):
     def _rate_moves(self) -> Floats:
         """(2, 2): of the one-year and the ten-year rate, for a unit of each factor."""
         maturities = np.array([SHORT, LONG])
-        return np.array(self._loadings(maturities)).T / maturities[:, None]
+        return np.asarray(np.array(self._loadings(maturities)).T / maturities[:, None])
 
     def shocked(self, state: State, short_rate: ScalarOrEach, long_rate: ScalarOrEach) -> State:
         moves = np.linalg.pinv(self._rate_moves(), rcond=1e-10)
@@ -193,7 +193,7 @@ def _integral_variance(model: G2, times: bytes) -> Floats:
 @lru_cache(64)
 def _mixing(model: G2, length: float, correlation: float) -> tuple[np.float32, ...]:
     """The lower triangle of a root of the step's covariance, row by row. QR finds it even where that is singular."""
-    upper = np.linalg.qr(model.step_noise(length, correlation).T, mode="r")
+    upper = np.linalg.qr(model.step_noise(length, correlation).T).R
     lower = upper.T * np.where(np.diag(upper) < 0, -1, 1)
     return tuple(lower[np.tril_indices(4)].astype(f32))
 
