@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats, Integers, ScalarOrEach
-from scrflow.funds.credit_risk import RATINGS, ByRating, CreditMove
+from scrflow.funds.credit_risk import RATINGS, ByRating
 from scrflow.funds.holdings import GOVERNMENT_BONDS, Holdings
+from scrflow.market.credit import CreditMove
 
 CREDIT_CLASSES = (*(f"government {rating}" for rating in RATINGS), *RATINGS)
 

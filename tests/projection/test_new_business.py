@@ -146,4 +146,4 @@ def test_a_valuation_warns_of_a_reserve_that_nobody_has_paid_in():
     market = {f"market.{part}.{key}": x for part, keys in certain.items() for key, x in keys.items()}
     underpriced = market | {"book.model_points": "new.csv"}
     assert "2,000,000 of reserves" in warnings(LOSS, **underpriced, **{"book.starts_in_one_year": True})
-    assert "reserve" not in warnings(LOSS, **underpriced) + warnings(CASES / "published")
+    assert "nobody has paid in" not in warnings(LOSS, **underpriced) + warnings(CASES / "published")

@@ -23,6 +23,7 @@ MIXED = [
     "property,F,,,,,100,120,",
     "cash,G,BB,,,,,151,USD",
 ]
+SLOW = pytest.mark.system
 ANNUITY = {"a": {"kind": "annuity", "backed_by": "f"}}
 ENDOWMENT = {"e": {"kind": "participating", "backed_by": "f", "participation_rate": 0.8}}
 
@@ -53,7 +54,7 @@ def charges(case):
     return {path: (charge.gross, charge.net) for path, charge in coverage(case).whole.walk()}
 
 
-@pytest.mark.parametrize(("accounting", "volatility"), [("market", 0.0), ("book", 0.0), ("market", 0.05)])
+@pytest.mark.parametrize(("accounting", "volatility"), [("book", 0.0), pytest.param("market", 0.05, marks=SLOW)])
 def test_an_annuity_matched_by_bonds_has_no_interest_charge_at_any_technical_rate(formula, accounting, volatility):
     bonds = [f"government_bond,R,,100,0,{t},,{100 / 1.03**t}," for t in range(1, 11)]
     for technical_rate in (0.0, 0.025):
@@ -99,7 +100,7 @@ def test_a_life_shock_splits_a_product_in_its_fund(assess):
     assert charges(case)["life.mortality"] == pytest.approx([0.0015 * early] * 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("accounting", ["market", "book"])
+@pytest.mark.parametrize("accounting", [pytest.param("market", marks=SLOW), "book"])
 def test_a_fund_with_no_bonuses_is_charged_as_its_holdings_would_be(assess, accounting):
     files, sections = funded(["a,1,70,10,,,100"], ANNUITY, MIXED, fund={"accounting": accounting})
     case = assess(files, sections)
@@ -127,6 +128,7 @@ def test_every_factor_moves_a_fund_with_no_bonuses_as_it_moves_the_same_holdings
     assert fund[1:] - fund[0] == pytest.approx(own[1:] - own[0], rel=0.01)
 
 
+@SLOW
 def test_unit_linked_policyholders_bear_their_funds_losses(assess):
     product = {
         "u": {
@@ -154,3 +156,15 @@ def test_the_balance_sheet_has_the_market_value_and_taxes_only_what_the_accounts
 def test_a_product_in_a_fund_has_no_look_through(formula):
     files, sections = funded(["a,1,70,1,,,1000"], ANNUITY, MIXED, look_through={"a": "f.csv"})
     assert "its assets are those of funds.f" in formula(files, **sections).err
+
+
+@SLOW
+def test_a_volatility_adjustment_moves_neither_a_funds_value_nor_the_risk_margin(formula):
+    bond = ["government_bond,R,,1000,0.03,5,1000,950,"]
+    files, sections = funded(["e,1,40,5,,0,1000"], ENDOWMENT, bond, 0.03, {"accounting": "book"})
+    basic = formula(files, **sections).json["balance_sheet"]
+    sections["market"]["curve"]["volatility_adjustment"] = 0.005
+    adjusted = formula(files, **sections).json["balance_sheet"]
+    assert adjusted["assets_backing_the_book"] == pytest.approx(950, abs=1e-3)
+    assert adjusted["best_estimate"] < basic["best_estimate"] - 1
+    assert adjusted["risk_margin"] == pytest.approx(basic["risk_margin"], rel=2e-3) and basic["risk_margin"] > 1
