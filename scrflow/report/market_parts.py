@@ -61,7 +61,7 @@ def calibration_summary(run: Tables, stage: str) -> dict[str, Any]:
 def _surface(table: Any, key: str, title: str, note: str) -> Sheet:
     """``table`` has expiry, tenor and value, which is shown in basis points."""
     grid = (1e4 * table.pivot(index="expiry", columns="tenor", values="value")).round(1)
-    columns: dict[str, Format] = {"Expiry": "number", **{f"{tenor:g} years": "number" for tenor in grid.columns}}
+    columns: dict[str, Format] = {"Expiry": "number", **{f"{tenor:g}-year": "number" for tenor in grid.columns}}
     rows = [(expiry, *("" if np.isnan(x) else f"{x:z.1f}" for x in row)) for expiry, *row in grid.itertuples()]
     return Sheet(key, title, rows, columns, note)
 
