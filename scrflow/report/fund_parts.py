@@ -18,9 +18,9 @@ _LINES: dict[str, tuple[str, Format]] = {
     "asset_duration": ("Duration of all assets", "number"),
     "liability_duration": ("Duration of the liabilities", "number"),
     "forced_sales": ("Forced sales", "money"),
-    "forced_sales_error": ("±", "money"),
+    "forced_sales_error": ("± on forced sales", "money"),
     "paid_in": ("Paid in by the shareholders", "money"),
-    "paid_in_error": ("± ", "money"),
+    "paid_in_error": ("± on what is paid in", "money"),
 }
 
 
@@ -39,7 +39,7 @@ def overview(run: Tables) -> list[Sheet]:
         "Durations are in years, of expected cash flows; the liabilities' are net of premiums. Forced sales are those "
         "that cash could not pay. They and what the shareholders pay in are present values over the fund's life."
     )
-    return [Sheet("funds", "Funds", rows, columns, note, [1])]
+    return [Sheet("funds", "Assets and liabilities by fund", rows, columns, note, [1])]
 
 
 def _chart(run: Tables, number: int, name: str) -> Chart:
@@ -60,8 +60,8 @@ def _chart(run: Tables, number: int, name: str) -> Chart:
         title = f"Rate credited to {printable(credited[0])[:24]}" if credited else "The fund's return"
         returns.set(title=title, ylabel="%")
         _bars(strain, lines, {"forced_sales": GREY, "paid_in": RED}, run.config.currency)
-        strain.set(title="Forced sales, and shareholders' payments")
-        strain.legend(strain.containers, [words("forced_sales"), "Paid in"], fontsize=8)
+        strain.set(title="Need for cash")
+        strain.legend(strain.containers, [words("forced_sales"), "Paid in by shareholders"], fontsize=8)
 
     note = "Risk-neutral and not discounted: means, and the median with the central 50%, 90% and 99% of the paths."
     return Chart(f"fund_{number}", f"Fund {name}", draw, note, 2.9)
