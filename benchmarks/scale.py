@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -17,7 +16,7 @@ from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.records import RecordSource
 from scrflow.products.unit_linked import UnitLinked
 from scrflow.store.folder import RunFolder
-from support import CASES
+from support import plain_case
 
 
 def _run(config: Path) -> dict[str, float]:
@@ -82,7 +81,7 @@ def _project(config: Path, settings: list[str]) -> float:
 def project() -> Figures:
     """the whole flow, with random deaths and surrenders"""
     with tempfile.TemporaryDirectory() as scratch:
-        config = shutil.copytree(CASES / "sample", Path(scratch, "case"))
+        config = plain_case(Path(scratch, "case")).parent
         _policies(1000, 30).to_csv(config / "model_points.csv", index=False)
         taken, memory = alone(_project, config, ["project.paths=100000"])
         yield "100,000 paths of 1,000 model points over 30 years", f"{taken:.0f} s, {memory:.2f} GB"

@@ -1,11 +1,9 @@
 """Simulated books of single policies with real dates, in the sample case's mix of products."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 
-from support import CASES
+from support import plain_case, scale_holdings
 
 DATE = np.datetime64("2025-12-31")
 _MIX = {"unit_linked": 0.4, "endowment": 0.32, "term": 0.2, "annuity": 0.08}
@@ -48,9 +46,8 @@ def dated_policies(size, seed=1):
 
 
 def dated_case(folder, size, seed=1):
-    """The sample case with this many policies. Its holdings are scaled with the book."""
-    case = shutil.copytree(CASES / "sample", folder)
+    """The sample case without its funds, and with this many policies. Its holdings are scaled with the book."""
+    case = plain_case(folder).parent
     dated_policies(size, seed).to_csv(case / "model_points.csv", index=False)
-    holdings = pd.read_csv(case / "holdings.csv", comment="#")
-    holdings.assign(value=(holdings["value"] * size / 16_000).round()).to_csv(case / "holdings.csv", index=False)
+    scale_holdings(case / "holdings.csv", size / 80_000)
     return case

@@ -1,9 +1,11 @@
 """Builders and reference implementations that the tests and the benchmarks share."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from scrflow.case.model import model_of
@@ -41,6 +43,19 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"../shared/{name} is not here")
     return path
+
+
+def plain_case(folder):
+    """A copy of the sample whose book has no funds. Returns its configuration."""
+    return Path(
+        shutil.copy(ROOT / "tests/cases/plain_book.toml", shutil.copytree(CASES / "sample", folder) / "run.toml")
+    )
+
+
+def scale_holdings(file, factor):
+    holdings = pd.read_csv(file, comment="#")
+    holdings[["nominal", "value"]] = (holdings[["nominal", "value"]] * factor).round()
+    holdings.to_csv(file, index=False)
 
 
 def assignments(settings):

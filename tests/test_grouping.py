@@ -18,7 +18,7 @@ from scrflow.products.unit_linked import UnitLinked
 from scrflow.valuation.grouping import group
 from scrflow.valuation.model import Model
 from scrflow.valuation.opening_totals import with_gaps
-from support import CASES, MARKET, QUICK, basis, flags, points, within
+from support import MARKET, QUICK, basis, flags, plain_case, points, within
 
 RATE, VOLATILITY = 0.02, 0.2
 BLACK_SCHOLES = {
@@ -134,9 +134,10 @@ def test_the_gaps_widen_the_errors_of_their_products_and_of_the_total():
 @pytest.mark.system
 def test_a_grouped_run_has_the_figures_of_the_whole_book(server, tmp_path):
     """Both runs meet the same scenarios and paths, so little but the grouping separates them."""
-    whole = scrflow.run(CASES / "sample", out=tmp_path, settings=QUICK).summary
+    config = plain_case(tmp_path / "case")
+    whole = scrflow.run(config, out=tmp_path, settings=QUICK).summary
     settings = {"simulation.representatives": 24, "book.results_by": ["sex", "product"]}
-    run = scrflow.run(CASES / "sample", out=tmp_path, settings=QUICK | settings)
+    run = scrflow.run(config, out=tmp_path, settings=QUICK | settings)
     grouped = run.summary
     assert run.table("grouping/products")["representatives"].max() <= 24
     assert "grouping" not in whole["scr_error_by_source"]

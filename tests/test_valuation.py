@@ -16,12 +16,12 @@ from scrflow.valuation.martingales import Trial, reprice
 from scrflow.valuation.model import Model
 from scrflow.valuation.nested import own_assets, value_scenarios
 from scrflow.valuation.opening import FIGURES, mean_and_error, value_opening
-from support import CASES, MARKET, ROOT, basis, black_scholes, mean_of, model_from, points, shared, within
+from support import CASES, MARKET, ROOT, basis, black_scholes, mean_of, model_from, plain_case, points, shared, within
 
 
 @pytest.fixture(scope="module")
-def sample():
-    return model_from(CASES / "sample")
+def sample(tmp_path_factory):
+    return model_from(plain_case(tmp_path_factory.mktemp("plain") / "case"))
 
 
 @pytest.fixture(scope="module")

@@ -170,7 +170,7 @@ def insurer(folder):
 
 def test_every_figure_of_the_formula(cli, tmp_path):
     found = cli("standard-formula", insurer(tmp_path), "--json").json
-    del found["warnings"]
+    del found["warnings"], found["checks"]
     assert flat(found) == close_to(by_hand())
 
 

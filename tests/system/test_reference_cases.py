@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import scrflow
-from support import CASES, shared
+from support import CASES, plain_case, shared
 
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("server")]
 
@@ -23,7 +23,7 @@ def test_real_history_to_2006(tmp_path):
     assert [check for check in summary["checks"] if not check["passed"]] == []
 
 
-def test_lifelibs_savings_book_on_the_2025_curve(case, tmp_path):
+def test_lifelibs_savings_book_on_the_2025_curve(tmp_path):
     source = pd.read_excel(shared("data/model_points/CashValue_ME_model_point_10000.xlsx"), engine="calamine")
     # A and B are single premiums. C and D pay monthly for life, here to age 75 and for at most 30 years.
     single = source["spec_id"].isin(["A", "B"])
@@ -37,7 +37,7 @@ def test_lifelibs_savings_book_on_the_2025_curve(case, tmp_path):
         "premium": source["premium_pp"] * single.map({True: 1, False: 12}),
         "sum_assured": source["sum_assured"],
     }
-    config = case("sample")
+    config = plain_case(tmp_path / "case")
     pd.DataFrame(book).to_csv(config.parent / "model_points.csv", index=False)
     text = config.read_text()
     text = text[: text.index("[products.")] + text[text.index("[market]") :]
