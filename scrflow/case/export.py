@@ -9,11 +9,14 @@ import pandas as pd
 from scrflow._errors import Doubt, InputError
 from scrflow.case.book import holdings_of
 from scrflow.case.curve import curve_doubts
+from scrflow.case.funds import fund_of
 from scrflow.case.market import market_of
 from scrflow.case.preflight import load_case
 from scrflow.case.scenario_set import martingales, option_prices, trial_of
 from scrflow.case.standard_formula import curves_of, interest_curves, regimes_of, section_of
 from scrflow.config.schema import Config, required
+from scrflow.funds.fund import Fund
+from scrflow.funds.holdings import Holdings
 from scrflow.funds.spreads import mean_spreads
 from scrflow.market.credit import surviving_share
 from scrflow.market.paths import Market
@@ -44,8 +47,10 @@ def export(
     required(config.market.equity, "market.equity")
     case = load_case(config)
     market = market_of(case)
-    spreads = mean_spreads(holdings, model_curve(market)) if (holdings := holdings_of(case)) else {}
-    maturities = maturities or _maturities(config, steps_per_year)
+    funds = [fund_of(case, name, market) for name in config.funds]
+    held = [fund.holdings for fund in funds] + ([own] if (own := holdings_of(case)) else [])
+    spreads = mean_spreads(Holdings.joined(held), model_curve(market)) if held else {}
+    maturities = maturities or _maturities(config, funds, steps_per_year)
     doubts = [*case.doubts, *curve_doubts(market.curve, years + max(maturities))]
     trial = trial_of(market, Stream(config.seed, "export"))
     checks = [*case.checks, *option_prices(case, trial)[1]]
@@ -58,9 +63,10 @@ def export(
     return Export(rows, doubts, checks)
 
 
-def _maturities(config: Config, steps_per_year: int) -> list[float]:
+def _maturities(config: Config, funds: Sequence[Fund], steps_per_year: int) -> list[float]:
+    """A fund's are whole years, since every month up to its longest bond would be hundreds of columns."""
     needed = maturities_for(list(config.products.values()), steps_per_year) if config.products else []
-    return sorted({*USUAL_MATURITIES, *needed})
+    return sorted({*USUAL_MATURITIES, *needed, *(maturity for fund in funds for maturity in fund.maturities(1))})
 
 
 def _rows(

@@ -40,21 +40,25 @@ def funds_of(case: Tables, market: Market, portfolios: Sequence[Portfolio]) -> t
         return ()
     if isinstance(market, MarketModel) and market.equity.drift is not None:
         raise InputError("market.equity.drift: with it, equity would create money in the funds. Leave it out.")
-    table, curve = case.read(FUND_HOLDINGS), model_curve(market)
-    funds = []
-    for name, section in config.funds.items():
+    for name in config.funds:
         if not any(portfolio.product.backed_by == name for portfolio in portfolios):
             raise InputError(
                 f'funds.{name} backs no model point, so its assets would be lost. Give a product backed_by = "{name}", '
                 "or list them under [assets]."
             )
-        holdings = holdings_from(table[table["fund"] == name])
-        funds.append(Fund(name, holdings, curve, config.currency, section.terms, section.rule))
-    return tuple(funds)
+    return tuple(fund_of(case, name, market) for name in config.funds)
+
+
+def fund_of(case: Tables, name: str, market: Market) -> Fund:
+    table = case.read(FUND_HOLDINGS)
+    holdings = holdings_from(table[table["fund"] == name])
+    section = case.config.funds[name]
+    return Fund(name, holdings, model_curve(market), case.config.currency, section.terms, section.rule)
 
 
 def fund_doubts(model: Model) -> list[Doubt]:
     doubts = [doubt for fund in model.funds for doubt in _doubts(fund, model.backed_by(fund))]
+    doubts += [doubt for fund in model.funds for doubt in _market_doubts(fund, model.market)]
     assumed = {p.name: p.opening_assets for p in model.portfolios if p.product.backed_by is None}
     if assumed := {name: held for name, held in assumed.items() if held >= 0.5}:
         advice = "" if model.starts_in_one_year else "; give them under [funds]"
@@ -66,6 +70,19 @@ def fund_doubts(model: Model) -> list[Doubt]:
             )
         )
     return doubts
+
+
+def _market_doubts(fund: Fund, market: Market) -> list[Doubt]:
+    """What the market leaves out of the fund's equity and property."""
+    equity, buildings = fund.pools.equity.value, fund.pools.buildings.value
+    assumptions = []
+    if buildings and not market.has_property:
+        assumptions.append(f"property of {buildings:,.0f} that earns as cash does, for want of a property index")
+    if fund.at_book_value and buildings and not market.rental_yield:
+        assumptions.append(f"property of {buildings:,.0f} that pays no rent (market.property.rental_yield)")
+    if fund.at_book_value and equity and not market.dividend_yield:
+        assumptions.append(f"equity of {equity:,.0f} that pays no dividends (market.equity.dividend_yield)")
+    return [ModelWarning(f"Fund '{fund.name}' has {assumption}.") for assumption in assumptions]
 
 
 def _doubts(fund: Fund, portfolios: Sequence[Portfolio]) -> list[Doubt]:

@@ -107,7 +107,7 @@ def load_case(config: Config, fresh: bool = False) -> Case:
 
 
 def require_model(config: Config) -> None:
-    required(config.book or config.assets, "book")
+    required(config.book or (config.assets and not config.funds), "book")
     if not config.market.scenarios:
         required(config.market.rates, "market.rates")
         required(config.market.equity, "market.equity")

@@ -105,7 +105,7 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
     from scrflow.config.schema import required
     from scrflow.report import market_parts
 
-    loaded = load_config(config, settings, (*_NOT_THE_MARKET, "products", "assets", "standard_formula"))
+    loaded = load_config(config, settings, (*_NOT_THE_MARKET, "products", "funds", "assets", "standard_formula"))
     rates = required(loaded.market.rates, "market.rates")
     required(rates.swaptions, "market.rates.swaptions")
     case = load_case(loaded.model_copy(update={"market": MarketSection(curve=loaded.market.curve, rates=rates)}))

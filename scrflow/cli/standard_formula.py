@@ -37,7 +37,7 @@ def standard_formula(
 
     loaded = load_config(config, [*(settings or []), *([f"standard_formula.regime='{regime}'"] if regime else [])])
     required(loaded.book or loaded.assets or loaded.standard_formula, "standard_formula")
-    if loaded.book:
+    if loaded.book or loaded.funds:
         require_model(loaded)
     case = load_case(loaded.model_copy(update={"external": None}))
     if loaded.book:

@@ -170,9 +170,7 @@ def design(
     from scrflow.case.preflight import load_case
     from scrflow.config.loading import load_config
 
-    case = load_case(
-        load_config(config, settings or []).model_copy(update={"external": None, "book": None, "assets": None})
-    )
+    case = load_case(load_config(config, settings or [], ("external", "book", "assets", "funds")))
     tell(case.doubts)
     write_table([design_table(case, stress=kind is DesignKind.stress)], out)
 
