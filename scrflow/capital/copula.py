@@ -46,6 +46,29 @@ def is_positive_semidefinite(matrix: Floats) -> bool:
     return smallest_eigenvalue(matrix) > -1e-9
 
 
+def valid_correlation(matrix: Floats, is_fixed: np.ndarray) -> Floats | None:
+    """A valid matrix close to this one that keeps the entries which ``is_fixed`` marks; None if there is none.
+
+    Higham's alternating projections, which aim a little inside the valid matrices and so reach them soon.
+    """
+    if is_positive_semidefinite(matrix):
+        return matrix
+    is_kept = is_fixed | np.eye(len(matrix), dtype=bool)
+    for floor in (0.02, 0.001, 0.0):
+        current = matrix
+        correction = np.zeros_like(matrix)
+        for _ in range(500):
+            values, vectors = np.linalg.eigh(current - correction)
+            inside = (vectors * np.maximum(values, floor)) @ vectors.T
+            correction = inside - (current - correction)
+            current = np.where(is_kept, matrix, (inside + inside.T) / 2)
+            if is_positive_semidefinite(current):
+                return current
+    # Fixed entries that are themselves on the boundary, such as a correlation of 1, are only approached.
+    scale = np.sqrt(np.diag(inside))
+    return inside / np.outer(scale, scale) if np.abs(inside - current).max() < 1e-3 else None
+
+
 def nearest_correlation(matrix: Floats, decimals: int = 4) -> Floats:
     """The nearest valid matrix (Higham's projections), with room to stay valid once rounded."""
     from statsmodels.stats.correlation_tools import corr_nearest

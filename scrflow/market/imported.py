@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from scrflow._errors import InputError
 from scrflow._records import Floats, ScalarOrEach
 from scrflow.market.curve import Curve
+from scrflow.market.curve_shapes import CURVE_FACTORS
 from scrflow.market.paths import Market, MarketMove, Paths, batch_plan
 from scrflow.market.rates.model import State
 from scrflow.market.streams import Pairs, Stream
@@ -25,7 +26,7 @@ class ScenarioFile(Market):
     ``interpolates`` says that the valuation asks for a maturity that the file lacks.
     """
 
-    fixed_factors: ClassVar[tuple[str, ...]] = ("short_rate", "long_rate", "equity_drift", "equity_volatility")
+    fixed_factors: ClassVar[tuple[str, ...]] = ("short_rate", "long_rate", *CURVE_FACTORS, "rate_volatility", "equity_drift", "equity_volatility")
 
     steps_per_year: int
     deflator: Floats

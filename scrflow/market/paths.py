@@ -28,12 +28,16 @@ def batch_plan(pairs: int) -> tuple[int, int]:
 class MarketMove:
     """Each is a scalar or one value a scenario. The rate model says what its two shocks mean.
 
-    ``equity_drift`` and ``equity_volatility`` multiply the model's. ``equity`` and ``property`` are what 1 has become
-    at the shock date; None is the risk-free return.
+    ``equity_drift`` and the volatilities multiply the model's. ``equity`` and ``property`` are what 1 has become
+    at the shock date; None is the risk-free return. The market's shapes say what the curve's three shocks mean.
     """
 
     long_rate: ScalarOrEach = 0.0
     short_rate: ScalarOrEach = 0.0
+    curve_level: ScalarOrEach = 0.0
+    curve_slope: ScalarOrEach = 0.0
+    curve_curvature: ScalarOrEach = 0.0
+    rate_volatility: ScalarOrEach = 1.0
     equity_drift: ScalarOrEach = 1.0
     equity_volatility: ScalarOrEach = 1.0
     equity: ScalarOrEach | None = None

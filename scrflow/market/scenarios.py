@@ -1,15 +1,18 @@
 """The joint model of rates, equity and property, and its simulation in antithetic pairs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scrflow._errors import InputError
 from scrflow._records import Floats, ScalarOrEach
 from scrflow.market import kernel
 from scrflow.market.curve import Curve
+from scrflow.market.curve_shapes import CURVE_FACTORS, CurveShapes
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.equity.lognormal import Lognormal
 from scrflow.market.equity.model import EquityModel
@@ -19,6 +22,7 @@ from scrflow.market.paths import Market, MarketMove, Paths
 from scrflow.market.rates.cir import Cir
 from scrflow.market.rates.model import RateModel, State
 from scrflow.market.rates.swaptions import Swaptions
+from scrflow.market.revision import Revision
 from scrflow.market.streams import Pairs
 
 _UNMOVED = MarketMove()
@@ -41,6 +45,7 @@ class MarketModel(Market):
     property_correlation: float = 0.0
     is_quoted: bool = False
     """The user has given swaption volatilities, against which it is tested."""
+    shapes: CurveShapes | None = None
 
     @property
     def dividend_yield(self) -> float:  # type: ignore[override]
@@ -61,7 +66,11 @@ class MarketModel(Market):
         return self.rates.log_price(time, self.rates.opening, -np.log(self.curve.discount(time)))
 
     def log_bond_price(self, time: ArrayLike, maturity: ArrayLike, state: State) -> Floats:
-        return self.rates.log_price(maturity, state, self._extension(time) - self._extension(np.add(time, maturity)))
+        extension = self._extension(time) - self._extension(np.add(time, maturity))
+        own = len(self.rates.opening)
+        if len(state) == own:
+            return self.rates.log_price(maturity, state, extension)
+        return Revision.from_state(state[own:]).log_price(maturity, state[:own], extension, self.rates, self.shapes)
 
     def discount(self, maturity: ArrayLike) -> Floats:
         return self.rates.bond_price(maturity) if self.curve is None else self.curve.discount(maturity)
@@ -128,20 +137,55 @@ class MarketModel(Market):
         closing = tuple(each[-1] for each in first.state)
         rates = self.rates.shocked(closing, *map(pairs.twice, (from_year_one.short_rate, from_year_one.long_rate)))
         later, _ = self._simulate(pairs, Grid(range(1, years), steps_per_year), rates, variance, from_year_one)
+        if revision := self._revision(from_year_one, rates, pairs.twice):
+            return _carrying(first, revision.so_far(0.0)).then(self._revised(later, revision))
         return first.then(later)
+
+    def _revision(self, move: MarketMove, origin: State, each: Callable[[Any], Any] = np.asarray) -> Revision | None:
+        """None if the move leaves the curve factors and the volatility of rates alone."""
+        shifts = [getattr(move, name) for name in CURVE_FACTORS]
+        if self.shapes is None and any(map(np.any, shifts)):
+            raise InputError("A curve factor can be shocked only if [risks] has curve, or one of the curve factors.")
+        if np.ndim(move.rate_volatility) or move.rate_volatility != 1:
+            return Revision(0.0, tuple(map(each, shifts)), each(move.rate_volatility), origin)
+        is_shifted = any(np.ndim(shift) or shift for shift in shifts)
+        return Revision(0.0, tuple(map(each, shifts))) if is_shifted else None
+
+    def _revised(self, paths: Paths, revision: Revision) -> Paths:
+        """From their first date on. Whatever earns the short rate earns the new one."""
+        age = (paths.dates - paths.start)[:, None]
+        more = replace(revision, age=age[:-1]).refit(1 / paths.steps_per_year, self.rates, self.shapes)
+        if revision.scale is not None:
+            own = np.log(paths.cash) - np.diff(self._extension(paths.dates))[:, None]
+            more = more + (revision.scale - 1) * own
+        more = np.exp(more)
+        return replace(
+            _carrying(paths, replace(revision, age=age)),
+            cash=paths.cash * more,
+            equity=paths.equity * more if paths.fixed_drift is None else paths.equity,
+            property_index=None if paths.property_index is None else paths.property_index * more,
+        )
 
     def at_shock_date(self, move: MarketMove, date: int) -> tuple[State, ScalarOrEach]:
         state = self.rates.shocked(self.rates.opening, move.short_rate, move.long_rate)
-        return state, np.exp(self.rates.first_year_surprise(state)) / self.discount(1.0) if date else 1.0
+        surprise = self.rates.first_year_surprise(state) if date else 0.0
+        if revision := self._revision(move, state):
+            state += revision.as_state()
+            # On a straight way to the new curve, cash earns half the change in the one-year rate.
+            surprise = surprise + replace(revision, scale=None).refit(1.0, self.rates, self.shapes) / 2
+        return state, np.exp(surprise) / self.discount(1.0) if date else 1.0
 
     def shocked_paths(self, move: MarketMove, date: int, pairs: Pairs, years: int, steps_per_year: int) -> Paths:
         each_pair, earned = self.at_shock_date(move, date)
-        rates = tuple(map(pairs.twice, each_pair))
+        rates = tuple(map(pairs.twice, each_pair[: len(self.rates.opening)]))
         variance = self.equity.risk_neutral().opening(pairs.twice(move.equity_volatility), is_today=not date)
         paths, _ = self._simulate(pairs, Grid(range(date, years), steps_per_year), rates, variance, move)
+        if revision := self._revision(move, rates, pairs.twice):
+            paths = self._revised(paths, revision)
         equity, buildings = (None if x is None else pairs.twice(x) for x in (move.equity, move.property))
         if date:
-            return self._even_first_year(rates, pairs.twice(earned), equity, buildings, steps_per_year).then(paths)
+            first = self._even_first_year(rates, pairs.twice(earned), equity, buildings, steps_per_year)
+            return (_carrying(first, revision.so_far(first.dates[:, None])) if revision else first).then(paths)
         unmoved = pairs.twice(1.0)
         equity_jump = unmoved if equity is None else equity
         return replace(paths, equity_jump=equity_jump, property_jump=unmoved if buildings is None else buildings)
@@ -160,3 +204,8 @@ class MarketModel(Market):
 
         shares = cash if equity is None else evenly(equity)
         return Paths(self, state, cash, shares, None if buildings is None else evenly(buildings), steps_per_year=steps)
+
+
+def _carrying(paths: Paths, revision: Revision) -> Paths:
+    shape = (paths.steps + 1, paths.cash.shape[1])
+    return replace(paths, state=(*paths.state, *(np.broadcast_to(entry, shape) for entry in revision.as_state())))

@@ -12,6 +12,7 @@ import numpy as np
 
 from scrflow.capital.measures import Estimate, quantile
 from scrflow.capital.model import CapitalModel
+from scrflow.market.curve_shapes import CURVE_FACTORS
 from scrflow.solvency.balance_sheet import BalanceSheet
 from scrflow.solvency.own_funds import ratio
 from scrflow.solvency.tax import absorbed_by_tax
@@ -26,7 +27,7 @@ from scrflow.valuation.model import CLAIMS
 
 # The formula's risks as they are compared, and the factors that are simulated for each.
 RISKS = {
-    "market.interest": ("short_rate", "long_rate"),
+    "market.interest": ("short_rate", "long_rate", *CURVE_FACTORS, "rate_volatility"),
     "market.equity": ("equity", "equity_volatility", "equity_drift"),
     "market.property": ("property",),
     "market.spread": ("spread", "sovereign_spread", "credit_loss"),

@@ -1,14 +1,16 @@
 """The risk-free curves: built from quotes, given a volatility adjustment, and extrapolated as each regime asks."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
-from scrflow.market.curve import Curve
+from scrflow._records import Floats
+from scrflow.market.curve import Curve, yearly_maturities
+from scrflow.market.curve_shapes import Extrapolate
 from scrflow.market.extrapolation import Instrument, Quotes, smith_wilson
 from scrflow.standard_formula.interest import Curves, Extrapolation
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
@@ -124,6 +126,29 @@ def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doub
     weight = terms.weights(point, np.inf).get(point, 0.0)
     years = np.minimum(t, point) - weight * np.expm1(-alpha * np.maximum(t - point, 0)) / alpha
     return replace(curve, in_use=Curve(t, (1 + basic.rates) * (1 + amount) ** (years / t) - 1))
+
+
+def extrapolation_of(curve: RiskFree, ufr: float, terms: CurveTerms) -> Extrapolate:
+    """By the method that made the curve, at the speed that it has today."""
+    point = curve.point
+    by_smith_wilson = (curve.method or terms.method or _METHODS[regime_at(terms.date)]) == "smith_wilson"
+    weights = {point: 1.0} if by_smith_wilson else terms.weights(point, np.inf)
+    liquid = np.union1d(np.arange(1.0, point + 1), [point, *weights])
+    rates = (curve.liquid or curve.basic).spot(liquid)
+    if by_smith_wilson:
+        alpha = curve.alpha or smith_wilson(Quotes(liquid, rates, "zero"), ufr, terms.convergence(point))[1]
+    else:
+        alpha = _speed(curve, terms, Rules("2027"))
+
+    def log_prices(change: Callable[[Floats], Floats]) -> Floats:
+        moved = (1 + rates) * np.exp(change(liquid)) - 1
+        if by_smith_wilson:
+            whole, _ = smith_wilson(Quotes(liquid, moved, "zero"), ufr, terms.convergence(point), alpha)
+        else:
+            whole = Extrapolation(Curve(liquid, moved), point, ufr, alpha, weights).curve()
+        return np.log(whole.discount(yearly_maturities()))
+
+    return log_prices
 
 
 def _foreign_adjustment(what: str, regime: Regime) -> Doubt:

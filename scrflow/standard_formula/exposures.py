@@ -11,7 +11,7 @@ MODELLED = ":modelled"
 
 # By the start of a scenario's name. Any one of a scenario's factors reaches it.
 _FACTORS = {
-    "interest": ("short_rate", "long_rate"),
+    "interest": ("short_rate", "long_rate", "curve_level"),
     "equity": ("equity",),
     "property": ("property",),
     "spread": ("spread",),

@@ -17,9 +17,9 @@ def omitted_risks(model: Model) -> list[Doubt]:
     products = [portfolio.product for portfolio in model.portfolios]
     lives = [portfolio.basis for portfolio in model.portfolios if not portfolio.product.is_annuity]
     in_funds = not model.starts_in_one_year and any(product.equity_share for product in products)
-    rates: list[tuple[str, ...]] = [("short_rate", "long_rate")]
+    rates: list[tuple[str, ...]] = [("short_rate", "long_rate", "curve_level")]
     if isinstance(model.market, MarketModel) and model.market.rates.shocks_are_changes:
-        rates = [("short_rate",), ("long_rate",)]
+        rates = [("short_rate", "curve_level"), ("long_rate", "curve_level")]
     # Any one of a risk's factors covers it.
     exposures: dict[tuple[str, ...], object] = {
         **dict.fromkeys(rates, products or held.total(*BONDS)),

@@ -11,6 +11,7 @@ from typing import Any
 from scrflow._records import Floats
 from scrflow.funds.holdings import CREDIT_BONDS, GOVERNMENT_BONDS
 from scrflow.market.credit import CreditMove
+from scrflow.market.curve_shapes import CURVE_FACTORS
 from scrflow.market.paths import Market, MarketMove
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Pairs, Stream
@@ -68,6 +69,18 @@ _NO_LAPSES = _unless(
     lambda m: any(p.product.can_lapse(p.points) for p in m.portfolios), "the book has only annuities in payment"
 )
 
+
+def _curve_factor(name: str) -> RiskFactor:
+    return RiskFactor(
+        lambda s: {name: s},
+        lowest=-math.inf,
+        sane=0.1,
+        is_parameter=False,
+        unit="It is a change in zero rates: 50 basis points are 0.005.",
+        combine=added,
+    )
+
+
 RISK_FACTORS: dict[str, RiskFactor] = {
     "long_rate": RiskFactor(lambda s: {"long_rate": s}, wide=(-0.4, 0.4)),
     "short_rate": RiskFactor(
@@ -76,6 +89,8 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         idle=lambda m: m.market.rates.why_no_shock("short_rate") if isinstance(m.market, MarketModel) else None,
         wide=(-0.7, 0.9),
     ),
+    **{name: _curve_factor(name) for name in CURVE_FACTORS},
+    "rate_volatility": RiskFactor(lambda s: {"rate_volatility": 1 + s}),
     "equity_drift": RiskFactor(
         lambda s: {"equity_drift": 1 + s},
         lowest=-math.inf,
@@ -159,13 +174,18 @@ _RATE_CHANGES = {
     )
     for name, term in (("short_rate", "one-year"), ("long_rate", "ten-year"))
 }
+_MOVING_CURVE = {
+    name: replace(RISK_FACTORS[name], wide=(-size, size))
+    for name, size in (("curve_level", 0.02), ("curve_slope", 0.008))
+}
 
 
 def risk_factors(market: Market | None) -> Mapping[str, RiskFactor]:
     """As this market takes them."""
     if not isinstance(market, MarketModel):
         return RISK_FACTORS
-    return RISK_FACTORS | _RATE_CHANGES if market.rates.shocks_are_changes else RISK_FACTORS
+    factors = RISK_FACTORS | _MOVING_CURVE if market.shapes else RISK_FACTORS
+    return factors | _RATE_CHANGES if market.rates.shocks_are_changes else factors
 
 
 def apply_shocks(factors: Sequence[str], shocks: Floats) -> tuple[MarketMove, Experience]:

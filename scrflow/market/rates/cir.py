@@ -64,15 +64,16 @@ class Cir(RateModel):
         """b* = ab/a* for a real-world level b of the factor."""
         return np.asarray(long_factor, np.float64) * (self.speed / self.neutral_speed)
 
-    def bond_loadings(self, maturity: ArrayLike) -> tuple[Floats, Floats]:
-        """(A, B) with E[exp(−∫x)] = exp(−A·b − B·x) under the risk-neutral measure."""
+    def bond_loadings(self, maturity: ArrayLike, scale: Any = 1.0) -> tuple[Floats, Floats]:
+        """(A, B) with E[exp(−k∫x)] = exp(−k(A·b + B·x)) under the risk-neutral measure, k being ``scale``."""
         tau = np.asarray(maturity, np.float64)
-        a, variance = self.neutral_speed, self.volatility**2
-        root = math.sqrt(a * a + 2 * variance)
+        a = self.neutral_speed
+        variance = self.volatility**2 * np.maximum(scale, 1e-12)
+        root = np.sqrt(a * a + 2 * variance)
         # The textbook formula, rearranged to stay exact as the volatility goes to zero.
         reach = -np.expm1(-root * tau) / (root * (root + a))
         damping = 1 - variance * reach
-        integral = reach if variance == 0 else -np.log1p(-variance * reach) / variance
+        integral = reach if self.volatility < 1e-100 else -np.log1p(-variance * reach) / variance
         return 2 * self.speed * (tau / (root + a) - integral), (root + a) * reach / damping
 
     @property
@@ -83,6 +84,11 @@ class Cir(RateModel):
         level, slope = self.bond_loadings(maturity)
         factor, long_factor = state
         return np.asarray(self.shift * np.asarray(maturity) + np.asarray(plus) - (level * long_factor + slope * factor))
+
+    def scaled_log_price(self, maturity: ArrayLike, state: State, scale: Any) -> Floats:
+        level, slope = self.bond_loadings(maturity, scale)
+        factor, long_factor = state
+        return np.asarray(scale * (self.shift * np.asarray(maturity) - level * long_factor - slope * factor))
 
     def daily_coefficients(self, long_factor: ArrayLike, neutral: bool) -> dict[int, Any]:
         """These give a day the exact conditional mean, and the exact variance at the long level."""

@@ -76,6 +76,16 @@ class G2(RateModel):
         on_x, on_y = self._loadings(maturity)
         return np.asarray(self.integral_variance(maturity) / 2 + np.asarray(plus) - on_x * state[0] - on_y * state[1])
 
+    def scaled_log_price(self, maturity: ArrayLike, state: State, scale: Any) -> Floats:
+        on_x, on_y = self._loadings(maturity)
+        return np.asarray(scale * (self.integral_variance(maturity) / 2 * scale - on_x * state[0] - on_y * state[1]))
+
+    def scaling_drift(self, start: ArrayLike, end: ArrayLike, origin: State, scale: Any) -> Floats:
+        """With the differences taken before the paths come in."""
+        on_x, on_y = (last - first for first, last in zip(self._loadings(start), self._loadings(end), strict=True))
+        variance = self.integral_variance(end) - self.integral_variance(start)
+        return np.asarray((scale - 1) * (variance / 2 * (scale + 1) - on_x * origin[0] - on_y * origin[1]))
+
     def _exposures(self, on_x: Any, on_y: Any) -> Floats:
         """(2, ...): to two independent Brownian motions, of so much of each factor's noise."""
         second = self.eta * np.asarray(on_y)

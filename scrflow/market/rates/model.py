@@ -43,6 +43,15 @@ class RateModel(ABC):
     def log_price(self, maturity: ArrayLike, state: State, plus: ArrayLike = 0.0) -> Floats:
         """Of 1 paid after ``maturity`` years. ``plus`` is added to it."""
 
+    @abstractmethod
+    def scaled_log_price(self, maturity: ArrayLike, state: State, scale: Any) -> Floats:
+        """As if the short rate were ``scale`` times the model's."""
+
+    def scaling_drift(self, start: ArrayLike, end: ArrayLike, origin: State, scale: Any) -> Floats:
+        """∫ between two times of the rate that, added to the scaled one, gives the old prices at ``origin``."""
+        first, last = (self.scaled_log_price(t, origin, scale) - self.log_price(t, origin) for t in (start, end))
+        return np.asarray(last - first)
+
     def bond_price(self, maturity: ArrayLike) -> Floats:
         return np.asarray(np.exp(self.log_price(maturity, self.opening)))
 

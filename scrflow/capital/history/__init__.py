@@ -1,0 +1,1 @@
+"""Risks estimated from history, tested against it, and the error that the estimates leave in the SCR."""
