@@ -5,6 +5,7 @@ from pathlib import Path
 from prefect import flow
 
 from scrflow.case.preflight import check_scr_case, joins_claims
+from scrflow.case.risk_tests import has_moves
 from scrflow.case.standard_formula import is_wanted
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
@@ -17,12 +18,14 @@ from scrflow.tasks.report import report_stage
 from scrflow.tasks.scr import validate, validate_external
 from scrflow.tasks.scr.allocation import allocation
 from scrflow.tasks.scr.capital import capital
+from scrflow.tasks.scr.estimates import estimates
 from scrflow.tasks.scr.extra_scenarios import extra_count, extra_scenarios, extra_valuation
 from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION, fit_stage
 from scrflow.tasks.scr.fitting_scenarios import fitting_scenarios
 from scrflow.tasks.scr.fitting_weights import fitting_weights
 from scrflow.tasks.scr.full_nested import full_nested
 from scrflow.tasks.scr.grouping import grouping, grouping_error
+from scrflow.tasks.scr.history import parameter_error, replay
 from scrflow.tasks.scr.inner_valuation import inner_valuation
 from scrflow.tasks.scr.opening_value import opening_value
 from scrflow.tasks.scr.precision import precision
@@ -45,6 +48,7 @@ def stages(config: Config) -> list[Stage]:
         *((stage, True) for stage in calibrations(config)),
         (fit_claims, joins_claims(config)),
         (aggregate_claims, joins_claims(config)),
+        *((stage, True) for stage in estimates(config)),
         (scenario_checks, built_in),
         (grouping, has_book),
         (opening_value, built_in),
@@ -63,6 +67,8 @@ def stages(config: Config) -> list[Stage]:
         (precision, config.simulation.tolerance),
         (full_nested, config.capital.method == "nested"),
         (capital, True),
+        (replay, has_moves(config)),
+        (parameter_error, True),
         (standard_formula, is_wanted(config)),
         (solvency, built_in and is_wanted(config)),
         (allocation, True),

@@ -53,7 +53,7 @@ def flags(settings):
 
 def model_from(config, *settings):
     loaded = load_config(config, settings)
-    return model_of(load_case(loaded), list(loaded.risks))
+    return model_of(load_case(loaded), list(loaded.factors))
 
 
 def points(own=None, **columns):

@@ -1,7 +1,7 @@
 """The real-world distribution of one risk factor's shock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Protocol, Self
 
 import numpy as np
@@ -71,6 +71,9 @@ class Risk:
     @property
     def is_simulated(self) -> bool:
         return self.law.distribution == "model"
+
+    def within(self, size: float) -> "Risk":
+        return replace(self, lowest=max(self.lowest, -size), highest=min(self.highest, size))
 
     def unbounded_quantile(self, p: Floats) -> Floats:
         law = self.law

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._records import Floats
 from scrflow.config.market import EQUITY_PARAMETERS, G2_PARAMETERS, RATE_PARAMETERS, Equity, Rates
 from scrflow.market.equity.heston_nandi_history import filtered_variance, fit_heston_nandi
 from scrflow.market.equity.lognormal import historical_volatility
@@ -62,7 +63,11 @@ def parameters_table(model: str, *by_origin: tuple[str, Mapping[str, float]], fi
 
 def unused_history(section: Rates) -> list[Doubt]:
     unused = section.model == "g2" and section.history
-    return [ModelWarning("G2++ is not estimated from market.rates.history, which is left unused.")] if unused else []
+    return (
+        [DataNote("G2++ is not estimated from market.rates.history, which serves only for risk premiums.")]
+        if unused
+        else []
+    )
 
 
 def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration:
@@ -101,7 +106,10 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
     return _estimated("rates", table, fit, fitted, [*doubts, *fit.doubts])
 
 
-def calibrate_equity(section: Equity, history: pd.DataFrame | None, options: pd.DataFrame | None = None) -> Calibration:
+def calibrate_equity(
+    section: Equity, history: pd.DataFrame | None, options: pd.DataFrame | None = None, excess: Floats | None = None
+) -> Calibration:
+    """Heston-Nandi is fitted to the ``excess`` returns, or else to the history's own, less any fixed drift."""
     given = given_in(section, (*EQUITY_PARAMETERS, "drift", "volatility", "implied_volatility", "dividend_yield"))
     doubts = list[Doubt]()
     if section.drift is not None:
@@ -112,7 +120,8 @@ def calibrate_equity(section: Equity, history: pd.DataFrame | None, options: pd.
         origins = [("default", {"risk_premium": 0.0}), *_lognormal_volatility(section, history, options)]
         return Calibration({"parameters": parameters_table(section.model, *origins, ("given", given))}, doubts)
 
-    excess = history["log_return"].to_numpy() - (section.drift or 0.0) / STEPS_PER_YEAR
+    if excess is None:
+        excess = history["log_return"].to_numpy() - (section.drift or 0.0) / STEPS_PER_YEAR
     fit = fit_heston_nandi(excess, given_in(section, EQUITY_PARAMETERS))
     variance = filtered_variance(excess, fit.parameters)
     residual = (excess - fit.parameters["risk_premium"] * variance[:-1]) / np.sqrt(variance[:-1])

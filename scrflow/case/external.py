@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from scrflow._errors import Doubt, InputError, suggest
 from scrflow.capital import real_world
 from scrflow.case.engine import engine_of
-from scrflow.case.model import world_of
 from scrflow.case.tables import Tables
+from scrflow.case.world import world_of
 from scrflow.config.external import External, LossFunction
 from scrflow.proxies.loss_function import Form
 from scrflow.proxies.results import Results
@@ -20,7 +20,7 @@ def results_of(case: Tables) -> Results:
 
 def check_external(case: Tables, external: External) -> None:
     capital = case.config.capital
-    factors = tuple(case.config.risks)
+    factors = tuple(case.config.factors)
     if capital.horizon == "one_year" or capital.shock_opening_value:
         raise InputError("capital: with [external] the horizon is 'instant', and the opening value is not shocked.")
     if any(risk.distribution == "claims" for risk in case.config.risks.values()):

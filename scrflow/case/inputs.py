@@ -15,9 +15,11 @@ from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
 from scrflow.case.funds import check_funds
 from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
+from scrflow.case.risk_files import reader_for, table_for
 from scrflow.case.segments import check_segments
 from scrflow.config.book import BySex, ContractFiles, basis_setting
 from scrflow.config.external import PythonFunction
+from scrflow.config.risks import files_of
 from scrflow.config.schema import Config, required
 from scrflow.inputs import limits
 from scrflow.inputs.claims import read_claims
@@ -98,14 +100,18 @@ def read_inputs(config: Config) -> Inputs:
             and (seen := inputs.read(f"{name} shocks", read_observations, risk.observations)) is not None
         ):
             inputs.keep("observations", seen.assign(factor=name))
+    for name, use, kind, history in files_of(config.risks):
+        past = inputs.read(f"{name} {use}", reader_for(name, config.risks[name], kind, date), history)
+        if past is not None:
+            inputs.keep(table_for(kind), past.assign(factor=name, use=use))
     if matrix := config.capital.correlation_matrix:
         inputs.keep(
             "correlations",
-            inputs.read("correlations", lambda s: read_correlations(s, list(config.risks)), matrix),
+            inputs.read("correlations", lambda s: read_correlations(s, list(config.factors)), matrix),
         )
     if config.external and config.external.values:
         values = inputs.read(
-            "external values", lambda s: read_external_values(s, list(config.risks)), config.external.values
+            "external values", lambda s: read_external_values(s, list(config.factors)), config.external.values
         )
         inputs.keep("external_values", values)
     if config.external and config.external.function:

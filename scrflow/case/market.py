@@ -9,6 +9,7 @@ import pandas as pd
 from scrflow.case.curve import curve_of
 from scrflow.case.tables import Tables, lookup
 from scrflow.market.curve import Curve
+from scrflow.market.curve_shapes import CURVE_FACTORS, CurveShapes
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.equity.lognormal import Lognormal
 from scrflow.market.equity.model import EquityModel
@@ -25,10 +26,11 @@ SCENARIO_FILE = "inputs/scenarios"
 RATE_TABLES = ("calibrate_swaptions/parameters", "calibrate_rates/parameters")
 _EQUITY = "calibrate_equity/parameters"
 _FROM_OPTIONS = "calibrate_options/parameters"
+_SHAPES = "estimate_curve/shapes"
 # What each builder reads: stage keys are made from these.
 MARKET_SETTINGS = ("market.correlation", "market.property")
 UNFITTED_TABLES = (*RATE_TABLES, _EQUITY, "inputs/curve")
-MARKET_TABLES = (*UNFITTED_TABLES, _FROM_OPTIONS, SCENARIO_FILE)
+MARKET_TABLES = (*UNFITTED_TABLES, _FROM_OPTIONS, _SHAPES, SCENARIO_FILE)
 
 
 def model_name(parameters: pd.DataFrame, first: str) -> str:
@@ -79,8 +81,15 @@ def with_fitted_equity(market: MarketModel, parameters: pd.DataFrame) -> MarketM
     return replace(market, equity=replace(equity, **fitted))
 
 
+def shapes_of(case: Tables) -> CurveShapes | None:
+    if not case.has(_SHAPES):
+        return None
+    table = case.read(_SHAPES)
+    return CurveShapes(table["maturity"].to_numpy(), np.array([table[name] for name in CURVE_FACTORS]))
+
+
 def market_of(case: Tables) -> MarketModel:
-    market = unfitted_market_of(case)
+    market = replace(unfitted_market_of(case), shapes=shapes_of(case))
     return with_fitted_equity(market, case.read(_FROM_OPTIONS)) if case.has(_FROM_OPTIONS) else market
 
 

@@ -1,16 +1,20 @@
 """The calibrations that a configuration calls for, in order, with what each one reads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from scrflow.capital.history.moves import daily_excess
+from scrflow.capital.history.reviews import of_the_income
 from scrflow.case import calibration, quotes
 from scrflow.case.calibration import Calibration
+from scrflow.case.cash import CASH_TABLES, cash_rates, days_of
 from scrflow.case.market import MARKET_SETTINGS, UNFITTED_TABLES
 from scrflow.case.tables import Tables
 from scrflow.config.market import MarketSection
 from scrflow.config.schema import required
+from scrflow.market.kernel import STEPS_PER_YEAR
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,16 @@ def _rates(case: Tables) -> Calibration:
 def _equity(case: Tables) -> Calibration:
     section = required(case.config.market.equity, "market.equity")
     history, options = (_if_given(case, f"inputs/{name}") for name in ("equity_history", "equity_options"))
-    return calibration.calibrate_equity(section, history, options)
+    if history is None or section.history is None or section.model == "lognormal" or section.drift is not None:
+        return calibration.calibrate_equity(section, history, options)
+    # The model adds the short rate to what is fitted here, and its index is a total return.
+    income = section.dividend_yield if section.history.income_yield is None else section.history.income_yield
+    cash, doubts = cash_rates(case, "the equity model", history["date"])
+    short_rates = cash.on(days_of(history["date"]))
+    excess = daily_excess(history["log_return"].to_numpy(), short_rates, income or 0.0, STEPS_PER_YEAR)
+    fitted = calibration.calibrate_equity(section, history, options, excess)
+    doubts = [*doubts, *of_the_income("the equity model", income)] if section.risk_premium is None else []
+    return replace(fitted, doubts=[*fitted.doubts, *doubts])
 
 
 _RATES = MarketStage(
@@ -55,7 +68,7 @@ _EQUITY = MarketStage(
     "calibrate_equity",
     "Estimate the equity model from its history, or take its parameters as given.",
     ("market.equity",),
-    ("inputs/equity_history", "inputs/equity_options"),
+    ("inputs/equity_history", "inputs/equity_options", *CASH_TABLES),
     _equity,
 )
 _OPTIONS = MarketStage(

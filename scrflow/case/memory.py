@@ -14,7 +14,7 @@ _LIBRARIES = 600 * 1024**2
 
 def estimate_memory(case: Tables) -> int:
     """In bytes, at the peak. The factors come from measured runs; paths are never kept, so they do not count."""
-    simulation, factors = case.config.simulation, len(case.config.risks)
+    simulation, factors = case.config.simulation, len(case.config.factors)
     portfolios = portfolios_of(case)
     book = 900 * sum(len(portfolio.points) for portfolio in portfolios)
     # A fund keeps every policy's reserve factors for all its steps, and its state on 128 paths or more.

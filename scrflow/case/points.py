@@ -10,9 +10,9 @@ import pandas as pd
 from scrflow._errors import DataNote, Doubt
 from scrflow._records import Floats
 from scrflow.capital.stress_design import sobol_design, stress_design
-from scrflow.case.model import world_of
 from scrflow.case.spreadsheet import as_text, is_formula
 from scrflow.case.tables import Tables
+from scrflow.case.world import world_of
 from scrflow.config.schema import required
 from scrflow.inputs.scenarios import read_shocks
 from scrflow.inputs.source import Source

@@ -6,17 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from scrflow._errors import Doubt, InputError
-from scrflow.capital.real_world import world_doubts
 from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
 from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
 from scrflow.case.external import check_external, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
-from scrflow.case.market_stages import market_stages
+from scrflow.case.market_stages import MarketStage, market_stages
 from scrflow.case.memory import check_project_memory, check_scr_memory
-from scrflow.case.model import model_doubts, model_of, world_of
+from scrflow.case.model import model_doubts, model_of
 from scrflow.case.project import needs_market, study_of
+from scrflow.case.risk_stages import risk_stages
+from scrflow.case.risk_tests import history_tests
 from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
+from scrflow.case.world import estimation_of, real_world_doubts
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
 from scrflow.products.trial import check_contract
@@ -88,6 +90,12 @@ class Case(MemoryTables):
     checks: list[Check] = field(default_factory=list)
     memory: int = 0
 
+    def add(self, stage: MarketStage) -> None:
+        calibration = stage.calibrate(self)
+        self.frames |= {f"{stage.name}/{name}": table for name, table in calibration.tables.items()}
+        self.doubts += calibration.doubts
+        self.checks += calibration.checks
+
 
 def load_case(config: Config, fresh: bool = False) -> Case:
     """The inputs and the calibrations. With ``fresh``, market data of another date is an error."""
@@ -95,11 +103,8 @@ def load_case(config: Config, fresh: bool = False) -> Case:
     if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
         raise InputError("\n".join(stale))
     case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts))
-    for stage in () if config.market.scenarios else market_stages(config.market):
-        calibration = stage.calibrate(case)
-        case.frames |= {f"{stage.name}/{name}": table for name, table in calibration.tables.items()}
-        case.doubts += calibration.doubts
-        case.checks += calibration.checks
+    for stage in () if config.market.scenarios else (*market_stages(config.market), *risk_stages(config)):
+        case.add(stage)
     for table in (IN_FORCE, NEW_BUSINESS) if case.has("inputs/contracts") else ():
         for portfolio in portfolios_of(case, table) if case.has(table) else ():
             check_contract(portfolio)
@@ -156,18 +161,35 @@ def joins_claims(config: Config) -> bool:
     return any(risk.distribution == "claims" for risk in config.risks.values())
 
 
+def _join_claims(case: Case) -> None:
+    if joins_claims(case.config):
+        net = with_claims(case).result(required(case.config.claims, "claims").level)
+        case.frames["aggregate_claims/underwriting_loss"] = underwriting_loss(net)
+
+
+def check_risks(config: Config) -> Case:
+    """With the risks estimated and tested against history. It needs no book."""
+    _refuse_a_scenario_file(config, "a model of the market")
+    if not risk_stages(config):
+        raise InputError("Nothing under [risks] has a history or a backtest, so there is nothing to estimate or test.")
+    case = load_case(config)
+    _join_claims(case)
+    case.doubts += real_world_doubts(estimation_of(case))
+    for stage in history_tests(config):
+        case.add(stage)
+    return case
+
+
 def check_scr_case(config: Config, fresh: bool = False) -> Case:
     _refuse_a_scenario_file(config, "new paths after each of a year's shocks")
-    factors = tuple(required(config.risks, "risks"))
+    factors = tuple(required(config.factors, "risks"))
     for name in factors:
         if name.lower() in RESERVED_NAMES or ":" in name or not any(map(str.isalnum, name)):
             raise InputError(f"risks.{name}: a factor cannot have this name, which the run's tables use themselves.")
     if not config.external:
         require_model(config)
     case = load_case(config, fresh)
-    if joins_claims(config):
-        net = with_claims(case).result(required(config.claims, "claims").level)
-        case.frames["aggregate_claims/underwriting_loss"] = underwriting_loss(net)
+    _join_claims(case)
     if config.external:
         check_external(case, config.external)
         case.doubts += unit_doubts(case)
@@ -178,7 +200,7 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
         if config.capital.proxy == "loss_function":
             raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
         case.doubts += [*model_doubts(model), *omitted_risks(model)]
-    case.doubts += world_doubts(world_of(case))
+    case.doubts += real_world_doubts(estimation_of(case))
     for regime in regimes_of(config) if is_wanted(config) else ():
         case.doubts += prepare(case, regime)[1]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):

@@ -17,6 +17,7 @@ class Series(StrEnum):
     rates = "rates"
     equity = "equity"
     swaptions = "swaptions"
+    risks = "risks"
 
 
 class ShockedCurve(StrEnum):
@@ -24,12 +25,20 @@ class ShockedCurve(StrEnum):
     interest_down = "interest_down"
 
 
+_RISK_TABLES = {
+    "curve_components": "estimate_curve/components",
+    "mortality_models": "estimate_mortality/models",
+    "credit": "estimate_credit/parameters",
+    "correlations": "estimate_dependence/correlations",
+}
 _NOT_THE_MARKET = ("book", "risks", "external", "capital", "claims", "project", "simulation")
 
 
 def calibrate(
-    series: Annotated[Series, typer.Argument(metavar="rates|equity|swaptions")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The history, or for swaptions the configuration.")],
+    series: Annotated[Series, typer.Argument(metavar="rates|equity|swaptions|risks")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The history, or for swaptions and risks the configuration.")
+    ],
     column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
     unit: Annotated[
         str | None,
@@ -51,11 +60,11 @@ def calibrate(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Fit CIR or Heston-Nandi GARCH to a history, or a rate model to swaption volatilities."""
-    if series is Series.swaptions:
+    """Fit CIR or Heston-Nandi GARCH to a history, a rate model to swaptions, or the risks to their histories."""
+    if series in (Series.swaptions, Series.risks):
         if any(flag is not None for flag in (column, unit, start, end, shift)):
-            raise InputError("calibrate swaptions takes its settings from the configuration, and from --set.")
-        _calibrate_swaptions(file, settings or [], as_json)
+            raise InputError(f"calibrate {series} takes its settings from the configuration, and from --set.")
+        (_calibrate_risks if series is Series.risks else _calibrate_swaptions)(file, settings or [], as_json)
         return
     from scrflow.case.calibration import calibrate_equity, calibrate_rates
     from scrflow.case.tables import MemoryTables
@@ -117,6 +126,24 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
         print_json(summary | {"swaptions": quotes, "warnings": list(map(str, case.doubts)), "checks": checks})
     else:
         print_sheets([*market_parts.parameters(case), market_parts.swaption_gaps(case)])
+
+
+def _calibrate_risks(config: Path, settings: list[str], as_json: bool) -> None:
+    from scrflow.case.preflight import check_risks
+    from scrflow.config.loading import load_config
+    from scrflow.report import risk_parts
+    from scrflow.report.case_parts import plain_data
+
+    case = check_risks(load_config(config, settings, ("book", "products", "assets", "project")))
+    tell(case.doubts)
+    checks = tell_checks(case.checks)
+    if as_json:
+        found = {key: case.read(name).to_dict("records") for key, name in _RISK_TABLES.items() if case.has(name)}
+        print_json(
+            plain_data(risk_parts.summary(case) | found) | {"warnings": list(map(str, case.doubts)), "checks": checks}
+        )
+    else:
+        print_sheets([part for part in risk_parts.risks(case) if isinstance(part, Sheet)])
 
 
 def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = False) -> None:

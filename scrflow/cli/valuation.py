@@ -48,12 +48,13 @@ def value(
     import numpy as np
 
     from scrflow.case.grouping import with_representatives
-    from scrflow.case.model import check_shocks, model_doubts, model_of
+    from scrflow.case.model import model_doubts, model_of
     from scrflow.case.points import read_points
     from scrflow.case.preflight import load_case, require_model
     from scrflow.case.scenario_file import examine_file
     from scrflow.case.trace import trace_fund, trace_policy
     from scrflow.case.valuation import value_one
+    from scrflow.case.world import check_shocks
     from scrflow.config.loading import load_config
     from scrflow.market.imported import ScenarioFile
     from scrflow.market.streams import Stream
@@ -75,7 +76,7 @@ def value(
         raise InputError("--out writes the table of --points or --trace; leave it out here, or leave out --json.")
     require_model(loaded)
     case = load_case(loaded.model_copy(update={"external": None}))
-    moves = dict.fromkeys(loaded.risks, 0.0) | given
+    moves = dict.fromkeys(loaded.factors, 0.0) | given
     stream = Stream(loaded.seed, "value")
     model = whole = model_of(case, list(moves))
     check_shocks(given, "--shock", model.market)

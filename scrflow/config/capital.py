@@ -1,28 +1,16 @@
-"""[risks], [capital] and [simulation]."""
+"""[capital] and [simulation]."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from scrflow._records import Number, Record, Whole
-from scrflow.capital.distributions import Distribution
 from scrflow.funds.credit_risk import ByRating
 from scrflow.inputs import limits
-from scrflow.inputs.scenarios import Observations
 from scrflow.inputs.source import Source
 from scrflow.valuation.model import Horizon
 
 _Pairs = Annotated[Whole, Field(ge=2, le=limits.PAIRS)]
-
-
-class RiskSection(Distribution):
-    observations: Observations | None = None
-
-    @model_validator(mode="after")
-    def _has_its_observations(self) -> Self:
-        if (self.distribution == "empirical") != (self.observations is not None):
-            raise ValueError("observations = { file = ... } goes with distribution 'empirical', which needs it")
-        return self
 
 
 class Capital(Record):
@@ -41,8 +29,8 @@ class Capital(Record):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.copula == "student_t") != (self.degrees_of_freedom is not None):
-            raise ValueError("degrees_of_freedom goes with copula = 'student_t', which needs it")
+        if self.copula != "student_t" and self.degrees_of_freedom is not None:
+            raise ValueError("degrees_of_freedom goes with copula = 'student_t'")
         if self.shock_opening_value and self.horizon == "instant":
             raise ValueError("shock_opening_value needs horizon = 'one_year'")
         return self
@@ -62,6 +50,7 @@ class Simulation(Record):
     tail_pairs: _Pairs | None = None
     nested_scenarios: Annotated[Whole, Field(ge=1000, le=limits.FITTING_SCENARIOS)] = 16_384
     nested_pairs: _Pairs = 256
+    resamples: Annotated[Whole, Field(ge=40, le=100_000)] = 200
     representatives: Annotated[Whole, Field(ge=16, le=10**9)] | None = None
     control_variates: StrictBool = True
     tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None

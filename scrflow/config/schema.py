@@ -8,11 +8,12 @@ from pydantic import AfterValidator, BaseModel, Field
 from scrflow._errors import InputError
 from scrflow._records import Record, Whole
 from scrflow.config.book import Assets, Book, FundSection, ProductSection
-from scrflow.config.capital import Capital, RiskSection, Simulation
+from scrflow.config.capital import Capital, Simulation
 from scrflow.config.claims import Claims
 from scrflow.config.external import External
 from scrflow.config.market import MarketSection
 from scrflow.config.project import Project
+from scrflow.config.risks import RiskSection, by_factor, checked_risks
 from scrflow.config.standard_formula import StandardFormula
 from scrflow.inputs import limits
 from scrflow.inputs.history import Date
@@ -35,13 +36,18 @@ class Config(Record):
     assets: Assets | None = None
     funds: dict[str, FundSection] = {}
     market: MarketSection = MarketSection()
-    risks: Annotated[dict[str, RiskSection], Field(max_length=limits.FACTORS)] = {}
+    risks: Annotated[dict[str, RiskSection], Field(max_length=limits.FACTORS), AfterValidator(checked_risks)] = {}
     external: External | None = None
     standard_formula: StandardFormula | None = None
     project: Project = Project()
     claims: Claims | None = None
     capital: Capital = Capital()
     simulation: Simulation = Simulation()
+
+    @property
+    def factors(self) -> dict[str, RiskSection]:
+        """The risk factors, in order, each with its section of [risks]."""
+        return by_factor(self.risks)
 
     def with_sources(self, change: Callable[[Source], Source]) -> Self:
         """A copy in which every file's section has gone through ``change``."""
@@ -92,7 +98,9 @@ def _restricted(record: T, paths: list[list[str]]) -> T:
 def settings_of(value: Any, with_sources: bool = False) -> Any:
     """Plain data for a stage's key. A file counts by its table's hash, so its name is left out."""
     if isinstance(value, Source) and not with_sources:
-        return "file"
+        # These bear on what is made of the table.
+        beyond = {key: getattr(value, key, None) for key in ("kind", "rating", "income_yield", "maturities")}
+        return ["file", beyond] if any(part is not None for part in beyond.values()) else "file"
     if isinstance(value, BaseModel):
         value = vars(value)
     if isinstance(value, dict):

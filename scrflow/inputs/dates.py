@@ -52,7 +52,7 @@ _FORMS = {
     "day and name": re.compile(rf"(\d{{1,2}})(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/, ]*(\d{{4}}|\d\d)"),
     "name and day": re.compile(rf"{_NAME}[-/ ]+(\d{{1,2}})(?:st|nd|rd|th)?[-/, ]+(\d{{4}}|\d\d)"),
     "month": re.compile(
-        rf"(\d{{4}})(?:[-/M](\d{{1,2}})|[- ]?{_NAME})|(?:{_NAME}[- ]?|(\d\d?)[/-]|(0\d|1[0-2])\.)((?:19|20)\d\d)"
+        rf"(\d{{4}})(?:[-/Mm](\d{{1,2}})|[- ]?{_NAME})|(?:{_NAME}[- ]?|(\d\d?)[/-]|(0\d|1[0-2])\.)((?:19|20)\d\d)"
     ),
     "serial": re.compile(r"([1-7]\d{4})(?:[.,]\d*)?"),
 }

@@ -52,17 +52,18 @@ class RateHistory(History):
 
 class EquityHistory(History):
     unit: Literal["price", "log_return", "simple_return"] | None = None
+    income_yield: Annotated[Number, Field(ge=0, le=0.2)] | None = None
 
 
 def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
     """Columns date, rate, and step: the years since the row before, NaN after a gap."""
-    table, column, series = _read_series(source, _RATE_NAMES, until, is_rate=True)
+    table, column, series = read_series(source, _RATE_NAMES, until, is_rate=True)
     findings, rates = table.findings, series["value"]
     if source.unit is None and not column.text.str.contains("%").any():
-        _refuse_percent_as_decimal(findings, column.name, rates)
-    rates = _without_placeholder_zeros(findings, rates)
-    series = _one_value_a_date(findings, series.loc[rates.index], column.name, source.conflicts)
-    _check_rates(findings, column.name, series["value"], source.unit)
+        refuse_percent_as_decimal(findings, column.name, rates)
+    rates = without_placeholder_zeros(findings, rates)
+    series = one_value_a_date(findings, series.loc[rates.index], column.name, source.conflicts)
+    check_rates(findings, column.name, series["value"], source.unit)
     frequency, steps, joined = _spacing(findings, series["date"])
     steps = source.steps_per_year or steps
     clean = pd.DataFrame({"date": series["date"], "rate": series["value"], "step": np.where(joined, 1 / steps, np.nan)})
@@ -76,7 +77,7 @@ def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
 def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading:
     """Columns date and log_return, one row a trading day."""
     are_prices = source.unit in (None, "price")
-    table, column, series = _read_series(source, _PRICE_NAMES, until, is_rate=False, needs_dates=are_prices)
+    table, column, series = read_series(source, _PRICE_NAMES, until, is_rate=False, needs_dates=are_prices)
     findings = table.findings
     if are_prices:
         negative = series["value"][series["value"] < 0]
@@ -87,7 +88,7 @@ def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading
             series = series[~zero]
     joined = np.ones(len(series), bool)
     if series["date"].notna().any() or series.empty:
-        series = _one_value_a_date(findings, series, column.name, source.conflicts)
+        series = one_value_a_date(findings, series, column.name, source.conflicts)
         frequency, _, joined = _spacing(findings, series["date"])
         if frequency != "daily":
             raise findings.refuse(f"the history is {frequency}, and the GARCH model needs daily prices.")
@@ -114,7 +115,7 @@ def _span(dates: "pd.Series[Any]") -> str:
     return f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}" if dates.notna().any() else "undated"
 
 
-def _read_series(
+def read_series(
     source: History, names: tuple[str, ...], until: dt.date | None, is_rate: bool, needs_dates: bool = True
 ) -> tuple[Table, Column, pd.DataFrame]:
     """Dates and values within the window, in date order, indexed by row."""
@@ -126,7 +127,7 @@ def _read_series(
         hint = "" if is_rate else ' For undated returns, set unit = "log_return".'
         raise findings.refuse(f"no column holds dates; name one with date_column.{hint}")
     others = [c for c in table.columns if c is not when and not any(c is d for d in dated)]
-    column = table.get(source.column) if source.column else _only_series(table, others, names)
+    column = table.get(source.column) if source.column else only_series(table, others, names)
 
     dates = pd.Series(pd.NaT, table.rows, "datetime64[s]")
     inside = pd.Series(True, table.rows)
@@ -150,7 +151,7 @@ def _read_series(
     return table, column, series[~empty].sort_values("date", kind="stable")
 
 
-def _only_series(table: Table, others: list[Column], names: tuple[str, ...]) -> Column:
+def only_series(table: Table, others: list[Column], names: tuple[str, ...]) -> Column:
     numeric = [c for c in others if c.as_text().iloc[:500].str.contains(r"^[^A-Za-z]*\d|^[A-Z]{3} ?\d").any()]
     if len(numeric) == 1:
         return numeric[0]
@@ -161,7 +162,7 @@ def _only_series(table: Table, others: list[Column], names: tuple[str, ...]) -> 
     raise table.findings.refuse(f"say which column to read, with column (or --column): {choices}.")
 
 
-def _one_value_a_date(findings: Findings, series: pd.DataFrame, name: str, conflicts: str) -> pd.DataFrame:
+def one_value_a_date(findings: Findings, series: pd.DataFrame, name: str, conflicts: str) -> pd.DataFrame:
     distinct = series.drop_duplicates(keep="last" if conflicts == "last" else "first")
     if repeats := len(series) - len(distinct):
         findings.note(f"collapsed {counted(repeats, 'repeated date')} with equal values")
@@ -202,7 +203,7 @@ def _spacing(findings: Findings, dates: "pd.Series[Any]") -> tuple[str, float, n
     )
 
 
-def _refuse_percent_as_decimal(findings: Findings, name: str, rates: "pd.Series[float]") -> None:
+def refuse_percent_as_decimal(findings: Findings, name: str, rates: "pd.Series[float]") -> None:
     if rates.abs().median() > 0.25 or rates.max() > 1 or rates.min() < -0.05:
         row = int(rates.index[int(rates.abs().argmax())])
         cause = (
@@ -214,7 +215,7 @@ def _refuse_percent_as_decimal(findings: Findings, name: str, rates: "pd.Series[
         findings.warn(f'the rates are around {rates.median():.0%}; if they are in percent, set unit = "percent"')
 
 
-def _without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") -> "pd.Series[float]":
+def without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") -> "pd.Series[float]":
     """Zero is a real fixing only where the rates around it are close to zero too."""
     real = rates.where(rates != 0)
     nearest = pd.concat([real.ffill().abs(), real.bfill().abs()], axis=1).min(axis=1)
@@ -225,7 +226,7 @@ def _without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") ->
     return rates[~placeholder]
 
 
-def _check_rates(findings: Findings, name: str, rates: "pd.Series[float]", unit: str | None) -> None:
+def check_rates(findings: Findings, name: str, rates: "pd.Series[float]", unit: str | None) -> None:
     before = rates.shift()
     larger, smaller = np.maximum(rates.abs(), before.abs()), np.minimum(rates.abs(), before.abs())
     slipped = (larger > 8 * smaller) & (larger - smaller > 0.012)

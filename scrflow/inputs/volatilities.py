@@ -35,7 +35,7 @@ class SwaptionQuotes(OptionQuotes):
     tenors: Terms | None = None
 
 
-def _months(label: str, header: str = "") -> float:
+def months_in(label: str, header: str = "") -> float:
     """NaN if it is no term. A bare number is in years, unless its column's header says months."""
     found = _TERM.fullmatch(label.strip().lower())
     if not found:
@@ -45,12 +45,12 @@ def _months(label: str, header: str = "") -> float:
 
 
 def _is_a_term(label: str) -> bool:
-    return not pd.isna(_months(label))
+    return not pd.isna(months_in(label))
 
 
 def _terms(table: Table, column: Column) -> "pd.Series[float]":
     written = column.as_text()
-    months = written.map(lambda label: _months(label, column.name)).astype(float)
+    months = written.map(lambda label: months_in(label, column.name)).astype(float)
     table.findings.errors_at(written[months.isna()], column.name, "'{}' is no term; write 5, 5Y or 6M.")
     return months
 
@@ -154,7 +154,7 @@ def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
     terms = _terms(table, first)
     return pd.concat(
         pd.DataFrame(
-            {down: terms, across: _months(c.name), "volatility": _volatilities(table, c, source), "header": c.name}
+            {down: terms, across: months_in(c.name), "volatility": _volatilities(table, c, source), "header": c.name}
         )
         for c in others
     )

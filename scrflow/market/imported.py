@@ -26,7 +26,14 @@ class ScenarioFile(Market):
     ``interpolates`` says that the valuation asks for a maturity that the file lacks.
     """
 
-    fixed_factors: ClassVar[tuple[str, ...]] = ("short_rate", "long_rate", *CURVE_FACTORS, "rate_volatility", "equity_drift", "equity_volatility")
+    fixed_factors: ClassVar[tuple[str, ...]] = (
+        "short_rate",
+        "long_rate",
+        *CURVE_FACTORS,
+        "rate_volatility",
+        "equity_drift",
+        "equity_volatility",
+    )
 
     steps_per_year: int
     deflator: Floats

@@ -52,9 +52,7 @@ def errors(run: Tables) -> Sheet:
     table = run.read("capital/errors")
     shares, together = variance_shares(table["standard_error"].to_numpy())
     rows = list(zip(map(words, table["source"]), table["standard_error"].tolist(), shares.tolist(), strict=True))
-    note = (
-        "The interval is of the computation only. It leaves out the error of the calibration, and of the model itself."
-    )
+    note = "The interval is of the computation only. It leaves out the error of the risks' estimates, and of the model."
     if correction := lookup(table, "source").get("grouping"):
         note = f"Valuing every policy in place of the representatives moved it by {show(correction, 'money')}. {note}"
     if correction := lookup(table, "source").get("proxy"):

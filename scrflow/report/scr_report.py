@@ -11,7 +11,9 @@ from scrflow.report import (
     claims_parts,
     market_parts,
     proxy_parts,
+    risk_parts,
     standard_formula_parts,
+    uncertainty_parts,
 )
 from scrflow.report.case_parts import report_frame, summary_frame
 from scrflow.report.parts import Headline, Report, Section, rows_of, show
@@ -60,7 +62,7 @@ def summarise(run: Tables) -> dict[str, Any]:
         figures["segments"] = run.read("segments/results").to_dict("records")
     if run.has("standard_formula/charges"):
         figures["standard_formula"] = standard_formula_parts.summary(run)
-    return summary_frame(run, figures)
+    return summary_frame(run, figures | risk_parts.summary(run) | uncertainty_parts.summary(run))
 
 
 def _headlines(run: Tables) -> list[Headline]:
@@ -74,7 +76,8 @@ def _headlines(run: Tables) -> list[Headline]:
             f"Internal model SCR at {100 * run.config.capital.level:g}%",
             show(scr, "money"),
             f"95% interval {show(low, 'money')} to {show(high, 'money')}",
-        )
+        ),
+        *uncertainty_parts.headlines(run),
     ]
     for name, label in (
         ("available_capital", "Available capital"),
@@ -98,7 +101,9 @@ def _headlines(run: Tables) -> list[Headline]:
 def compose(run: Tables) -> Report:
     sections = [
         Section("Capital", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]),
+        Section("Estimates and judgements", [*uncertainty_parts.parameter_error(run), *uncertainty_parts.replay(run)]),
         Section("Calibration", market_parts.calibration(run)),
+        Section("Risks from history", risk_parts.risks(run)),
         Section("Scenarios", [*market_parts.scenarios(run), *capital_parts.real_world(run)]),
         Section("Book", book_parts.book(run)),
         Section("Proxies", proxy_parts.proxies(run)),
@@ -108,4 +113,5 @@ def compose(run: Tables) -> Report:
         Section("Standard formula", standard_formula_parts.section(run)),
     ]
     extra = [*book_parts.cash_flows(run), *templates(run), *standard_formula_parts.rules(run)]
+    extra += [*risk_parts.every_correlation(run), *uncertainty_parts.every_judgement(run)]
     return report_frame(run, "solvency capital requirement", _headlines(run), sections, extra)

@@ -13,9 +13,9 @@ from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
 from scrflow.case.inputs import read_inputs
 from scrflow.case.market import market_of
-from scrflow.case.model import check_shocks
 from scrflow.case.position import combining, coverages_of, discount_of, own_funds_of, partial_model_of, result_of
 from scrflow.case.preflight import file_hash
+from scrflow.case.world import check_shocks
 from scrflow.config.market import MarketSection
 from scrflow.config.schema import Config, settings_of
 from scrflow.inputs.model_points import AMOUNTS

@@ -17,7 +17,7 @@ from scrflow.standard_formula.rules import Regime, Rules, regime_at
 
 Method = Literal["smith_wilson", "first_smoothing_point"]
 _METHODS: dict[Regime, Method] = {"2026": "smith_wilson", "2027": "first_smoothing_point"}
-_USUAL_LIQUID_POINT = 20.0
+USUAL_LIQUID_POINT = 20.0
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ class RiskFree:
 
     @property
     def point(self) -> float:
-        return min(self.last_liquid_point or _USUAL_LIQUID_POINT, float((self.liquid or self.basic).maturities[-1]))
+        return min(self.last_liquid_point or USUAL_LIQUID_POINT, float((self.liquid or self.basic).maturities[-1]))
 
 
 def built(quotes: Quotes, ufr: float, terms: CurveTerms) -> RiskFree:
     maturities = quotes.maturities
     method = terms.method or _METHODS[regime_at(terms.date)]
-    usual = maturities[-1] if method == "smith_wilson" else min(_USUAL_LIQUID_POINT, maturities[-1])
+    usual = maturities[-1] if method == "smith_wilson" else min(USUAL_LIQUID_POINT, maturities[-1])
     point = terms.last_liquid_point or usual
     if not maturities[0] <= point <= maturities[-1]:
         raise InputError(f"market.curve: last_liquid_point {point:g} lies outside the quoted maturities.")
@@ -104,7 +104,7 @@ def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doub
     basic = curve.basic
     t = basic.maturities
     if curve.ufr is None or not amount:
-        if amount and t[-1] > _USUAL_LIQUID_POINT:
+        if amount and t[-1] > USUAL_LIQUID_POINT:
             doubts.append(
                 ModelWarning(
                     "The curve has no ufr, so the volatility adjustment is added in full at every maturity. "
@@ -181,7 +181,7 @@ def curves_under(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[
             curve = RiskFree(
                 after.basic, after.in_use, curve.ufr, curve.point, curve.liquid, extrapolation.alpha, _METHODS["2027"]
             )
-    elif curve.basic.maturities[-1] > _USUAL_LIQUID_POINT:
+    elif curve.basic.maturities[-1] > USUAL_LIQUID_POINT:
         doubts.append(
             ModelWarning(
                 "The curve has no ufr, so the 2027 shocks move its long end directly instead of extrapolating it again."

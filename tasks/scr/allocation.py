@@ -8,8 +8,8 @@ from scrflow.capital.measures import Estimate
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.reverse_stress import reverse_stresses
 from scrflow.capital.risk_appetite import risk_appetite
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.case.position import combining, own_funds_of, result_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.report import allocation_parts
 from scrflow.solvency.what_if import after_move
 from scrflow.store.stage import Job

@@ -2,7 +2,7 @@ import numpy as np
 
 from scrflow.capital.refinement import REGIONS, second_round
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.config.schema import Config
 from scrflow.store.proxies import ranges_of
 from scrflow.store.stage import Job

@@ -1,4 +1,4 @@
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import ranges_table
 from scrflow.store.stage import Job

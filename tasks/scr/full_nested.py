@@ -2,7 +2,7 @@ import numpy as np
 
 from scrflow.capital.real_world import REPLICATES, replicate_size
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_table, stream_of, value_in_chunks

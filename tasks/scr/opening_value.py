@@ -1,16 +1,9 @@
 from collections.abc import Callable, Iterable
 
 from scrflow.case.fund_tables import fund_tables
-from scrflow.case.model import (
-    MODEL_SETTINGS,
-    MODEL_TABLES,
-    WORLD_SETTINGS,
-    WORLD_TABLES,
-    model_doubts,
-    model_of,
-    world_of,
-)
+from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_doubts, model_of
 from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.market.streams import Stream
 from scrflow.report import book_parts
 from scrflow.store.stage import Job
@@ -35,7 +28,7 @@ def value_batches(
     job: Job, numbers: Iterable[int], advance: Callable[[int], None] | None = None
 ) -> tuple[Model, list[Batch]]:
     config = job.config
-    model = model_of(job, list(config.risks))
+    model = model_of(job, list(config.factors))
     draws = world_of(job).draw if config.capital.shock_opening_value else None
     stream = Stream(config.seed, "opening_value")
     return model, value_opening(model, numbers, opening_plan(config)[1], stream, draws, runtime().threads, advance)

@@ -5,8 +5,8 @@ import pandas as pd
 from scrflow._records import Floats, Integers
 from scrflow.capital.estimate import TailValues
 from scrflow.capital.precision import more_opening, more_scenarios, more_tail, tighten
-from scrflow.case.model import WORLD_TABLES
 from scrflow.case.opening import batch_figures, batches_table, opening_plan
+from scrflow.case.world import WORLD_TABLES
 from scrflow.inputs import limits
 from scrflow.market.streams import Stream
 from scrflow.report import capital_parts

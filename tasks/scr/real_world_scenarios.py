@@ -3,8 +3,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from scrflow.capital.real_world import REPLICATES, marginal_of, replicate_size, world_doubts
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.capital.real_world import REPLICATES, marginal_of, replicate_size
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, estimation_of, real_world_doubts, world_of
 from scrflow.market.streams import Stream
 from scrflow.report import capital_parts
 from scrflow.store.stage import Job
@@ -24,11 +24,12 @@ def draw_replicates(job: Job, numbers: Sequence[int]) -> pd.DataFrame:
 @stage(SETTINGS, WORLD_TABLES, capital_parts.real_world)
 def real_world_scenarios(job: Job) -> None:
     """Draw the factors' joint real-world shocks."""
-    world = world_of(job)
+    estimation = estimation_of(job)
+    world = estimation.world
     scenarios = draw_replicates(job, range(REPLICATES))
     job.write("scenarios", scenarios)
     marginals = [{"factor": name, **marginal_of(scenarios[name].to_numpy())} for name in world.names]
     job.write("marginals", pd.DataFrame(marginals))
     pairs = pd.MultiIndex.from_product([world.names] * 2, names=["first", "second"])
     job.write("correlations", pd.DataFrame({"correlation": world.copula.correlation.ravel()}, pairs).reset_index())
-    job.doubt(world_doubts(world))
+    job.doubt(real_world_doubts(estimation))

@@ -3,7 +3,7 @@ import pandas as pd
 from scrflow._errors import DataNote, InputError
 from scrflow.capital import shape
 from scrflow.case.external import results_of, unit_doubts
-from scrflow.case.model import WORLD_SETTINGS, WORLD_TABLES, world_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.report import proxy_parts
 from scrflow.store.proxies import load_proxies
 from scrflow.store.stage import Job

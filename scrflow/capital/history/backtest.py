@@ -166,7 +166,10 @@ class RateRanges:
         self._changes = changes
         self._points = Points.of(_RATE_SCENARIOS, len(places), stream)
         self._earlier: dict[int, tuple[Floats, CurveShapes] | None] = {}
-        self._shocks = self._shocks_in(self._world)
+
+    @cached_property
+    def _shocks(self) -> Floats:
+        return self._shocks_in(self._world)
 
     def _shocks_in(self, world: World) -> Floats:
         return self._points.shocks(np.array([table_of(risk) for risk in world.risks]), world.copula)

@@ -14,7 +14,7 @@ from scrflow.capital.copula import Copula, nearest_correlation, smallest_eigenva
 from scrflow.capital.distributions import Risk
 from scrflow.capital.history.dependence import Panel
 from scrflow.capital.history.marginal import Marginal, Scale, Shape, fit_marginal, on_scale
-from scrflow.capital.history.moves import FEWEST_YEARS, Moves
+from scrflow.capital.history.moves import FEWEST_YEARS, SHORT_HISTORY, Moves
 from scrflow.capital.real_world import World
 from scrflow.market.scenarios import MarketModel
 
@@ -225,6 +225,23 @@ class Estimation:
                     "That is a judgement, and it lowers the SCR if they lose together."
                 )
             )
+        estimated = [pair for pair in pairs if pair.origin == "history"]
+        if brief := [pair for pair in estimated if pair.years < SHORT_HISTORY]:
+            largest = max(brief, key=lambda pair: abs(pair.found))
+            doubts.append(
+                ModelWarning(
+                    f"{len(brief)} of the correlations rest on fewer than {SHORT_HISTORY} common years, where chance "
+                    f"alone gives ±0.5. The largest is {largest.found:.2f}, of {largest.first} with {largest.second}."
+                )
+            )
+        doubts += [
+            ModelWarning(
+                f"History gives mortality and longevity a correlation of {pair.found:.2f}, so that they all but cancel. "
+                "The book's insured and its annuitants are different people: consider giving a weaker one."
+            )
+            for pair in estimated
+            if {pair.first, pair.second} == {"mortality", "longevity"} and pair.found < -0.75
+        ]
         most = max(pairs, key=lambda pair: abs(pair.used - pair.found), default=None)
         if most and most.used != most.found:
             kind = ModelWarning if abs(most.used - most.found) > _LARGE_REPAIR else DataNote

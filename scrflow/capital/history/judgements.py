@@ -92,7 +92,9 @@ def _of_the_copula(trials: Trials) -> Iterator[Judgement]:
         assumed = "Gaussian"
         freedom = _FEW_DEGREES
         trial = f"Student with {freedom:g} degrees of freedom"
-        yield Judgement("copula", "copula", assumed, trial, trials.change_of_copula(Copula(copula.correlation, freedom)))
+        yield Judgement(
+            "copula", "copula", assumed, trial, trials.change_of_copula(Copula(copula.correlation, freedom))
+        )
     else:
         assumed = f"Student with {copula.degrees_of_freedom:g} degrees of freedom"
         yield Judgement("copula", "copula", assumed, "Gaussian", trials.change_of_copula(Copula(copula.correlation)))

@@ -34,6 +34,10 @@ class Deaths:
         return cls(ages, years, deaths, central + deaths / 2)
 
     @property
+    def rates(self) -> Floats:
+        return np.asarray(self.deaths / np.where(self.exposed > 0, self.exposed, np.nan))
+
+    @property
     def counts(self) -> np.ndarray:
         """Which cells are fitted."""
         born = self.years - self.ages[:, None]
@@ -68,11 +72,11 @@ class MortalityFit:
     def aic(self) -> float:
         return 2 * self.parameters - 2 * self.log_likelihood
 
-    def revisions(self, age: int) -> Moves:
+    def shocks(self, age: int, is_a_fall: bool = False) -> Moves:
         """What each past year's surprise would do today, to the lives now of this ``age``.
 
-        It moves the indices for good, and their drift by one part in the number of steps seen. The result is the log
-        of the one multiplier of all death rates that changes their expected years of life by as much.
+        It moves the indices for good, and their drift by one part in the number of steps seen. The shock is the
+        one relative rise, or fall, in all death rates that changes their expected years of life by as much.
         """
         steps = np.diff(self.indices, axis=1)
         drift = steps.mean(axis=1, keepdims=True)
@@ -83,7 +87,8 @@ class MortalityFit:
         years_left = np.cumsum(np.cumprod(1 - q)[::-1])[::-1]
         weights = years_left * q / (1 - q)
         response = (weights * (1 - q) * (1 + ahead / (steps.shape[1] + 1))) @ loadings / weights.sum()
-        return Moves(12 * self.data.years[1:] + DECEMBER, response @ (steps - drift))
+        rise = np.expm1(response @ (steps - drift))
+        return Moves(12 * self.data.years[1:] + DECEMBER, -rise if is_a_fall else rise)
 
 
 def _residuals(data: Deaths, logits: Floats) -> tuple[Floats, Floats]:

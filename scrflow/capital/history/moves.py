@@ -9,6 +9,7 @@ from scrflow._records import Floats, Integers
 
 # With fewer, neither a spread nor a correlation is worth having.
 FEWEST_YEARS = 8
+SHORT_HISTORY = 15
 DECEMBER = 11
 
 

@@ -20,13 +20,25 @@ class Replay:
     alone: Floats
     is_extrapolated: np.ndarray
 
+    def shares_of(self, scr: float) -> Floats:
+        return self.losses / (scr or np.nan)
+
+
+def loss_by(value: Callable[[Floats], Floats], opening: float, discount: float) -> Callable[[Floats], Floats]:
+    """From the ``value`` at the shock date."""
+    return lambda shocks: opening - discount * value(shocks)
+
 
 def replay(
-    moves: Mapping[str, Moves], factors: Sequence[str], medians: Floats, loss: Callable[[Floats], Floats], ranges: Floats
+    moves: Mapping[str, Moves],
+    factors: Sequence[str],
+    medians: Floats,
+    loss: Callable[[Floats], Floats],
+    ranges: Floats,
 ) -> Replay:
     """A factor with no move in a year stays at its median. ``ranges`` (factors, 2) are those the proxy was fitted on."""
     yearly = {name: each.calendar_years() for name, each in moves.items()}
-    years = np.unique(np.concatenate([each.months // 12 for each in yearly.values()]))
+    years = np.unique(np.concatenate([np.empty(0, np.int64), *(each.months // 12 for each in yearly.values())]))
     shocks = np.full((len(years), len(factors)), np.nan)
     for name, each in yearly.items():
         shocks[np.searchsorted(years, each.months // 12), factors.index(name)] = each.values

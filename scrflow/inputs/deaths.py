@@ -1,0 +1,78 @@
+"""Deaths and central exposures, by age and calendar year."""
+
+import datetime as dt
+from dataclasses import replace
+
+import pandas as pd
+
+from scrflow.inputs.numbers import read_numbers
+from scrflow.inputs.risk_history import YEAR_NAMES, RiskHistory
+from scrflow.inputs.source import Reading, Source
+from scrflow.inputs.table import Column, Table, read_table
+
+_AGE = ("age", "eta", "alter", "x")
+_DEATHS = ("deaths", "decessi", "dx")
+_EXPOSURE = ("central exposure", "exposure", "exposures", "population", "ex")
+
+
+def _named(table: Table, names: tuple[str, ...]) -> Column:
+    return table.find(*names) or table.get(names[0])
+
+
+def _cells(table: Table, columns: dict[str, Column]) -> pd.DataFrame:
+    """Indexed by age and year, with each cell's row."""
+    findings = table.findings
+    age = _named(table, _AGE)
+    keys = {"age": replace(age, text=age.text.str.removesuffix("+")), "year": _named(table, YEAR_NAMES)}
+    cells = pd.DataFrame(
+        {name: read_numbers(table, each, name in columns).values for name, each in (keys | columns).items()}
+    )
+    findings.stop_on_errors()
+    for name, column in keys.items():
+        findings.errors_at(
+            cells[name][~(cells[name] % 1 == 0)], column.name, f"the {name} is {{}}, not a whole number."
+        )
+    for name, column in columns.items():
+        findings.errors_at(cells[name][cells[name] < 0], column.name, "the number cannot be {}.")
+    cause = "this age and year are in an earlier row too; pick one population with where."
+    findings.errors_at(cells["age"][cells.duplicated(["age", "year"])], age.name, cause)
+    findings.stop_on_errors()
+    return cells.astype({"age": int, "year": int}).reset_index(names="row").set_index(["age", "year"])
+
+
+def _read(source: Source, column: str | None) -> Table:
+    return read_table(source, [column] if column else [], (*_AGE, *YEAR_NAMES, *_DEATHS, *_EXPOSURE))
+
+
+def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> Reading:
+    """Columns age, year, deaths and exposure: a full rectangle, of those of the ``ages`` that the file has."""
+    table = _read(source, source.column)
+    findings = table.findings
+    deaths = table.get(source.column) if source.column else _named(table, _DEATHS)
+    parts: tuple[tuple[str, Reading], ...] = ()
+    if source.exposures:
+        other = _read(source.exposures, source.column)
+        exposure = _cells(other, {"exposure": other.get(source.column) if source.column else _named(other, _EXPOSURE)})
+        cells = _cells(table, {"deaths": deaths}).join(exposure["exposure"])
+        parts = ((source.exposures.file, Reading(exposure, "central exposures", (), other.sha256)),)
+        findings.doubts += other.findings.doubts
+    else:
+        cells = _cells(table, {"deaths": deaths, "exposure": _named(table, _EXPOSURE)})
+    end = min(source.end or until, until)
+    last_year = end.year - (end < dt.date(end.year, 12, 31))
+    cells = cells.reset_index()
+    cells = cells[cells["age"].between(*ages) & cells["year"].between((source.start or dt.date.min).year, last_year)]
+    if cells["age"].nunique() < 10:
+        raise findings.refuse(f"up to {last_year} it has fewer than ten ages from {ages[0]} to {ages[1]}; set ages.")
+    spans = [range(cells[name].min(), cells[name].max() + 1) for name in ("age", "year")]
+    cells = cells.set_index(["age", "year"]).reindex(pd.MultiIndex.from_product(spans, names=["age", "year"]))
+    for age, year in cells.index[cells.isna().any(axis=1)]:
+        findings.error(f"the deaths or the exposure at age {age} in {year} are missing.")
+    excess = cells[cells["deaths"] > 2 * cells["exposure"]].set_index("row")["deaths"].rename(index=int)
+    findings.errors_at(excess, deaths.name, "{} deaths are more than the lives exposed.")
+    findings.stop_on_errors()
+    summary = (
+        f"{cells['deaths'].sum():,.0f} deaths at ages {spans[0][0]} to {spans[0][-1]}, {spans[1][0]} to {spans[1][-1]}, "
+        "with central exposures"
+    )
+    return Reading(cells.drop(columns="row").reset_index(), summary, tuple(findings.doubts), table.sha256, parts)
