@@ -78,10 +78,10 @@ class Backtest:
     def years_forecast(self) -> int:
         return int(np.isfinite(self.earlier_ranges[:, 0]).sum())
 
-    def _chance_of(self, outside: np.ndarray, years: int) -> float:
+    def _chance_of(self, outside: np.ndarray, years: int, each_side: float = CHANCES[0]) -> float:
         """Of so many years outside or more. A factor that stays at zero in most years has one side only."""
         sides = max(np.count_nonzero(np.diff(self.range)), 1)
-        return float(special.bdtrc(outside.sum() - 1, years, sides * CHANCES[0])) if outside.any() else 1.0
+        return float(special.bdtrc(outside.sum() - 1, years, sides * each_side)) if outside.any() else 1.0
 
     @property
     def chance(self) -> float:
@@ -107,7 +107,12 @@ class Backtest:
         return f"{left} years ({self.named(self.outside)}){far}"
 
     def doubts(self) -> list[Doubt]:
-        if self._chance_of(self.outside_earlier, self.years_forecast) >= _REJECTED_BELOW:
+        if not self.years_forecast:
+            return []
+        # A range from few years is left more often, even if its model is right.
+        known = FEWEST_YEARS + np.arange(self.years_forecast)
+        each_side = special.stdtr(known - 1, special.ndtri(CHANCES[0]) / np.sqrt(1 + 1 / known)).mean()
+        if self._chance_of(self.outside_earlier, self.years_forecast, each_side) >= _REJECTED_BELOW:
             return []
         return [
             ModelWarning(
