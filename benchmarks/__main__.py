@@ -21,6 +21,7 @@ BENCHMARKS = {
         funds.fund,
         accuracy.closed_form,
         accuracy.published,
+        accuracy.parameter_interval,
     )
 }
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import closed_form as contract
+import known_world
 import scrflow
 from benchmarks.measure import Figures
 from scrflow._threads import ordered_map
@@ -53,3 +54,16 @@ def published() -> Figures:
     if gam_errors:
         figure = f"mean {np.mean(gam_errors):,.0f}, worst {max(gam_errors):,.0f} (thesis {THESIS_GAM_ERROR:,})"
         yield "the GAM's error on the thesis's 41 points", figure
+
+
+def parameter_interval() -> Figures:
+    """how often the 90% parameter interval covers the true SCR, on 100 simulated histories of 25 years"""
+    truth = known_world.true_scr()
+    found = [known_world.estimated_scr(seed) for seed in range(100)]
+    scr = np.array([each.scr for each in found])
+    low, high = np.transpose([each.interval for each in found])
+    yield "true SCR, and the mean of the estimates", f"{truth:.2f}, {scr.mean():.2f}"
+    errors = np.array([each.standard_error for each in found])
+    yield "their standard deviation, and the mean error reported", f"{scr.std(ddof=1):.2f}, {errors.mean():.2f}"
+    covered = ((low <= truth) & (truth <= high)).sum()
+    yield "covered, too low, too high", f"{covered}, {(high < truth).sum()}, {(low > truth).sum()}"

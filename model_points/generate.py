@@ -20,6 +20,7 @@ from scrflow.market.rates.cir import Cir
 from scrflow.market.rates.g2 import G2
 from scrflow.market.rates.swaptions import Swaptions
 from scrflow.model_points import sample_case
+from scrflow.model_points.histories import histories
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)
 EQUITY = HestonNandi(omega=2e-7, alpha=3.6e-6, beta=0.88, gamma=150.0, risk_premium=2.0)
@@ -180,6 +181,7 @@ def generate(folder: Path) -> None:
         "sample/swap_rates.csv": swap_rates(),
         "sample/swaptions.csv": swaption_volatilities(random[5]),
         "sample/equity_options.csv": equity_options(),
+        **{f"sample/{name}": table for name, table in histories(np.random.default_rng([2025, 18])).items()},
         "lecture/mortality.csv": mortality(),
         "own-product/model_points.csv": ratchet_plans(random[4]),
         "own-product/mortality.csv": mortality(),

@@ -11,7 +11,7 @@ _DRIVERS = {
     "slope": (3, 0.0095, -0.1),
     "curvature": (1.5, 0.016, 0.0),
     "rate_volatility": (2, 0.2, 0.35),
-    "equity": (np.inf, 0.18, -0.85),
+    "equity": (np.inf, 0.21, -0.85),
     "equity_volatility": (1.5, 0.22, 0.75),
     "property": (np.inf, 0.09, -0.5),
     "spread": (2.5, 0.4, 0.75),
@@ -21,14 +21,15 @@ _DRIVERS = {
 
 
 def _drivers(random: np.random.Generator) -> pd.DataFrame:
-    """Monthly, from zero. They share one source of news, and calm and stormy spells."""
+    """Monthly, from zero. They share one source of news, and bad news brings stormy spells."""
     half_life, sd, loading = np.array(list(_DRIVERS.values())).T
     paths = np.zeros((len(_MONTHS), len(_DRIVERS)))
     storm = 0.0
     for month in range(1, len(_MONTHS)):
-        storm = 0.93 * storm + 0.1 * random.standard_normal()
-        news = loading * random.standard_normal() + np.sqrt(1 - loading**2) * random.standard_normal(len(sd))
-        paths[month] = 0.5 ** (1 / 12 / half_life) * paths[month - 1] + np.exp(storm - 0.07) * sd / np.sqrt(12) * news
+        crisis = random.standard_normal()
+        news = loading * crisis + np.sqrt(1 - loading**2) * random.standard_normal(len(sd))
+        paths[month] = 0.5 ** (1 / 12 / half_life) * paths[month - 1] + np.exp(storm - 0.06) * sd / np.sqrt(12) * news
+        storm = 0.9 * storm + 0.11 * crisis
     return pd.DataFrame(paths, columns=list(_DRIVERS))
 
 
@@ -48,7 +49,7 @@ def _markets(drivers: pd.DataFrame, cash: "pd.Series[float]") -> pd.DataFrame:
     years = np.arange(len(_MONTHS)) / 12
     account = cash.cumsum() / 1200
     columns = {
-        "equity": 1000 * np.exp(account + 0.03 * years + drivers["equity"]),
+        "equity": 1000 * np.exp(account + 0.045 * years + drivers["equity"]),
         "property": 100 * np.exp(account + 0.02 * years + drivers["property"]),
         "currency": np.exp(drivers["currency"]),
         **{

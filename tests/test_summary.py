@@ -27,9 +27,9 @@ NO_VOLATILITY = {
     "rates": {"speed": 1.0, "long_rate": RATE, "short_rate": RATE, "volatility": 0.0},
     "equity": {"omega": 1e-20, "alpha": 0.0, "beta": 0.0, "gamma": 0.0},
 }
-# Labels and texts, and the figures that the tests of the solvency package pin.
+# Labels and texts, and the figures that the tests of the solvency package and of the risks' histories pin.
 NOT_PINNED_HERE = {"format_version", "name", "valuation_date", "currency", "seed", "proxy", "checks", "warnings"}
-NOT_PINNED_HERE |= {"notes", "own_funds", "standard_formula"}
+NOT_PINNED_HERE |= {"notes", "own_funds", "standard_formula", "judgements"}
 BY_NAME = {"stand_alone", "allocation", "allocation_shapley", "allocation_by_product", "critical_scenario", "products"}
 
 
@@ -73,6 +73,9 @@ def calibration_pins(rates, returns, reported):
         scale = volatility**2 * -math.expm1(-speed / 252) / (4 * speed)
         centre = rates[:-1] * math.exp(-speed / 252) / scale
         return stats.ncx2.logpdf(rates[1:], 4 * speed * level / volatility**2, centre, scale=scale).sum()
+
+    # The model adds the short rate, so it is fitted to what equity earns beyond that.
+    returns = returns - rates[1:] / 252
 
     def variances(omega, alpha, beta, gamma, premium):
         h = [(omega + alpha) / (1 - beta - alpha * gamma**2)]

@@ -56,7 +56,7 @@ class ParameterError:
 def parameter_error(
     estimation: Estimation, trials: Trials, scr: float, resamples: int, stream: Stream, threads: int | None = None
 ) -> ParameterError:
-    """Each source alone takes a quarter of the ``resamples``."""
+    """Each source alone takes a fifth of the ``resamples``."""
     drawn = [estimation.resample(stream.child(str(number)).generator()) for number in range(resamples)]
 
     def draws(sources: Collection[str], count: int) -> Floats:
@@ -66,7 +66,7 @@ def parameter_error(
     sources = estimation.sources
     every = draws(sources, resamples)
     alone = {
-        name: Resampled(scr, every if len(sources) == 1 else draws([name], resamples // 4), years)
+        name: Resampled(scr, every if len(sources) == 1 else draws([name], resamples // 5), years)
         for name, years in sources.items()
     }
     variances = np.array([each.standard_error**2 for each in alone.values()]) + 1e-300

@@ -34,9 +34,16 @@ def table_of(risk: Risk) -> Floats:
     return risk.quantile(_CHANCES)
 
 
+def _look_up(table: Floats, scores: Floats) -> Floats:
+    """SCORES are evenly spaced, so nothing need be searched for."""
+    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
+    below = place.astype(np.int64)
+    return np.asarray(table[below] + (place - below) * np.diff(table)[below])
+
+
 @dataclass(frozen=True)
 class Points:
-    """Independent ``normals`` (n, factors), the uniforms that ``mix`` a Student copula, and each point's chance."""
+    """Independent ``normals`` (factors, n), those that ``mix`` a Student copula, and each point's chance."""
 
     normals: Floats
     mix: Floats
@@ -45,20 +52,22 @@ class Points:
 
     @classmethod
     def of(cls, count: int, factors: int, stream: Stream) -> "Points":
-        uniforms = sobol(count, factors + 1, stream)
-        return cls(special.ndtri(uniforms[:, :-1]), uniforms[:, -1], np.full(count, 1 / count))
+        normals = np.ascontiguousarray(special.ndtri(sobol(count, factors + 1, stream)).T)
+        return cls(normals[:-1], normals[-1], np.full(count, 1 / count))
+
+    def scores(self, copula: Copula) -> Floats:
+        """(factors, n): each factor's normal score."""
+        scores = np.einsum("ij,in->jn", copula.root(), self.normals)
+        if (freedom := copula.degrees_of_freedom) is None:
+            return np.asarray(scores)
+        if freedom not in self._student:
+            divisor = _look_up(np.sqrt(special.chdtri(freedom, _CHANCES) / freedom), self.mix)
+            self._student[freedom] = (divisor, special.stdtrit(freedom, _CHANCES))
+        divisor, grid = self._student[freedom]
+        return np.asarray(np.interp(scores / divisor, grid, SCORES))
 
     def shocks(self, tables: Floats, copula: Copula) -> Floats:
-        scores = np.einsum("ij,ni->jn", copula.root(), self.normals)
-        grid = SCORES
-        if (freedom := copula.degrees_of_freedom) is not None:
-            if freedom not in self._student:
-                roots = np.sqrt(special.chdtri(freedom, _CHANCES) / freedom)
-                divisor = np.interp(special.ndtri(self.mix), SCORES, roots)
-                self._student[freedom] = (divisor, special.stdtrit(freedom, _CHANCES))
-            divisor, grid = self._student[freedom]
-            scores /= divisor
-        return np.column_stack([np.interp(row, grid, table) for row, table in zip(scores, tables, strict=True)])
+        return np.column_stack(list(map(_look_up, tables, self.scores(copula))))
 
     def thinned(self, losses: Floats, level: float) -> "Points":
         """Most of those near the quantile, and a few of the others with more weight."""
@@ -74,7 +83,7 @@ class Points:
             weights.append(np.full(len(chosen), len(stratum) / max(len(chosen), 1) / len(order)))
             start += len(stratum)
         rows = np.concatenate(kept)
-        return Points(self.normals[rows], self.mix[rows], np.concatenate(weights))
+        return Points(self.normals.take(rows, axis=1), self.mix[rows], np.concatenate(weights))
 
     def quantile(self, losses: Floats, level: float) -> float:
         """Averaged over the levels around it, which steadies the difference of two."""
@@ -97,13 +106,20 @@ class Trials:
         losses = loss(self._all.shocks(self.tables, world.copula))
         self.scr = self._all.quantile(losses, level)
         self._few = self._all.thinned(losses, level)
-        self._thinned_scr = self._scr(self._few, self.tables, world.copula)
+        self._scores = self._few.scores(world.copula)
+        self._shocks = self._few.shocks(self.tables, world.copula)
+        self._thinned_scr = self._few.quantile(loss(self._shocks), level)
 
     def _scr(self, points: Points, tables: Floats, copula: Copula) -> float:
         return points.quantile(self.loss(points.shocks(tables, copula)), self.level)
 
     def change(self, tables: Floats, copula: Copula) -> float:
-        return self._scr(self._few, tables, copula) - self._thinned_scr
+        if copula is not self.world.copula:
+            return self._scr(self._few, tables, copula) - self._thinned_scr
+        shocks = self._shocks.copy()
+        for factor in np.flatnonzero((tables != self.tables).any(axis=1)):
+            shocks[:, factor] = _look_up(tables[factor], self._scores[factor])
+        return self._few.quantile(self.loss(shocks), self.level) - self._thinned_scr
 
     def change_of_copula(self, copula: Copula) -> float:
         """On every point, since another kind of copula has its tail elsewhere."""
