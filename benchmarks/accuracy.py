@@ -3,11 +3,11 @@
 import os
 import tempfile
 
+import known_world
 import numpy as np
 import pandas as pd
 
 import closed_form as contract
-import known_world
 import scrflow
 from benchmarks.measure import Figures
 from scrflow._threads import ordered_map

@@ -54,7 +54,12 @@ def _markets(drivers: pd.DataFrame, cash: "pd.Series[float]") -> pd.DataFrame:
         "currency": np.exp(drivers["currency"]),
         **{
             name: usual * np.exp(drivers[name])
-            for name, usual in (("equity_volatility", 20), ("rate_volatility", 0.7), ("spread", 1.1), ("sovereign_spread", 0.8))
+            for name, usual in (
+                ("equity_volatility", 20),
+                ("rate_volatility", 0.7),
+                ("spread", 1.1),
+                ("sovereign_spread", 0.8),
+            )
         },
     }
     return pd.DataFrame({"date": _MONTHS.date, **{name: values.round(3) for name, values in columns.items()}})

@@ -43,15 +43,22 @@ def test_every_rule_that_rests_on_one_source_is_named():
     assert doubted - words_in(PAGES[ROOT / "docs/standard-formula.md"]) == set()
 
 
-@pytest.mark.parametrize("path", [None, *STORED_RUNS], ids=lambda path: path.name if path else "new")
-def test_every_table_and_column_is_described(path, request):
-    run, page = scrflow.open_run(path) if path else request.getfixturevalue("quick_run"), ROOT / "docs/run-folder.md"
-    rows = [line.split(" | ") for line in PAGES[page].splitlines() if line.startswith("| `")]
-    assert set(run.summary) - words_in(PAGES[page]) == set()
+def undescribed(run):
+    """Its summary's keys and its tables that the manual lacks, in whole or in part."""
+    page = PAGES[ROOT / "docs/run-folder.md"]
+    rows = [line.split(" | ") for line in page.splitlines() if line.startswith("| `")]
+    missing = set(run.summary) - words_in(page)
     for name in run.tables():
         described = [quoted(row[1]) for row in rows if any(fnmatch.fnmatch(name, key) for key in quoted(row[0]))]
         columns = {column for column in run.table(name) if ":" not in column} - set(run.summary.get("allocation", ()))
-        assert described and columns <= set(described[0]), name
+        if not (described and columns <= set(described[0])):
+            missing.add(name)
+    return missing
+
+
+@pytest.mark.parametrize("path", [None, *STORED_RUNS], ids=lambda path: path.name if path else "new")
+def test_every_table_and_column_is_described(path, request):
+    assert undescribed(scrflow.open_run(path) if path else request.getfixturevalue("quick_run")) == set()
 
 
 def test_links_lead_somewhere():

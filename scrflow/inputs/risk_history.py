@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ _VALUE_NAMES = (
     "value",
     "obs_value",
 )
+_MATURITY = ("maturity", "tenor", "data_type_fm")
 _ACTUAL = ("actual", "observed")
 _TERM = re.compile(r"(?<![^\W_])\d+(?:[.,]\d+)? ?(?:y|yrs?|years?|m|mo|months?)(?![^\W_])", re.IGNORECASE)
 
@@ -206,9 +208,9 @@ def _maturity(column: Column) -> float:
 
 
 def read_curves(source: RiskHistory, until: dt.date) -> Reading:
-    """Columns date, maturity and rate, from dates down and maturities across."""
+    """Columns date, maturity and rate, from a column for each maturity, or one that names it."""
     file = _Dated(source, until, ())
-    columns = _by_maturity(file.findings, file.others, source)
+    columns = _by_maturity(file.findings, _side_by_side(file), source)
     parts = [
         file.month_ends(rates, column.name).rename("rate").reset_index().assign(maturity=maturity)
         for maturity, column in sorted(columns.items())
@@ -218,6 +220,24 @@ def read_curves(source: RiskHistory, until: dt.date) -> Reading:
         raise file.findings.refuse("the history has no rates.")
     what = f"{counted(len(parts), 'rate')} from {min(columns):g} to {max(columns):g} years"
     return file.reading(pd.concat(parts, ignore_index=True)[["date", "maturity", "rate"]], what)
+
+
+def _side_by_side(file: _Dated) -> list[Column]:
+    terms = file.table.find(*_MATURITY)
+    if terms is None:
+        return file.others
+    rates = file.table.find("obs_value", "rate") if file.source.column is None else None
+    rates = rates or file.chosen()
+    labels = terms.as_text()
+    return [
+        replace(
+            rates,
+            labels=(label,),
+            text=rates.text.where(labels == label, ""),
+            stored=rates.stored.where(labels == label),
+        )
+        for label in labels.unique()
+    ]
 
 
 def _by_maturity(findings: Findings, columns: list[Column], source: RiskHistory) -> dict[float, Column]:
