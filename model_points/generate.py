@@ -10,9 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scrflow.case.book import portfolios_of
+from scrflow.case.curve import curve_of
 from scrflow.case.points import design_table
+from scrflow.case.preflight import load_case
 from scrflow.case.tables import MemoryTables
 from scrflow.config.loading import load_config
+from scrflow.config.market import MarketSection
+from scrflow.config.schema import Config, required
+from scrflow.market.curve import Curve
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.extrapolation import Quotes
 from scrflow.market.kernel import STEPS_PER_YEAR
@@ -20,6 +26,7 @@ from scrflow.market.rates.cir import Cir
 from scrflow.market.rates.g2 import G2
 from scrflow.market.rates.swaptions import Swaptions
 from scrflow.model_points import sample_case
+from scrflow.model_points.assets import asset_tables
 from scrflow.model_points.histories import histories
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)
@@ -75,16 +82,19 @@ def model_points(random: np.random.Generator) -> pd.DataFrame:
     def amounts(size: int, typical: float) -> np.ndarray:
         return np.asarray(typical * random.lognormal(0, 0.45, size)).round(-2)
 
-    linked = cohort("unit_linked", 200, (28, 56), [10, 15, 20, 25]).assign(premium=amounts(200, 2_000))
-    paid_in = amounts(200, 25_000) + linked["premium"] * linked["elapsed"]
+    linked = cohort("unit_linked", 200, (28, 56), [10, 15, 20, 25]).assign(premium=amounts(200, 1_500))
+    paid_in = amounts(200, 15_000) + linked["premium"] * linked["elapsed"]
     linked = linked.assign(
         fund=(paid_in * random.lognormal(0.025 * linked["elapsed"], 0.08)).round(),
         guarantee=(0.9 * paid_in).round(),
     )
-    endowments = cohort("endowment", 160, (30, 55), [10, 15, 20]).assign(sum_assured=amounts(160, 50_000))
-    endowments["premium"] = (0.98 * endowments["sum_assured"] / endowments["term"]).round()
+    endowments = cohort("endowment", 160, (35, 62), [10, 15, 20, 25]).assign(sum_assured=amounts(160, 60_000))
+    endowments["count"] *= 3
+    # Most were bought with a single premium.
+    is_recurring = random.random(160) < 0.25
+    endowments["premium"] = (0.98 * endowments["sum_assured"] / endowments["term"] * is_recurring).round()
     protection = cohort("term", 100, (28, 52), [10, 20]).assign(sum_assured=amounts(100, 150_000))
-    annuities = cohort("annuity", 40, (66, 78), [10]).assign(term=np.nan, sum_assured=amounts(40, 6_000))
+    annuities = cohort("annuity", 40, (66, 78), [10]).assign(term=np.nan, sum_assured=amounts(40, 4_000))
     book = pd.concat([linked, endowments, protection, annuities], ignore_index=True)
     book.insert(0, "id", [f"MP{number:03d}" for number in range(1, len(book) + 1)])
     money = ["fund", "guarantee", "premium", "sum_assured"]
@@ -118,23 +128,6 @@ def ratchet_plans(random: np.random.Generator, size: int = 40) -> pd.DataFrame:
     )
 
 
-def holdings(random: np.random.Generator) -> pd.DataFrame:
-    rows: list[tuple[object, ...]] = [
-        ("government_bond", "Member State", "", years, 0.03, 2_000_000) for years in (3, 6, 10)
-    ]
-    for k in range(1, 21):
-        rating, years = random.choice(["AA", "A", "A", "BBB"]), random.integers(2, 12)
-        rows.append(("corporate_bond", f"Issuer {k}", rating, years, round(random.uniform(0.025, 0.045), 3), 300_000))
-    rows += [("equity_type1", f"Company {k}", "A", None, None, 300_000) for k in range(1, 9)]
-    rows += [
-        ("property", "Head office", "", None, None, 2_000_000),
-        ("cash", "Bank", "A", None, None, 1_000_000),
-    ]
-    table = pd.DataFrame(rows, columns=["kind", "issuer", "rating", "years_to_maturity", "coupon", "value"])
-    table.insert(0, "id", [f"H{number:02d}" for number in range(1, len(table) + 1)])
-    return table.astype({"years_to_maturity": "Int64"})
-
-
 def swap_rates() -> pd.DataFrame:
     maturity = np.array([*range(1, 13), 15, 20, 25, 30])
     return pd.DataFrame({"maturity": maturity, "rate": (3.2 - 1.1 * np.exp(-maturity / 7)).round(3)})
@@ -143,7 +136,8 @@ def swap_rates() -> pd.DataFrame:
 def swaption_volatilities(random: np.random.Generator) -> pd.DataFrame:
     """In basis points, expiries down and tenors across. The noise stands for what no model of two factors can fit."""
     terms = np.array([1, 2, 5, 10, 15, 20])
-    curve = Quotes(*(swap_rates().to_numpy() / [1, 100]).T, "swap").bootstrap()
+    swaps = swap_rates()
+    curve = Quotes(swaps["maturity"].to_numpy(float), swaps["rate"].to_numpy() / 100, "swap").bootstrap()
     swaptions = Swaptions.on(curve.discount, np.repeat(terms, len(terms)), np.tile(terms, len(terms)))
     quotes = 1e4 * swaptions.volatilities(QUOTED_RATES.swaption_prices(swaptions))
     quotes = (quotes + random.normal(0, 1.2, len(quotes))).round(1).reshape(len(terms), -1)
@@ -176,7 +170,6 @@ def generate(folder: Path) -> None:
     tables = {
         "sample/market_history.csv": market_history(random[0]),
         "sample/model_points.csv": model_points(random[1]),
-        "sample/holdings.csv": holdings(random[2]),
         "sample/mortality.csv": mortality(),
         "sample/swap_rates.csv": swap_rates(),
         "sample/swaptions.csv": swaption_volatilities(random[5]),
@@ -188,6 +181,22 @@ def generate(folder: Path) -> None:
         "claims/fire_claims.csv": fire_claims(random[3]),
         "external/results.csv": external_results(),
     }
+    _write(folder, tables)
+    assets = asset_tables(random[2], *_curve_and_reserves(folder / "sample"))
+    _write(folder / "sample", assets)
+
+
+def _curve_and_reserves(folder: Path) -> tuple[Curve, dict[str, float]]:
+    """Of the sample, on the files that have been written."""
+    config = load_config(sample_case("sample")).with_files(lambda file: str(folder / Path(file).name))
+    products = {name: product.model_copy(update={"backed_by": None}) for name, product in config.products.items()}
+    market = MarketSection(curve=config.market.curve)
+    book = Config(name=config.name, valuation_date=config.valuation_date, book=config.book, market=market)
+    case = load_case(book.model_copy(update={"products": products}))
+    return required(curve_of(case), "curve"), {each.name: each.opening_assets for each in portfolios_of(case)}
+
+
+def _write(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(

@@ -71,8 +71,6 @@ def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> R
     excess = cells[cells["deaths"] > 2 * cells["exposure"]].set_index("row")["deaths"].rename(index=int)
     findings.errors_at(excess, deaths.name, "{} deaths are more than the lives exposed.")
     findings.stop_on_errors()
-    summary = (
-        f"{cells['deaths'].sum():,.0f} deaths at ages {spans[0][0]} to {spans[0][-1]}, {spans[1][0]} to {spans[1][-1]}, "
-        "with central exposures"
-    )
+    covered = ", ".join(f"{span[0]} to {span[-1]}" for span in spans)
+    summary = f"{cells['deaths'].sum():,.0f} deaths at ages {covered}, with central exposures"
     return Reading(cells.drop(columns="row").reset_index(), summary, tuple(findings.doubts), table.sha256, parts)

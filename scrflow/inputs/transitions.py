@@ -22,7 +22,11 @@ def _table(source: RiskHistory) -> Table:
         table = read_table(source, likely=(*_LETTERS, *_FACTORS_RATING))
         if table.find(*_FACTORS_RATING):
             return table
-    return read_table(source.model_copy(update={"header_row": 1}))
+    table = read_table(source.model_copy(update={"header_row": 1}))
+    if len(table.columns) > 1 or source.delimiter:
+        return table
+    # With no word in the file, its commas were taken for decimal marks.
+    return read_table(source.model_copy(update={"header_row": 1, "delimiter": ","}))
 
 
 def read_transitions(source: RiskHistory) -> Reading:

@@ -113,7 +113,7 @@ def _mortality(run: Tables) -> list[Part]:
     ]
     columns: dict[str, Format] = {"Factor": "text", "Model": "text", "Choice": "text", "Parameters": "count"}
     columns |= {"Log-likelihood": "count", "AIC": "count", "Cohort's age": "count", "Standard deviation": "percent"}
-    note = "The shock is the change in all death rates that equals, for that cohort, one more year of data and its new trend."
+    note = "The shock to all death rates equals, for that cohort, one more year of data and its new trend."
     groups = list(rates.groupby(["factor", "use"], sort=False))
 
     def draw(figure: Any) -> None:
@@ -141,7 +141,7 @@ def _credit(run: Tables) -> list[Part]:
     rows = rows_of(table, "factor", "asset_correlation", "recovery", "years_to_maturity", "median", "high")
     columns: dict[str, Format] = {"Factor": "text", "Asset correlation": "number", "Recovery": "percent"}
     columns |= {"Years to maturity": "count", "Median loss": "percent", "99.5% loss": "percent"}
-    note = "Of a BBB bond, beyond its expected loss. The first three are judgement, and one matrix has no error to resample."
+    note = "Of a BBB bond, beyond its expected loss. The first three are judgement, and a matrix cannot be resampled."
 
     def draw(figure: Any) -> None:
         moves, tail = figure.subplots(1, 2)
@@ -172,7 +172,7 @@ def _dependence(run: Tables) -> list[Part]:
         for first, second, origin, value in rows_of(pairs, "first", "second", "origin", "used"):
             row, column = names.index(second) - 1, names.index(first)
             matrix[row, column] = value
-            text = "·" if origin == "none" and not value else f"{value:z.2f}".replace("-", "−")
+            text = "·" if origin == "none" and abs(value) < 0.005 else f"{value:z.2f}".replace("-", "−")
             style = {
                 "weight": "bold" if origin == "given" else "normal",
                 "style": "italic" if origin == "none" else "normal",
@@ -193,7 +193,7 @@ def _dependence(run: Tables) -> list[Part]:
 
     copula = "Gaussian" if np.isnan(used) else f"Student's, with {used:g} degrees of freedom"
     suggested = "" if np.isnan(estimate) else f" The histories fit {estimate:g} degrees of freedom best, from 3 to 100."
-    note = f"Bold is given, and a dot or italics had neither a figure nor a common history. The copula is {copula}.{suggested}"
+    note = f"Bold is given. A dot or italics had no figure and no common history. The copula is {copula}.{suggested}"
     parts: list[Part] = [Chart("correlations", "The correlations in use", draw, note, 1.2 + 0.22 * len(names))]
     changed = pairs.assign(size=(pairs["used"] - pairs["found"]).abs()).query("size > 0")
     if len(changed):
@@ -280,9 +280,7 @@ def _backtest(run: Tables) -> list[Part]:
             axes.locator_params("x", integer=True)
             _in_percent(axes.yaxis)
 
-    legend = (
-        "The band is today's range, the grey steps the forecast, and the orange dashes the standard formula's shock."
-    )
+    legend = "The band is today's range, grey steps the forecast, and orange dashes the standard formula's shock."
     chart = Chart(
         "backtest_years", "Each calendar year against its range", draw, legend, 1.7 * -(-len(tests) // 4) + 0.2
     )

@@ -5,7 +5,7 @@ from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_doubts, model
 from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.market.streams import Stream
-from scrflow.report import book_parts
+from scrflow.report import book_parts, fund_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime
@@ -34,7 +34,7 @@ def value_batches(
     return model, value_opening(model, numbers, opening_plan(config)[1], stream, draws, runtime().threads, advance)
 
 
-@stage(SETTINGS, NEEDS, book_parts.opening)
+@stage(SETTINGS, NEEDS, lambda run: [*book_parts.opening(run), *fund_parts.funds(run)])
 def opening_value(job: Job) -> None:
     """Value the book at the valuation date, and test that no money leaks."""
     count, size = opening_plan(job.config)

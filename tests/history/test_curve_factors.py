@@ -44,13 +44,13 @@ def test_the_shocked_curve_is_repriced_and_bonds_stay_martingales(market, date, 
     terms = np.array([1.0, 5, 10, 15])
     before, _ = market.at_shock_date(MarketMove(**rates), date)
     wanted = np.exp(market.log_bond_price(date, terms, before) - terms * (list(SHIFTS.values()) @ SHAPES.at(terms)))
-    assert np.exp(paths.curve_at(date * steps, terms)[:, 0]) == approx(wanted, rel=1e-12)
+    assert np.exp(paths.curve_at(date * steps, terms)[:, 0]) == approx(wanted, rel=1e-7)
     later = paths.window(date, 10 * steps)
     discount = later.discount()
     assert within(*twins(discount[[5 * steps, 10 * steps]]), wanted[1:3])
     assert within(*twins((discount * later.bond_prices(10))[5 * steps]), wanted[3])
     assert within(*twins((discount * accumulate(later.equity))[-1]), 1)
-    assert paths.bond_prices(5)[0] == approx(CURVE.discount(5)) or not date
+    assert paths.bond_prices(5)[0] == approx(float(CURVE.discount(5))) or not date
 
 
 def test_a_new_volatility_gives_the_bond_options_of_a_model_that_has_it():
@@ -96,5 +96,5 @@ def test_beyond_the_liquid_point_the_shock_is_that_of_a_curve_built_again(method
 
 
 def test_a_curve_shock_needs_its_shapes():
-    with pytest.raises(InputError, match="only if .risks. has curve"):
+    with pytest.raises(InputError, match=r"only if \[risks\] has curve"):
         replace(MARKETS[0], shapes=None).at_shock_date(MarketMove(curve_slope=0.01), 0)

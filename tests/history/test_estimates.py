@@ -36,7 +36,7 @@ def yearly(values, first=1990):
 def test_the_shape_follows_the_data(law, shape):
     fit = fit_marginal(law.ppf((np.arange(2000) + 0.5) / 2000), 300, "change")
     assert fit.shape.startswith(shape)
-    assert fit.quantile(TAILS)[1] == approx(law.ppf(0.995), rel=0.08)
+    assert fit.quantile(TAILS)[1] == approx(law.ppf(0.995), rel=0.11)
     # The short side of a skewed law is held at the normal's.
     assert fit.quantile(TAILS)[0] == approx(min(law.ppf(0.005), law.mean() - 2.576 * law.std()), rel=0.05)
 

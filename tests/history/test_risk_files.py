@@ -85,7 +85,7 @@ def test_withdrawn_ratings_are_shared_out(file):
     text = "One-year rates\nfrom,A,Baa,NR,Default\nA,85,5,10,0\nBaa,4,72,20,4\n"
     rows = read_transitions(file(text)).table
     assert rows["probability"][rows["is_bbb"]].tolist() == approx([0.05, 0.9, 0.05])
-    with pytest.raises(InputError, match="row 4.*adds up to 91"):
+    with pytest.raises(InputError, match=r"row 4.*adds up to 91"):
         read_transitions(file(text.replace("72", "63")))
 
 
@@ -97,10 +97,11 @@ def test_withdrawn_ratings_are_shared_out(file):
         ("risks.spread.history.inverse = true", "kind 'index', and this one is 'levels'"),
         ("risks.lapse.ages = [50, 80]", "kind 'deaths'"),
         ("risks.credit_loss.sd = 0.01", "takes no mean, sd or shape"),
-        ("risks.curve.history.start = 2020-01-01", "4.9 years of moves|5.0 years of moves"),
+        ("risks.curve.history.start = 2020-01-01", "5.0 years of moves, and 8 are needed"),
         ("risks.curve.history.maturities = [1, 10]", "2 liquid maturities"),
         (
-            "risks.short_rate = { distribution = 'history', history = { file = 'curve_history.csv', column = '1Y', unit = 'percent' } }",
+            "risks.short_rate = { distribution = 'history', history = { file = 'curve_history.csv', "
+            "column = '1Y', unit = 'percent' } }",
             "under CIR",
         ),
     ],
@@ -112,7 +113,8 @@ def test_what_cannot_be_estimated_is_refused(setting, message):
 
 def test_one_curve_factor_can_be_given_beside_the_others():
     curve = "curve = { distribution = 'history', history = { file = 'curve_history.csv', unit = 'percent' } }"
-    own = "curve_level = { distribution = 'history', sd = 0.02, shape = 'normal' }, curve_slope = { distribution = 'normal', sd = 0.001 }"
+    own = "curve_level = { distribution = 'history', sd = 0.02, shape = 'normal' }, "
+    own += "curve_slope = { distribution = 'normal', sd = 0.001 }"
     world = world_of(load_case(market(f"risks = {{ {curve}, {own} }}")))
     assert world.names == ("curve_level", "curve_slope", "curve_curvature")
     assert [risk.quantile(np.array(0.995)) for risk in world.risks[:2]] == approx([0.051517, 0.0025758], rel=1e-3)
@@ -136,7 +138,8 @@ def test_a_risk_premium_is_that_of_total_returns_beyond_cash(tmp_path):
     pd.DataFrame({"date": days, "price": prices, "1Y": 6.0}).to_csv(tmp_path / "h.csv", index=False)
     history = f"{{ file = '{tmp_path / 'h.csv'}', column = 'price' }}"
     settings = [
-        f"market = {{ equity = {{ history = {history}, dividend_yield = 0.03, alpha = 0.0, beta = 0.0, gamma = 0.0 }} }}",
+        f"market = {{ equity = {{ history = {history}, dividend_yield = 0.03 }} }}",
+        *(f"market.equity.{name} = 0.0" for name in ("alpha", "beta", "gamma")),
         "market.rates = { model = 'g2', a = 0.1, sigma = 0.01, eta = 0.0 }",
         f"market.rates.history = {{ file = '{tmp_path / 'h.csv'}', column = '1Y', unit = 'percent' }}",
         f"market.curve = {{ file = '{tmp_path / 'curve.csv'}' }}",

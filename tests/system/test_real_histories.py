@@ -13,7 +13,7 @@ pytestmark = pytest.mark.system
 
 
 def real_case(config):
-    """No public file has lapses, expenses or the volatility of rates, so those are typed in."""
+    """The data have no lapses, expenses, currency or volatility of rates, so those are typed in."""
 
     def file(name, **keys):
         return {"file": str(shared(f"data/{name}")), **keys}
@@ -43,6 +43,7 @@ def real_case(config):
         "credit_loss": estimated("credit/transition_sp_1981-2016.csv"),
         "mortality": estimated("mortality/ew_male_1961_2011.csv"),
         "longevity": estimated("mortality/ew_male_1961_2011.csv"),
+        "currency": {"distribution": "lognormal", "sd": 0.1},
         "lapse": {"distribution": "lognormal", "sd": 0.25},
         "expense": {"distribution": "normal", "sd": 0.05},
     }

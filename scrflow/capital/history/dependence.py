@@ -19,7 +19,7 @@ def _student_scores(freedom: float) -> Floats:
 
 @dataclass(frozen=True)
 class Panel:
-    """``moves`` (months, factors) are NaN where a factor has none. ``per_year`` (factors,) is how often each is seen."""
+    """``moves`` (months, factors) are NaN where a factor has none. It has ``per_year`` (factors,) a year."""
 
     moves: Floats
     per_year: Floats

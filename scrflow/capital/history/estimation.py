@@ -236,7 +236,7 @@ class Estimation:
             )
         doubts += [
             ModelWarning(
-                f"History gives mortality and longevity a correlation of {pair.found:.2f}, so that they all but cancel. "
+                f"History gives mortality and longevity a correlation of {pair.found:.2f}, so they all but cancel. "
                 "The book's insured and its annuitants are different people: consider giving a weaker one."
             )
             for pair in estimated

@@ -36,7 +36,7 @@ def replay(
     loss: Callable[[Floats], Floats],
     ranges: Floats,
 ) -> Replay:
-    """A factor with no move in a year stays at its median. ``ranges`` (factors, 2) are those the proxy was fitted on."""
+    """A factor with no move in a year stays at its median. ``ranges`` (factors, 2) are the proxy's fitted ones."""
     yearly = {name: each.calendar_years() for name, each in moves.items()}
     years = np.unique(np.concatenate([np.empty(0, np.int64), *(each.months // 12 for each in yearly.values())]))
     shocks = np.full((len(years), len(factors)), np.nan)
