@@ -262,7 +262,7 @@ def _backtest(run: Tables) -> list[Part]:
     )
     columns: dict[str, Format] = dict.fromkeys((*headers, "Result"), "text")
     note = (
-        "Least and greatest are of any twelve months, with their end. One calendar year in a hundred should be outside. "
+        "Least and greatest are of any twelve months, with their end. One year in a hundred should be outside. "
         "The forecast is the range as estimated from the years before."
     )
 
