@@ -1,21 +1,23 @@
 """The risk-free curves: built from quotes, given a volatility adjustment, and extrapolated as each regime asks."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
-from scrflow.market.curve import Curve
+from scrflow._records import Floats
+from scrflow.market.curve import Curve, yearly_maturities
+from scrflow.market.curve_shapes import Extrapolate
 from scrflow.market.extrapolation import Instrument, Quotes, smith_wilson
 from scrflow.standard_formula.interest import Curves, Extrapolation
 from scrflow.standard_formula.rules import Regime, Rules, regime_at
 
 Method = Literal["smith_wilson", "first_smoothing_point"]
 _METHODS: dict[Regime, Method] = {"2026": "smith_wilson", "2027": "first_smoothing_point"}
-_USUAL_LIQUID_POINT = 20.0
+USUAL_LIQUID_POINT = 20.0
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,13 @@ class RiskFree:
 
     @property
     def point(self) -> float:
-        return min(self.last_liquid_point or _USUAL_LIQUID_POINT, float((self.liquid or self.basic).maturities[-1]))
+        return min(self.last_liquid_point or USUAL_LIQUID_POINT, float((self.liquid or self.basic).maturities[-1]))
 
 
 def built(quotes: Quotes, ufr: float, terms: CurveTerms) -> RiskFree:
     maturities = quotes.maturities
     method = terms.method or _METHODS[regime_at(terms.date)]
-    usual = maturities[-1] if method == "smith_wilson" else min(_USUAL_LIQUID_POINT, maturities[-1])
+    usual = maturities[-1] if method == "smith_wilson" else min(USUAL_LIQUID_POINT, maturities[-1])
     point = terms.last_liquid_point or usual
     if not maturities[0] <= point <= maturities[-1]:
         raise InputError(f"market.curve: last_liquid_point {point:g} lies outside the quoted maturities.")
@@ -102,7 +104,7 @@ def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doub
     basic = curve.basic
     t = basic.maturities
     if curve.ufr is None or not amount:
-        if amount and t[-1] > _USUAL_LIQUID_POINT:
+        if amount and t[-1] > USUAL_LIQUID_POINT:
             doubts.append(
                 ModelWarning(
                     "The curve has no ufr, so the volatility adjustment is added in full at every maturity. "
@@ -124,6 +126,29 @@ def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doub
     weight = terms.weights(point, np.inf).get(point, 0.0)
     years = np.minimum(t, point) - weight * np.expm1(-alpha * np.maximum(t - point, 0)) / alpha
     return replace(curve, in_use=Curve(t, (1 + basic.rates) * (1 + amount) ** (years / t) - 1))
+
+
+def extrapolation_of(curve: RiskFree, ufr: float, terms: CurveTerms) -> Extrapolate:
+    """By the method that made the curve, at the speed that it has today."""
+    point = curve.point
+    by_smith_wilson = (curve.method or terms.method or _METHODS[regime_at(terms.date)]) == "smith_wilson"
+    weights = {point: 1.0} if by_smith_wilson else terms.weights(point, np.inf)
+    liquid = np.union1d(np.arange(1.0, point + 1), [point, *weights])
+    rates = (curve.liquid or curve.basic).spot(liquid)
+    if by_smith_wilson:
+        alpha = curve.alpha or smith_wilson(Quotes(liquid, rates, "zero"), ufr, terms.convergence(point))[1]
+    else:
+        alpha = _speed(curve, terms, Rules("2027"))
+
+    def log_prices(change: Callable[[Floats], Floats]) -> Floats:
+        moved = (1 + rates) * np.exp(change(liquid)) - 1
+        if by_smith_wilson:
+            whole, _ = smith_wilson(Quotes(liquid, moved, "zero"), ufr, terms.convergence(point), alpha)
+        else:
+            whole = Extrapolation(Curve(liquid, moved), point, ufr, alpha, weights).curve()
+        return np.log(whole.discount(yearly_maturities()))
+
+    return log_prices
 
 
 def _foreign_adjustment(what: str, regime: Regime) -> Doubt:
@@ -156,7 +181,7 @@ def curves_under(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[
             curve = RiskFree(
                 after.basic, after.in_use, curve.ufr, curve.point, curve.liquid, extrapolation.alpha, _METHODS["2027"]
             )
-    elif curve.basic.maturities[-1] > _USUAL_LIQUID_POINT:
+    elif curve.basic.maturities[-1] > USUAL_LIQUID_POINT:
         doubts.append(
             ModelWarning(
                 "The curve has no ufr, so the 2027 shocks move its long end directly instead of extrapolating it again."
