@@ -1,5 +1,6 @@
 """Named random streams. A path is fixed by its stream, scenario number and pair number."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -43,6 +44,12 @@ class Pairs:
     @classmethod
     def first(cls, stream: Stream, count: int) -> "Pairs":
         return cls(stream, np.zeros(count, np.int64), np.arange(count, dtype=np.int64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
+        """Of one stream."""
+        scenarios = np.concatenate([part.scenario for part in parts])
+        return cls(parts[0].stream, scenarios, np.concatenate([part.pair for part in parts]))
 
     def child(self, name: str) -> "Pairs":
         return Pairs(self.stream.child(name), self.scenario, self.pair)

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow._threads import ordered_map
+from scrflow._threads import ordered_map, row_blocks
 from scrflow.funds.projection import FundProjection, project_fund
 from scrflow.funds.shock import AssetShock
 from scrflow.market.curve import Curve
-from scrflow.market.paths import Market, Paths
+from scrflow.market.paths import BATCH, Market, Paths
 from scrflow.market.streams import Pairs, Stream
 from scrflow.products.accounts import CashFlows, Economy
 from scrflow.products.decrements import Experience
@@ -179,10 +180,13 @@ def revalue(
     batches, size = model.market.plan(pairs)
     names = [*market_shocks, *affected]
 
-    def run(number: int) -> Floats:
-        batch = model.market.batch(number, size, stream)
+    def run(numbers: slice) -> Floats:
+        """Small batches are projected side by side, since a projection has a cost however few its paths."""
+        each = [model.market.batch(number, size, stream) for number in range(batches)[numbers]]
+        batch = Pairs.joined(each)
+        spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, each)]).tolist())]
         paths = model.market.opening_paths(batch, *grid)
-        means = np.zeros((len(names), len(model.portfolios), 3))
+        means = np.zeros((len(each), len(names), len(model.portfolios), 3))
         by_product: dict[str, dict[str, Floats]] = {}
         books = projected(model, paths, Experience(), 0)
         for k in range(len(books)):
@@ -196,13 +200,14 @@ def revalue(
             changes = np.zeros((len(names), 3, 2 * len(batch)))
             for name, change in by_product.pop(product).items():
                 changes[names.index(name)] = change
-            by_pair = book.by_pair(changes.reshape(-1, 2 * len(batch)), [slice(0, len(batch))])
-            means[:, k] = by_pair.mean(axis=1).reshape(-1, 3)
+            by_pair = book.by_pair(changes.reshape(-1, 2 * len(batch)), spans)
+            for mean, span in zip(means, spans, strict=True):
+                mean[:, k] = by_pair[:, span].mean(axis=1).reshape(-1, 3)
         return means
 
-    results = []
-    for result in ordered_map(run, range(batches), threads):
-        results.append(result)
+    results: list[Floats] = []
+    for result in ordered_map(run, row_blocks(batches, min(BATCH // size, batches // 2)), threads):
+        results += list(result)
         if progress:
-            progress(size)
+            progress(size * len(result))
     return Revaluation(dict(zip(names, np.stack(results, axis=1), strict=True)), affected, at_risk)

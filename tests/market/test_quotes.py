@@ -88,6 +88,11 @@ def test_a_long_rate_that_history_never_came_near_fails(cli, tmp_path):
     assert not failed(cli("calibrate", "rates", tmp_path / "r.csv", "--set", "long_rate=0.06", "--json").json)
 
 
+def test_so_does_the_fit_to_daily_euribor_since_2010(cli):
+    fit = cli("calibrate", "rates", shared("data/rates/euribor_3m_2010_2026.csv"), "--unit", "percent", "--json").json
+    assert fit["parameters"]["long_rate"] == approx(0.54, abs=0.001) and failed(fit) == ["rates_fit_plausible"]
+
+
 @pytest.mark.parametrize(("sigma", "words"), [(0.0005, "too low"), (0.007, None), (0.03, "too high")])
 def test_without_quotes_an_implausible_volatility_warns(cli, tmp_path, sigma, words):
     config = case_with(tmp_path, 0.0, {"model": "g2", "a": 0.01, "sigma": sigma, "eta": 0})
