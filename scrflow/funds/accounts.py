@@ -134,7 +134,8 @@ class Accounts:
         return self._paths.curve_at(step, maturities)[:, self._columns]
 
     def _market_rate(self, step: int) -> Floats:
-        return np.expm1(-self._curve(step, np.array([MARKET_RATE_MATURITY]))[0] / MARKET_RATE_MATURITY)
+        (log_price,) = self._curve(step, np.array([MARKET_RATE_MATURITY]))
+        return np.asarray(np.expm1(-log_price / MARKET_RATE_MATURITY))
 
     def _prices(self, step: int) -> Floats:
         """At ``step``, of 1 due at each year's end. The first row is what cash has grown to since the last."""

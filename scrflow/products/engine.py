@@ -202,7 +202,7 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool, ahead: bool) -> Cal
                             if apart:
                                 _flush(work, first_row, k, p, start, width, False, out)
                             continue
-                        policy = read_record(book.policy, book.columns, np.intp(p) * len(book.policy), 1)
+                        policy = read_record(book.policy, book.columns, int(np.intp(p)) * len(book.policy), 1)
                         since, until = window(clock, p, t)
                         until = until if moves else since
                         is_first = moves and since == 0
@@ -220,7 +220,7 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool, ahead: bool) -> Cal
                         lapse_slope = usual_lapse - lapse_square
                         expense = costs.expense_per_policy * length + costs.acquisition_expense * is_first
                         reinsurance_rate = (1 + costs.reinsurance_loading) * expected
-                        place = base + ((np.intp(p) - first) * strips + strip) * stride
+                        place = base + ((int(np.intp(p)) - first) * strips + strip) * stride
                         for i in range(width):
                             step = Step(
                                 t + moves,
@@ -228,7 +228,7 @@ def _kernel(contract: Contract, detailed: bool, cedes: bool, ahead: bool) -> Cal
                                 length,
                                 month,
                                 year,
-                                np.intp(entry[3]),
+                                int(np.intp(entry[3])),
                                 is_first,
                                 is_last,
                                 since,

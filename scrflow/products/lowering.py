@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any, TypeVar, cast
 from weakref import WeakSet
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -50,6 +51,19 @@ def fused(a: float, b: float, c: float) -> float:
 
 
 overload(fused, jit_options=_INLINED, strict=False)(lambda a, b, c: lambda a, b, c: fma(1.0 * a, 1.0 * b, 1.0 * c))
+
+
+def lesser(a: Any, b: Any) -> Any:
+    """Of numbers or arrays. Compiled, it spares np.minimum's care for NaN, as ``greater`` does np.maximum's."""
+    return np.minimum(a, b)
+
+
+def greater(a: Any, b: Any) -> Any:
+    return np.maximum(a, b)
+
+
+overload(lesser, jit_options=_INLINED, strict=False)(lambda a, b: lambda a, b: b if b < a else a)
+overload(greater, jit_options=_INLINED, strict=False)(lambda a, b: lambda a, b: b if b > a else a)
 
 compilable(payments_in_advance)
 compilable(payments_in_arrears)

@@ -16,7 +16,7 @@ from scrflow.products.accounts import Economy
 from scrflow.products.contract import Payments, Step
 from scrflow.products.crediting import smoothed_returns
 from scrflow.products.engine import Contract
-from scrflow.products.lowering import compilable
+from scrflow.products.lowering import compilable, greater, lesser
 from scrflow.products.traditional import Policy, TechnicalBasis, Traditional
 from scrflow.products.unit_values import Benefits
 
@@ -44,9 +44,9 @@ class State(NamedTuple):
 @compilable
 def revaluation(sharing: Sharing, fund_return: Any) -> Any:
     participation = sharing.participation - sharing.cut * (fund_return < sharing.trigger)
-    shared = np.minimum(participation * fund_return, fund_return - sharing.retained)
+    shared = lesser(participation * fund_return, fund_return - sharing.retained)
     excess = (shared - sharing.technical_rate) * (1 / (1 + sharing.technical_rate))
-    return np.maximum(excess, sharing.minimum)
+    return greater(excess, sharing.minimum)
 
 
 def endowment(policy: Policy, terms: Terms, state: State, step: Step) -> tuple[State, Payments]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import scrflow
 from fund_support import bond, fund_of, paid_up, random_holdings
 from scrflow.case.fund_tables import fund_tables
 from scrflow.market.streams import Stream
@@ -15,7 +16,7 @@ from scrflow.valuation.model import FIGURES, Model
 from scrflow.valuation.nested import value_scenarios
 from scrflow.valuation.opening import value_opening
 from scrflow.valuation.opening_totals import leakage_check
-from support import MAKEHAM, MARKET, ROOT, basis, flags, model_from, points, within
+from support import MAKEHAM, MARKET, QUICK, ROOT, basis, flags, model_from, points, within
 
 CASE = ROOT / "tests/cases/segregated-fund/run.toml"
 
@@ -204,3 +205,18 @@ def test_a_users_contract_shares_a_fund_with_ours(cli, tmp_path):
     (folder / "assets.csv").write_text("kind,value,book_value\nequity_type1,400000,100000")
     raised = ["--set", "funds.main.target_return=0.9", "--set", "products.own.parameters.highest=0.8"]
     assert cli("value", *run, *raised).refuses("own.py", "too good to be true")
+
+
+@pytest.mark.system
+def test_a_run_stores_its_funds_as_the_manual_says(server, tmp_path):
+    risks = {"risks.sovereign_spread.sd": 0.005, "risks.mass_lapse.sd": 0.1}
+    risks |= {key.replace(".sd", ".distribution"): "normal" for key in risks}
+    run = scrflow.run(CASE, out=tmp_path, settings=QUICK | risks)
+    assert run.table("opening_value/batches")["value"].mean() == pytest.approx(3891, abs=0.5)
+    assert run.table("opening_value/funds")["unrealised_gains"].item() == pytest.approx(9426.92)
+    manual = (ROOT / "docs/run-folder.md").read_text(encoding="utf-8").splitlines()
+    stored = [name for name in run.tables() if "/fund" in name]
+    assert len(stored) == 5
+    for name in stored:
+        (row,) = (line for line in manual if line.startswith(f"| `{name}`"))
+        assert all(f"`{column}`" in row for column in run.table(name))
