@@ -201,6 +201,8 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
             raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
         case.doubts += [*model_doubts(model), *omitted_risks(model)]
     case.doubts += real_world_doubts(estimation_of(case))
+    for stage in history_tests(config):
+        case.add(stage)
     for regime in regimes_of(config) if is_wanted(config) else ():
         case.doubts += prepare(case, regime)[1]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):

@@ -12,6 +12,7 @@ from scrflow.capital.history import reviews
 from scrflow.capital.history.backtest import CHANCES
 from scrflow.capital.history.curve import liquid_maturities, principal_components
 from scrflow.capital.history.estimation import FactorHistory
+from scrflow.capital.history.marginal import Scale
 from scrflow.capital.history.mortality import Deaths, fit_mortality
 from scrflow.capital.history.moves import Moves, changes, returns
 from scrflow.case.calibration import Calibration
@@ -106,7 +107,7 @@ def estimate_curve(case: Tables) -> Calibration:
 
 def _of_an_asset(case: Tables, name: str, source: RiskHistory, rows: pd.DataFrame) -> tuple[FactorHistory, list[Doubt]]:
     market = case.config.market
-    usual = market.equity and market.equity.dividend_yield if name == "equity" else None
+    usual = market.equity.dividend_yield if name == "equity" and market.equity else None
     usual = market.property.rental_yield if name == "property" and market.property else usual
     income = usual if source.income_yield is None else source.income_yield
     total = returns(months_of(rows["date"]), rows["value"].to_numpy(), income or 0.0)
@@ -178,7 +179,7 @@ def estimate_mortality(case: Tables) -> Calibration:
             )
             fitted = {"model": model, "observed": fit.data.rates.ravel(), "fitted": fit.rates.ravel()}
             rates.append(rows[["factor", "use", "age", "year"]].assign(**fitted))
-        scale = "log_fall" if is_longevity else "log"
+        scale: Scale = "log_fall" if is_longevity else "log"
         moves.append(moves_table(FactorHistory(name, name, fits[chosen].shocks(age, is_longevity), scale), use))
         detail = f"{chosen} has an AIC of {fits[chosen].aic:,.0f} on {len(ages)} ages and {len(years)} years."
         checks += [Check(f"{name}_fit_converged", fits[chosen].converged, detail)] * (use == "history")

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
+from scrflow._errors import InputError
 from scrflow.capital.history.backtest import Backtest, RateRanges, backtest_check, factor_backtest
 from scrflow.capital.history.estimation import Estimation
 from scrflow.capital.history.moves import Moves, changes
@@ -55,6 +56,8 @@ def _tests(case: Tables, estimation: Estimation) -> Iterator[_Test]:
         for maturity in np.unique([liquid[np.abs(liquid - usual).argmin()] for usual in _TESTED_MATURITIES]).tolist():
             series = rows[rows["maturity"] == maturity]
             moves = changes(months_of(series["date"]), series["rate"].to_numpy())
+            if not len(moves.months):
+                raise InputError(f"risks.{name}.{use}: no two {maturity:g}-year rates are twelve months apart.")
             yield (
                 str(name),
                 str(use),
@@ -85,7 +88,7 @@ def backtest(case: Tables) -> Calibration:
     rules = Rules(regimes_of(config)[0], settings.parameters)
     curves = curves_of(case, rules, [])
     formula = {} if config.external else factor_shocks(rules, settings.symmetric_adjustment or 0.0)
-    tests = [each for each in _tests(case, estimation_of(case)) if len(each[-1].moves.months)]
+    tests = list(_tests(case, estimation_of(case)))
     ranges, years = [], []
     for name, use, maturity, test in tests:
         key = {"factor": name, "use": use, "subject": test.subject}
@@ -114,7 +117,7 @@ def backtest(case: Tables) -> Calibration:
         years.append(pd.DataFrame(key | columns | forecast))
     names = dict.fromkeys(name for name, *_ in tests)
     checks = [backtest_check(name, [test for own, *_, test in tests if own == name]) for name in names]
-    tables = {"ranges": pd.DataFrame(ranges), "years": pd.concat(years, ignore_index=True)} if tests else {}
+    tables = {"ranges": pd.DataFrame(ranges), "years": pd.concat(years, ignore_index=True)}
     return Calibration(tables, [doubt for *_, test in tests for doubt in test.doubts()], checks)
 
 

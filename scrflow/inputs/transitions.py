@@ -49,7 +49,7 @@ def read_transitions(source: RiskHistory) -> Reading:
     if skipped := int(is_a_row.argmax()):
         findings.note(f"skipped {counted(skipped, 'row')} above the matrix")
     numbers = numbers.iloc[skipped:].dropna(axis=1, how="all").fillna(0) / whole
-    withdrawn = [k for k in numbers if plain(columns[int(k)].name) in _WITHDRAWN]
+    withdrawn = [k for k, column in enumerate(columns) if k in numbers and plain(column.name) in _WITHDRAWN]
     rated = numbers.drop(columns=withdrawn)
     # A rating mostly stays as it is, so the matrix ends where the largest entry leaves the diagonal.
     on_the_diagonal = rated.to_numpy().argmax(axis=1) == np.arange(len(rated))

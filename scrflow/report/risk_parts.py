@@ -226,13 +226,11 @@ def _span(low: float, high: float) -> str:
 
 
 def _backtest(run: Tables) -> list[Part]:
-    if not run.has("backtest/ranges"):
-        return []
     tests = run.read("backtest/ranges").to_dict("records")
     years = run.read("backtest/years")
 
     def years_of(test: Any) -> pd.DataFrame:
-        return years[(years["subject"] == test["subject"]) & (years["factor"] == test["factor"])]
+        return pd.DataFrame(years[(years["subject"] == test["subject"]) & (years["factor"] == test["factor"])])
 
     def left(test: Any, column: str, among: int) -> str:
         own = years_of(test)

@@ -155,6 +155,11 @@ def test_history_rejects_a_range_that_it_leaves_too_often_or_too_far(outside, re
     assert ("1990" in check.detail) == bool(outside)
 
 
+def test_quarters_dated_by_their_start_still_have_calendar_years():
+    moves = changes(12 * 2000 + 3 * np.arange(16), np.arange(16.0) ** 2)
+    assert (moves.years, moves.calendar_years().values.tolist()) == (3, [49 - 9, 121 - 49, 225 - 121])
+
+
 def test_the_forecast_knows_only_the_years_before():
     values = np.append(np.resize([-1.0, 1], 12), [5, -9, 20, -40])
     history = FactorHistory("x", "x", yearly(values), shape="normal")

@@ -80,7 +80,7 @@ class Backtest:
 
     def _chance_of(self, outside: np.ndarray, years: int, each_side: float = CHANCES[0]) -> float:
         """Of so many years outside or more. A factor that stays at zero in most years has one side only."""
-        sides = max(np.count_nonzero(np.diff(self.range)), 1)
+        sides = max(int(np.count_nonzero(np.diff(self.range))), 1)
         return float(special.bdtrc(outside.sum() - 1, years, sides * each_side)) if outside.any() else 1.0
 
     @property

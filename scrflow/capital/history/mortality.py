@@ -132,7 +132,7 @@ def lee_carter(data: Deaths) -> MortalityFit:
 def cairns_blake_dowd(data: Deaths) -> MortalityFit:
     """A logistic regression on age, for each year."""
     loadings = np.column_stack([np.ones(len(data.ages)), data.ages - data.ages.mean()])
-    indices = np.linalg.lstsq(loadings, _crude_logits(data), rcond=None)[0]
+    indices = np.asarray(np.linalg.lstsq(loadings, _crude_logits(data), rcond=None)[0], np.float64)
     for _ in range(100):
         slope, curvature = _residuals(data, loadings @ indices)
         information = np.einsum("xi,xt,xj->tij", loadings, curvature, loadings)

@@ -36,8 +36,8 @@ class Moves:
         return self.take(self.months // 12 <= year)
 
     def calendar_years(self) -> "Moves":
-        """A yearly series counts whichever month it ends in."""
-        return self if self.per_year == 1 else self.take(self.months % 12 == DECEMBER)
+        """To December, or to the last month of the year that the series has: a quarter may be dated by its start."""
+        return self if self.per_year == 1 else self.take(self.months % 12 == (self.months % 12).max())
 
     def persistence(self) -> float:
         """The correlation of one year's move with the next's."""

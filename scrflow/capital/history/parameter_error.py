@@ -61,7 +61,7 @@ def parameter_error(
 
     def draws(sources: Collection[str], count: int) -> Floats:
         changes = ordered_map(lambda rows: trials.change_in(estimation.world_on(rows, sources)), drawn[:count], threads)
-        return scr + np.array(list(changes))
+        return np.array([scr + change for change in changes])
 
     sources = estimation.sources
     every = draws(sources, resamples)

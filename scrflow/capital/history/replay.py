@@ -46,5 +46,5 @@ def replay(
     shocks = np.where(is_known, shocks, medians)
     one_at_a_time = np.where(np.eye(len(factors), dtype=bool), shocks[:, None], medians)
     alone = loss(one_at_a_time.reshape(-1, len(factors))).reshape(shocks.shape) - loss(medians[None])
-    is_extrapolated = ((shocks < ranges[:, 0]) | (shocks > ranges[:, 1])).any(axis=1)
+    is_extrapolated = np.asarray(((shocks < ranges[:, 0]) | (shocks > ranges[:, 1])).any(axis=1))
     return Replay(years, shocks, is_known, loss(shocks), alone, is_extrapolated)
