@@ -242,7 +242,7 @@ def _backtest(run: Tables) -> list[Part]:
             test["subject"],
             _span(test["low"], test["high"]),
             _span(test["formula_low"], test["formula_high"]),
-            *(f"{show(test[end], 'percent')} ({test[end + '_date']:%Y-%m})" for end in ("least", "greatest")),
+            *(f"{show(test[end], 'percent')} ({test[end + '_date']:%b %Y})" for end in ("least", "greatest")),
             left(test, "outside", test["years"]),
             left(test, "outside_forecast", test["years_forecast"]),
             "REJECTED" if test["rejected"] else "holds",

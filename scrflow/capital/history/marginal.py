@@ -14,8 +14,8 @@ from scrflow._records import Floats
 Scale = Literal["change", "log", "log_fall"]
 """What is modelled: the shock s itself, log(1 + s), or −log(1 − s)."""
 Shape = Literal["normal", "skewed", "fat_tailed", "skewed_fat_tailed"]
-# Shocks stop at the chance of 1 in 100,000 on each side. A few decades say nothing of what lies beyond.
-FARTHEST_SCORE = float(-special.ndtri(1e-5))
+# Shocks stop at the chance of 1 in 10,000 on each side. A few decades say nothing of what lies beyond.
+FARTHEST_SCORE = float(-special.ndtri(1e-4))
 _SCORES = np.linspace(-7, 7, 281)
 _CHANCES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _SKEWS = np.arange(-30, 31) / 50
