@@ -87,7 +87,7 @@ def read_inputs(config: Config) -> Inputs:
         _read_book(config, inputs)
     if config.book or config.funds:
         _read_funds(config, inputs)
-        holdings_reader = partial(read_holdings, currency=config.currency, date=date)
+    holdings_reader = partial(read_holdings, currency=config.currency, date=date)
     for source in config.assets.holdings if config.assets else ():
         holdings = inputs.read("holdings", holdings_reader, source)
         inputs.keep("holdings", holdings)
