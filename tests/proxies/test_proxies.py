@@ -45,16 +45,23 @@ def test_sobol_points_fill_every_stratum():
 
 def test_an_exact_polynomial_is_recovered_with_its_own_terms():
     proxy = fit_polynomial(sample_of(quartic, 4, 512))
-    assert (proxy.statistics["candidates"], proxy.statistics["terms"]) == (70, 4)
+    assert (proxy.statistics["degree"], proxy.statistics["terms"]) == (4, 4)
     assert error_of(proxy, quartic, 4) < 1e-8
 
 
-def test_selection_stops_at_a_local_minimum_of_mallows_cp():
+def test_the_polynomial_grows_beyond_degree_four_where_the_values_ask_for_it():
+    def steep(x):
+        return x[:, 0] ** 7 - x[:, 0] + x[:, 1] ** 4 * x[:, 2] ** 2 + x[:, 1] ** 2 + x[:, 7] * x[:, 8]
+
+    proxy = fit_polynomial(sample_of(steep, 10, 2048))
+    assert (proxy.statistics["degree"], proxy.statistics["terms"]) == (7, 6) and error_of(proxy, steep, 10) < 1e-6
+    # Of the 1,001 monomials up to degree four, Cp alone would let about 160 in.
+    assert len(fit_polynomial(sample_of(lambda x: x[:, 0], 10, 4096, noise=1.0)).terms) < 12
+
+
+def test_no_term_can_be_dropped_without_raising_mallows_cp():
     sample = sample_of(quartic, 4, 2000, noise=0.5)
     proxy = fit_polynomial(sample)
-    every = sorted(
-        {tuple((f, p) for f, p in enumerate(powers) if p) for powers in np.ndindex(5, 5, 5, 5) if sum(powers) <= 4}
-    )
 
     def fit(terms):
         return sm.OLS(sample.values, proxy.basis.design(proxy.basis.rows(terms), sample.shocks, np.ones(2000)).T).fit()
@@ -62,10 +69,12 @@ def test_selection_stops_at_a_local_minimum_of_mallows_cp():
     def cp(terms):
         return fit(terms).ssr / variance + 2 * len(terms) - 2000
 
-    variance = fit(every).scale
+    variance = fit(proxy.terms).scale
     assert proxy.coefficients[:, 0] == pytest.approx(fit(proxy.terms).params, abs=1e-7)
-    assert proxy.statistics["mallows_cp"] == pytest.approx(cp(proxy.terms), abs=1e-4)
-    assert all(cp(list(set(proxy.terms) ^ {term})) > cp(proxy.terms) for term in every[1:])
+    assert proxy.statistics["mallows_cp"] == pytest.approx(cp(proxy.terms), abs=2)
+    assert all(cp(list(set(proxy.terms) - {term})) > cp(proxy.terms) for term in proxy.terms[1:])
+    # Each fitted term costs about σ²/n.
+    assert error_of(proxy, quartic, 4) < 0.5 * np.sqrt(25 / 2000)
 
 
 def test_the_rotated_splines_give_pygams_own_fit():
@@ -92,11 +101,11 @@ def test_the_rotated_splines_give_pygams_own_fit():
 
 
 @pytest.mark.parametrize("factors", [4, 12])
-def test_the_gam_follows_a_guarantee_better_than_a_polynomial(factors):
+def test_the_gam_and_the_polynomial_follow_a_guarantee(factors):
     sample = sample_of(put, factors, 8192, noise=0.1)
     smooth, polynomial = gam.fit_gam(sample), fit_polynomial(sample)
-    assert error_of(smooth, put, factors) < 0.035 < error_of(polynomial, put, factors) < 0.15
-    assert len(smooth.terms) <= 900 and len(polynomial.terms) <= 500
+    assert error_of(smooth, put, factors) < 0.035 and error_of(polynomial, put, factors) < 0.025
+    assert len(smooth.terms) <= 900 and len(polynomial.terms) <= 400
 
 
 def test_the_gam_smooths_pure_noise_away():
