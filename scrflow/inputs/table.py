@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from scrflow._errors import suggest
 from scrflow.inputs import limits
 from scrflow.inputs.source import Findings, Source, counted, shorten
-from scrflow.inputs.text import ALIGNED, decode, read_bytes, split_rows
+from scrflow.inputs.text import ALIGNED, decode, read_bytes, split_rows, unpacked
 from scrflow.inputs.workbook import OLE, ZIP, Cell, Workbook
 
 MISSING = (
@@ -127,7 +127,8 @@ def read_table(source: Source, wanted: Iterable[str] = (), likely: Iterable[str]
     A ``grid`` has numbers down its first column, and its other columns may be headed by whole numbers.
     """
     findings = Findings(source.file)
-    data = read_bytes(source.path, findings)
+    stored = read_bytes(source.path, findings)
+    data = unpacked(stored, findings)
     vocabulary = dict.fromkeys(map(plain, likely), 1) | dict.fromkeys(map(plain, [*wanted, *source.where]), 3)
     vocabulary.pop("", None)
     delimiter = None
@@ -139,7 +140,7 @@ def read_table(source: Source, wanted: Iterable[str] = (), likely: Iterable[str]
     else:
         text_rows, delimiter = split_rows(decode(data, source.encoding, findings), source.delimiter, findings)
         columns = _columns(text_rows, source.header_row, vocabulary, delimiter, findings, grid)
-    table = Table(columns, findings, hashlib.sha256(data).hexdigest(), source.decimal, delimiter)
+    table = Table(columns, findings, hashlib.sha256(stored).hexdigest(), source.decimal, delimiter)
     for name, value in source.where.items():
         cells = table.get(name).as_text()
         keep = cells.str.casefold() == label_of(value).casefold()
