@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, scale, speed
+from benchmarks import accuracy, proxies, scale, speed
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -20,6 +20,8 @@ BENCHMARKS = {
         scale.project,
         accuracy.closed_form,
         accuracy.published,
+        proxies.insurers,
+        proxies.functions,
     )
 }
 

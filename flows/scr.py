@@ -4,12 +4,12 @@ from pathlib import Path
 
 from prefect import flow
 
+from scrflow.case.external import fits_only
 from scrflow.case.preflight import check_scr_case, joins_claims
 from scrflow.case.standard_formula import is_wanted
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
-from scrflow.proxies.fitting import FITTERS
-from scrflow.report import scr_report
+from scrflow.report import proxy_report, scr_report
 from scrflow.tasks.calibrate import calibrations
 from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.inputs import inputs
@@ -18,12 +18,13 @@ from scrflow.tasks.scr import validate, validate_external
 from scrflow.tasks.scr.allocation import allocation
 from scrflow.tasks.scr.capital import capital
 from scrflow.tasks.scr.extra_scenarios import extra_count, extra_scenarios, extra_valuation
-from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION, fit_stage
+from scrflow.tasks.scr.fit_proxies import fit_stages
 from scrflow.tasks.scr.fitting_scenarios import fitting_scenarios
 from scrflow.tasks.scr.fitting_weights import fitting_weights
 from scrflow.tasks.scr.full_nested import full_nested
 from scrflow.tasks.scr.grouping import grouping, grouping_error
 from scrflow.tasks.scr.inner_valuation import inner_valuation
+from scrflow.tasks.scr.learning_curve import learning_curve
 from scrflow.tasks.scr.opening_value import opening_value
 from scrflow.tasks.scr.precision import precision
 from scrflow.tasks.scr.real_world_scenarios import real_world_scenarios
@@ -36,6 +37,9 @@ from scrflow.tasks.stage import Stage
 
 
 def stages(config: Config) -> list[Stage]:
+    if fits_only(config):
+        report = report_stage(proxy_report.compose, proxy_report.summarise)
+        return [inputs, *fit_stages(config), validate_external.validate, learning_curve, report]
     built_in = config.external is None
     has_book = built_in and config.book is not None
     can_value = config.external is None or config.external.function is not None
@@ -54,9 +58,9 @@ def stages(config: Config) -> list[Stage]:
         (extra_scenarios, extra),
         (extra_valuation, extra),
         (fitting_weights, can_value),
-        *((fit_stage(name), True) for name in FITTERS),
-        (fit_stage(LOSS_FUNCTION), not built_in),
+        *((stage, True) for stage in fit_stages(config)),
         (validate.validate if can_value else validate_external.validate, True),
+        (learning_curve, not can_value),
         (real_world_scenarios, True),
         (tail_valuation, can_value),
         (grouping_error, has_book),

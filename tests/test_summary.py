@@ -195,6 +195,14 @@ def linear_file(server, tmp_path_factory):
             "expected_shortfall": approx(shortfall_error, rel=0.02),
             "mean_loss": approx(error_of(losses.mean(axis=1)), rel=0.01),
         },
+        "proxy_error": {
+            "out_of_sample": {
+                "points": 20,
+                "bias": approx(0, abs=1e-6),
+                "noise": 0,
+                **dict.fromkeys(("mean_absolute_gap", "gap", "error"), approx(proxy_error, rel=1e-3)),
+            }
+        },
         "outside_range": {
             "scenarios": 16 * 8192,
             "in_tail": approx(16 * 8192 * (1 - LEVEL), abs=1),

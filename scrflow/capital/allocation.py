@@ -1,5 +1,6 @@
 """Who causes the SCR: Euler's allocation and Shapley's."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +13,7 @@ from scrflow._records import Floats
 
 Coalition = tuple[int, ...]
 _EXACT_UP_TO = 6
+_VALUED_EXACTLY_UP_TO = 4
 _PERMUTATIONS = 4
 
 
@@ -57,6 +59,31 @@ def shapley(players: int, worth: Callable[[Coalition], float]) -> Floats:
     return values
 
 
+def _quantile(losses: Floats, level: float) -> float:
+    return float(np.quantile(losses, level, method="hazen"))
+
+
+def shapley_by_valuing(
+    losses: Callable[[Coalition], Floats], players: int, level: float, random: np.random.Generator
+) -> Floats:
+    """Of the quantile of ``losses`` that are dear, as each coalition's must be valued afresh.
+
+    Beyond a few players, from one random order and its reverse.
+    """
+
+    @functools.cache
+    def worth(coalition: Coalition) -> float:
+        return _quantile(losses(coalition), level) if coalition else 0.0
+
+    if players <= _VALUED_EXACTLY_UP_TO:
+        return shapley(players, worth)
+    order = random.permutation(players).tolist()
+    values = np.zeros(players)
+    for joining in (order, order[::-1]):
+        values[joining] += np.diff([worth(tuple(sorted(joining[:size]))) for size in range(players + 1)])
+    return values / 2
+
+
 def shapley_of_quantile(
     effects: Mapping[Coalition, Floats], players: int, level: float, random: np.random.Generator
 ) -> Floats:
@@ -67,7 +94,7 @@ def shapley_of_quantile(
     zero = np.zeros(len(next(iter(effects.values()), np.zeros(1))))
 
     def worth(losses: Floats) -> float:
-        return float(np.quantile(losses, level, method="hazen"))
+        return _quantile(losses, level)
 
     if players <= _EXACT_UP_TO:
         return shapley(players, lambda c: worth(sum((e for s, e in effects.items() if set(s) <= set(c)), zero)))

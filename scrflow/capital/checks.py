@@ -8,6 +8,7 @@ from scrflow._errors import ModelWarning
 from scrflow.capital.measures import Estimate, capital_scale
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.validation import Accuracy
+from scrflow.proxies.fitting import NETWORK
 from scrflow.valuation.checks import Check
 
 # Shares of the SCR.
@@ -17,12 +18,16 @@ INTERVAL_LIMIT = 0.05
 
 @dataclass(frozen=True)
 class Review:
-    """``accuracy`` is each proxy's, near the quantile if the run could value points there."""
+    """``accuracy`` is each proxy's, near the quantile if the run could value points there.
+
+    An ``is_external`` run takes its values from the user's own system.
+    """
 
     model: CapitalModel
     scr: Estimate
     accuracy: Mapping[str, Accuracy]
     is_near_the_quantile: bool
+    is_external: bool = False
 
     @cached_property
     def _scale(self) -> float:
@@ -45,7 +50,10 @@ class Review:
             f"The {name} proxy's error {self._where} is {error:.2%} of the SCR, net of noise (limit {PROXY_LIMIT:.0%})."
         )
         if is_blurred := resolution > PROXY_LIMIT:
-            detail += f" The validation points are too noisy to show less than {resolution:.1%}; give them more pairs."
+            advice = "value them more exactly, or add more of them" if self.is_external else "give them more pairs"
+            detail += f" The validation points are too noisy to show less than {resolution:.1%}; {advice}."
+        if error > PROXY_LIMIT and NETWORK not in self.accuracy:
+            detail += " With thousands of fitting points, capital.network = true may do better."
         return Check("proxy_accuracy", error <= PROXY_LIMIT and not is_blurred, detail)
 
     def base_value(self) -> Check:

@@ -1,19 +1,21 @@
 """The SCR of a capital model, allocated to its risk factors and to its components."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
-from scrflow.capital.allocation import Coalition, Window, scaled_to, shapley_of_quantile
+from scrflow.capital import splitting
+from scrflow.capital.allocation import Coalition, Window, scaled_to, shapley_by_valuing, shapley_of_quantile
 from scrflow.capital.measures import Estimate, quantile
 from scrflow.capital.model import CapitalModel
 from scrflow.market.streams import Stream
 from scrflow.valuation.opening import mean_and_error
 
-Effects = Callable[[Floats], Mapping[Coalition, Floats]]
+Shapley = Callable[[Floats, np.random.Generator], Floats]
+"""Each player's value, from one replicate's shocks."""
 
 
 @dataclass(frozen=True)
@@ -43,21 +45,17 @@ class ByComponent:
     shapley_error: Floats
 
 
-def _shapley(
-    model: CapitalModel, players: int, effects: Effects, level: float, stream: Stream
-) -> tuple[Floats, Floats]:
+def _shapley(model: CapitalModel, of_shocks: Shapley, stream: Stream) -> tuple[Floats, Floats]:
     sample = model.sample()
 
     def of_replicate(k: int) -> Floats:
-        return shapley_of_quantile(effects(sample[k]), players, level, stream.child(str(k)).generator())
+        return of_shocks(sample[k], stream.child(str(k)).generator())
 
     return mean_and_error(np.array(list(ordered_map(of_replicate, range(len(sample)), model.threads))))
 
 
-def by_factor(
-    model: CapitalModel, scr: float, stand_alone: Floats, level: float, stream: Stream
-) -> tuple[ByFactor, dict[Coalition, float]]:
-    """And each cross term's mean loss around the quantile, the largest first."""
+def _from_effects(model: CapitalModel, window: Window, level: float) -> tuple[splitting.Split, Shapley]:
+    players = len(model.factors)
     parts = model.proxy.effects()
     del parts[()]
 
@@ -65,18 +63,35 @@ def by_factor(
         discount = model.distribution.discount
         return {factors: -discount * part.predict(shocks, threads=1) for factors, part in parts.items()}
 
+    split = splitting.from_effects(effects(model.shocks[window.rows]), players, window)
+    return split, lambda shocks, random: shapley_of_quantile(effects(shocks), players, level, random)
+
+
+def _by_valuing(model: CapitalModel, window: Window, level: float, stream: Stream) -> tuple[splitting.Split, Shapley]:
+    players = len(model.factors)
+
+    def of_shocks(shocks: Floats, random: np.random.Generator) -> Floats:
+        def losses(coalition: Coalition) -> Floats:
+            return splitting.added_loss(model, shocks, np.isin(range(players), coalition))
+
+        return shapley_by_valuing(losses, players, level, random)
+
+    return splitting.by_valuing(model, window, stream.child("orders").generator()), of_shocks
+
+
+def by_factor(
+    model: CapitalModel, scr: float, stand_alone: Floats, level: float, stream: Stream
+) -> tuple[ByFactor, dict[Coalition, float]]:
+    """And each cross term's mean loss around the quantile, the largest first."""
     window = Window.around(model.distribution.losses.ravel(), level)
     critical = model.shocks[window.rows]
-    own = np.zeros(critical.T.shape)
-    cross = np.zeros(critical.T.shape)
-    terms = {}
-    for factors, losses in effects(critical).items():
-        if len(factors) == 1:
-            own[factors] = losses
-        else:
-            cross[list(factors)] += losses / len(factors)
-            terms[factors] = float(window.mean(losses))
-    shapley, shapley_error = _shapley(model, len(model.factors), effects, level, stream)
+    if model.proxy.networks:
+        split, of_shocks = _by_valuing(model, window, level, stream)
+    else:
+        split, of_shocks = _from_effects(model, window, level)
+    own = split.own
+    cross = split.cross
+    shapley, shapley_error = _shapley(model, of_shocks, stream)
     critical_shock = window.mean(critical.T)
     allocation = ByFactor(
         stand_alone=stand_alone - model.unshocked_loss,
@@ -89,7 +104,7 @@ def by_factor(
         critical_shock=critical_shock,
         critical_spread=np.sqrt(window.mean((critical - critical_shock).T ** 2)),
     )
-    return allocation, dict(sorted(terms.items(), key=lambda term: -abs(term[1])))
+    return allocation, dict(sorted(split.terms.items(), key=lambda term: -abs(term[1])))
 
 
 def diversification(allocation: ByFactor, unshocked_loss: float, scr: float) -> dict[str, float]:
@@ -124,7 +139,9 @@ def by_component(model: CapitalModel, scr: Estimate, level: float, stream: Strea
         sample = model.sample()
         each = losses(np.vstack(list(sample)), model.threads).values()
         alone = [quantile(own.reshape(len(sample), -1), level) for own in each]
-        shapley, shapley_error = _shapley(model, len(model.components), losses, level, stream)
+        shapley, shapley_error = _shapley(
+            model, lambda shocks, random: shapley_of_quantile(losses(shocks), len(alone), level, random), stream
+        )
     return ByComponent(
         stand_alone=np.array([estimate.value for estimate in alone]),
         stand_alone_error=np.array([estimate.standard_error for estimate in alone]),

@@ -36,6 +36,7 @@ class LossDistribution:
     """``values`` (replicates, size) are the proxy's, at the shock date; ``discount`` brings them to today.
 
     Without ``tail`` there is no correction, and ``proxy_error`` stands for the proxy's standard error.
+    A run has both when the tail is the user's, which says little of the losses far beyond the quantile.
     """
 
     values: Floats
@@ -98,7 +99,7 @@ def estimate_capital(distribution: LossDistribution, level: float) -> Capital:
         revalued = distribution.revalued(distribution.tail)
         shape = Shape.of(losses, level)
         correction = revalued.quantile_correction(level, shape)
-        shortfall_correction = revalued.shortfall_correction(level, shape)
+        shortfall_correction += revalued.shortfall_correction(level, shape)
     sources = {"real_world_sampling": uncorrected, "proxy": correction, **shared}
     return Capital(sources, sum(shared.values(), shortfall + shortfall_correction))
 

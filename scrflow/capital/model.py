@@ -14,6 +14,7 @@ from scrflow.proxies.support import Support
 
 # Shapley needs every effect on every scenario, and this many of each replicate settle it to about 1%.
 _SAMPLE = 16_384
+_GRID = 4096
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,17 @@ class CapitalModel:
 
     def losses_moving_only(self, factors: Collection[int]) -> Floats:
         """(replicates, size), with every other factor held at zero."""
-        values = self.proxy.moving_only(factors).predict(self.shocks, threads=self.threads)
+        if self.proxy.networks and len(factors) == 1:
+            values = self._interpolated(*factors)
+        else:
+            values = self.proxy.moving_only(factors).predict(self.shocks, threads=self.threads)
         return self.distribution.loss_of(values).reshape(self.replicates, -1)
+
+    def _interpolated(self, factor: int) -> Floats:
+        """A network costs as much for one factor as for all, so it is read off a fine grid, finest where shocks are."""
+        shocks = self.shocks[:, factor]
+        grid = np.union1d(np.linspace(shocks.min(), shocks.max(), _GRID), shocks[:_GRID])
+        return np.asarray(np.interp(shocks, grid, self.proxy.along(factor, grid)))
 
 
 def given_opening(

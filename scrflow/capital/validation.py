@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrflow._records import Floats
+from scrflow._records import Floats, Integers
 from scrflow.capital.measures import SOLVENCY_LEVEL, capital_scale
 from scrflow.capital.real_world import World
 from scrflow.capital.tail import near_the_quantile, scenarios_at
@@ -20,6 +20,10 @@ _CANDIDATES = 1 << 17
 # The standard errors wanted, as shares of the capital: of one validation point, and of the tail's correction.
 _POINT_ERROR = 0.0125
 _CORRECTION_ERROR = 0.0015
+# Standard errors by which a proxy must beat the favourite.
+_CLEARLY = 2
+# Times the gap that nine points in ten stay within.
+_STRAY = 8
 
 
 def validation_design(
@@ -82,13 +86,15 @@ class Accuracy:
     noise: float
     error: float
     resolution: float
+    mean_absolute_gap: float = math.nan
 
     @classmethod
     def of(cls, gaps: Floats, standard_errors: Floats) -> "Accuracy":
         gap = math.sqrt(np.mean(gaps**2))
         noise = math.sqrt(np.mean(np.nan_to_num(standard_errors) ** 2))
         error = math.sqrt(max(gap**2 - noise**2, 0))
-        return cls(len(gaps), float(gaps.mean()), gap, noise, error, noise * (8 / len(gaps)) ** 0.25)
+        resolution = noise * (8 / len(gaps)) ** 0.25
+        return cls(len(gaps), float(gaps.mean()), gap, noise, error, resolution, float(np.abs(gaps).mean()))
 
     @property
     def standard_error(self) -> float:
@@ -98,16 +104,62 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Validation:
-    """Each proxy's ``predicted`` values at points with known ``values``, all (n,), and each point's region."""
+    """Each proxy's ``predicted`` values at points with known ``values``, all (n,), and each point's region.
+
+    A ``favourite`` was settled on other evidence, and gives way only to a proxy that is clearly better here.
+    """
 
     predicted: Mapping[str, Floats]
     values: Floats
     standard_errors: Floats
     regions: np.ndarray
+    favourite: str | None = None
 
     def accuracy(self, proxy: str, *regions: str) -> Accuracy:
         rows = np.isin(self.regions, regions)
         return Accuracy.of((self.predicted[proxy] - self.values)[rows], self.standard_errors[rows])
 
     def best(self, *regions: str) -> str:
-        return min(self.predicted, key=lambda proxy: self.accuracy(proxy, *regions).gap)
+        return list(self.predicted)[int(self._choices(np.isin(self.regions, regions))[0])]
+
+    def accuracy_of_choosing(self, judged_on: Sequence[str], region: str) -> Accuracy:
+        """Each point scores the proxy that the other points would choose. The best one's own score flatters it."""
+        judges = np.isin(self.regions, judged_on)
+        best, *without = self._choices(judges)
+        chosen = np.full(len(self.values), best)
+        chosen[judges] = without
+        rows = self.regions == region
+        return Accuracy.of(self._gaps[chosen, np.arange(len(chosen))][rows], self.standard_errors[rows])
+
+    def strays(self) -> Integers:
+        """Points that every proxy misses by far more than the others of their region, and than their own noise."""
+        nearest = np.abs(self._gaps).min(axis=0)
+        least = np.maximum(_STRAY * np.nan_to_num(self.standard_errors), 0.05 * np.ptp(self.values))
+        is_stray = np.zeros(len(nearest), bool)
+        for region in np.unique(self.regions):
+            rows = self.regions == region
+            usual = np.quantile(np.abs(self._gaps[:, rows]), 0.9, axis=1, method="lower").min()
+            is_stray[rows] = (nearest > np.maximum(_STRAY * usual, least))[rows] & (rows.sum() >= 10)
+        return np.flatnonzero(is_stray)
+
+    @property
+    def _gaps(self) -> Floats:
+        return np.asarray(np.array(list(self.predicted.values())) - self.values)
+
+    def _choices(self, judges: np.ndarray) -> Integers:
+        """The proxy with the least squares on all the ``judges``, and then on all but each of them."""
+
+        def sums(x: Floats) -> Floats:
+            return np.asarray(x.sum(axis=1, keepdims=True) - np.pad(x, ((0, 0), (1, 0))))
+
+        squares = self._gaps[:, judges] ** 2
+        least = np.asarray(sums(squares).argmin(axis=0))
+        if self.favourite is None:
+            return least
+        favourite = list(self.predicted).index(self.favourite)
+        savings = squares[favourite] - squares
+        count = np.maximum(sums(np.ones_like(savings)), 1)
+        mean = sums(savings) / count
+        variance = np.maximum(sums(savings**2) / count - mean**2, 0) / np.maximum(count - 1, 1)
+        is_clear = (count > 1) & (mean > _CLEARLY * np.sqrt(variance))
+        return np.where(is_clear[least, np.arange(len(least))], least, favourite)

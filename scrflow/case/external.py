@@ -8,6 +8,7 @@ from scrflow.case.engine import engine_of
 from scrflow.case.model import world_of
 from scrflow.case.tables import Tables
 from scrflow.config.external import External, LossFunction
+from scrflow.config.schema import Config, required
 from scrflow.proxies.loss_function import Form
 from scrflow.proxies.results import Results
 
@@ -16,6 +17,15 @@ def results_of(case: Tables) -> Results:
     rows = case.read("inputs/external_values")
     columns = list(rows.columns)
     return Results(rows, tuple(columns[: columns.index("value")]))
+
+
+def fits_only(config: Config) -> bool:
+    """A file of values without [risks] gets its proxies and their validation, and no SCR."""
+    return not config.risks and config.external is not None and config.external.values is not None
+
+
+def check_fitting(case: Tables) -> None:
+    loss_function_form(required(case.config.external, "external").loss_function, results_of(case).factors)
 
 
 def check_external(case: Tables, external: External) -> None:
@@ -27,6 +37,8 @@ def check_external(case: Tables, external: External) -> None:
         raise InputError(
             "risks.claims joins the built-in model only. For an external one, give it as an empirical factor."
         )
+    if external.factors and set(external.factors) != set(factors):
+        raise InputError("external.factors differs from [risks]. Leave it out: the risks are the factors.")
     loss_function_form(external.loss_function, factors)
     if external.values is None:
         components = engine_of(case, factors).components
@@ -41,7 +53,7 @@ def check_external(case: Tables, external: External) -> None:
 
 
 def unit_doubts(case: Tables) -> list[Doubt]:
-    if not case.has("inputs/external_values"):
+    if not case.has("inputs/external_values") or not case.config.risks:
         return []
     return real_world.unit_doubts(world_of(case), results_of(case).ranges)
 
@@ -51,7 +63,7 @@ def loss_function_form(section: LossFunction | None, factors: Sequence[str]) -> 
 
     def number(name: str) -> int:
         if name not in factors:
-            raise InputError(f"external.loss_function: '{name}' is not under [risks]. {suggest(name, factors)}")
+            raise InputError(f"external.loss_function: '{name}' is not one of the factors. {suggest(name, factors)}")
         return factors.index(name)
 
     if any(len(set(group)) < len(group) for group in section.cross_terms or ()):

@@ -101,9 +101,8 @@ def read_inputs(config: Config) -> Inputs:
             inputs.read("correlations", lambda s: read_correlations(s, list(config.risks)), matrix),
         )
     if config.external and config.external.values:
-        values = inputs.read(
-            "external values", lambda s: read_external_values(s, list(config.risks)), config.external.values
-        )
+        factors = list(config.risks) or config.external.factors
+        values = inputs.read("external values", lambda s: read_external_values(s, factors), config.external.values)
         inputs.keep("external_values", values)
     if config.external and config.external.function:
         inputs.keep("function", inputs.read("function", _read_function, config.external.function))

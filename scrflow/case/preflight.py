@@ -9,7 +9,7 @@ from scrflow._errors import Doubt, InputError
 from scrflow.capital.real_world import world_doubts
 from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
 from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
-from scrflow.case.external import check_external, unit_doubts
+from scrflow.case.external import check_external, check_fitting, fits_only, unit_doubts
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.market_stages import market_stages
 from scrflow.case.memory import check_project_memory, check_scr_memory
@@ -19,6 +19,7 @@ from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
+from scrflow.inputs.external_values import can_name_a_factor
 from scrflow.products.trial import check_contract
 from scrflow.risk_theory.book import ClaimsBook
 from scrflow.valuation.checks import Check
@@ -41,12 +42,9 @@ READING_SETTINGS = (
     "claims.lines",
     "standard_formula.look_through",
     "external.values",
+    "external.factors",
     "external.function",
     "capital.correlation_matrix",
-)
-RESERVED_NAMES = (
-    *("scenario", "replicate", "region", "set", "test", "component"),
-    *("value", "standard_error", "weight", "pairs"),
 )
 _last_read: dict[str, Inputs] = {}
 
@@ -157,9 +155,12 @@ def joins_claims(config: Config) -> bool:
 
 def check_scr_case(config: Config, fresh: bool = False) -> Case:
     _refuse_a_scenario_file(config, "new paths after each of a year's shocks")
+    if fits_only(config):
+        check_fitting(case := load_case(config, fresh))
+        return case
     factors = tuple(required(config.risks, "risks"))
     for name in factors:
-        if name.lower() in RESERVED_NAMES or ":" in name or not any(map(str.isalnum, name)):
+        if not can_name_a_factor(name):
             raise InputError(f"risks.{name}: a factor cannot have this name, which the run's tables use themselves.")
     if not config.external:
         require_model(config)

@@ -34,6 +34,7 @@ def init(
 
 def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Read every input and show what was understood, without running the case."""
+    from scrflow.case.external import fits_only
     from scrflow.case.memory import estimate_memory
     from scrflow.case.preflight import check_claims_case, check_scr_case, load_case
     from scrflow.config.loading import load_config
@@ -41,7 +42,7 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     from scrflow.report import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
-    if loaded.risks and not loaded.market.scenarios:
+    if (loaded.risks or fits_only(loaded)) and not loaded.market.scenarios:
         case = check_scr_case(loaded)
     else:
         case = check_claims_case(loaded) if loaded.claims else load_case(loaded)

@@ -41,7 +41,8 @@ def _finish(path: Path, as_json: bool, strict: bool, untouched_since: dt.datetim
         say("", stderr=False)
         tell_summary(summary)
         passed = sum(check["passed"] for check in summary["checks"])
-        say(f"{passed} of {len(summary['checks'])} checks passed. Amounts in {summary['currency']}.", stderr=False)
+        checks = f"{passed} of {len(summary['checks'])} checks passed. " * bool(summary["checks"])
+        say(f"{checks}Amounts in {summary['currency']}.", stderr=False)
         say(f"Run folder: {folder.path}\nReport: {folder.path / 'report.html'}", stderr=False)
     if strict:
         stop_on_failed_checks(summary)

@@ -171,7 +171,7 @@ def predict(
     points: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="A column of shocks for each risk factor.")],
     proxy: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="ols, gam or loss_function. Default: the one behind the headline."),
+        typer.Option(metavar="NAME", help="ols, gam, network, blend or loss_function. Default: the headline's."),
     ] = None,
     out: o.OutFile = None,
 ) -> None:

@@ -33,7 +33,8 @@ class Capital(Record):
     copula: Literal["gaussian", "student_t"] = "gaussian"
     degrees_of_freedom: Annotated[Number, Field(ge=1)] | None = None
     shock_opening_value: StrictBool = False
-    proxy: Literal["ols", "gam", "loss_function"] | None = None
+    proxy: Literal["ols", "gam", "loss_function", "network", "blend"] | None = None
+    network: StrictBool | None = None
     reverse_stress_ratios: list[Annotated[Number, Field(gt=0, le=20)]] = [1.0]
     risk_appetite_level: Annotated[Number, Field(gt=0.5, lt=0.995)] = 0.8
 
@@ -43,7 +44,14 @@ class Capital(Record):
             raise ValueError("degrees_of_freedom goes with copula = 'student_t', which needs it")
         if self.shock_opening_value and self.horizon == "instant":
             raise ValueError("shock_opening_value needs horizon = 'one_year'")
+        if self.network is False and self.proxy in ("network", "blend"):
+            raise ValueError(f"proxy = '{self.proxy}' cannot go with network = false")
         return self
+
+    @property
+    def wants_network(self) -> bool | None:
+        """None leaves it to the run."""
+        return self.proxy in ("network", "blend") or self.network
 
 
 class Simulation(Record):

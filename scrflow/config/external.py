@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from scrflow._records import Number, Record, Whole
+from scrflow.inputs import limits
 from scrflow.inputs.records import RecordSource
 from scrflow.inputs.source import Source
 
@@ -39,6 +40,7 @@ BaseValue = Annotated[
 class External(Record):
     values: RecordSource | None = None
     function: PythonFunction | None = None
+    factors: Annotated[list[str], Field(min_length=1, max_length=limits.FACTORS)] | None = None
     base_value: BaseValue | None = None
     loss_function: LossFunction | None = None
 
@@ -46,4 +48,6 @@ class External(Record):
     def _has_one_origin(self) -> Self:
         if (self.values is None) == (self.function is None):
             raise ValueError('give either values = "results.csv" or function = "model.py:value"')
+        if self.factors and len({name.casefold() for name in self.factors}) < len(self.factors):
+            raise ValueError("factors names a column twice")
         return self

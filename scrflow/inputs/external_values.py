@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from scrflow._errors import InputError
+from scrflow.inputs import limits
 from scrflow.inputs.records import FieldSpec, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
+from scrflow.inputs.table import Column, plain, read_table
 
 TOTAL = "total"
 _FIELDS = (
@@ -18,13 +21,51 @@ _FIELDS = (
     FieldSpec("test", "text"),
     FieldSpec("scenario", "text"),
 )
-_SETS = {"": "fit", "fit": "fit", "fitting": "fit", "validate": "validate", "validation": "validate"}
+_SETS = {"": "fit", "fit": "fit", "fitting": "fit", "validate": "validate", "validation": "validate", "tail": "tail"}
+_RESERVED = ("replicate", "region", "pairs", *(field.name for field in _FIELDS))
 
 
-def read_external_values(source: RecordSource, factors: Sequence[str]) -> Reading:
-    """One row for each component of each scenario."""
+def can_name_a_factor(name: str) -> bool:
+    """The run's tables use some names themselves."""
+    return name.lower() not in _RESERVED and ":" not in name and any(map(str.isalnum, name))
+
+
+def _factors_in(source: RecordSource) -> list[str]:
+    """Every column that is not one of ours, does not look like one, and does not count the rows."""
+    mapped = [name for field, spec in source.columns.items() for name in (field, spec.column) if name]
+    ours = [name for field in _FIELDS for name in (field.name, *field.alike)]
+    table = read_table(source, likely=[*mapped, *ours])
+    taken = set(map(plain, [*mapped, *ours, *source.where]))
+    factors = []
+    for column in table.columns:
+        if can_name_a_factor(column.name) and plain(column.name) not in taken and not _counts_rows(column):
+            factors.append(column.name)
+    if not 0 < len(factors) <= limits.FACTORS:
+        raise table.findings.refuse(
+            f"{counted(len(factors), 'column')} could be factors, and from 1 to {limits.FACTORS} are needed. "
+            "Name them in external.factors."
+        )
+    return factors
+
+
+def _counts_rows(column: Column) -> bool:
+    """Whole numbers that nearly all follow each other, and more of them than a factor has levels."""
+    numbers = pd.to_numeric(column.as_text(), errors="coerce").to_numpy(float, na_value=np.nan)
+    steps = np.diff(np.unique(numbers))
+    return bool((numbers % 1 == 0).all() and len(steps) >= min(len(numbers) - 1, 30) and (steps == 1).mean() > 0.9)
+
+
+def read_external_values(source: RecordSource, factors: Sequence[str] | None) -> Reading:
+    """One row for each component of each scenario. Without ``factors``, the file's other columns are taken."""
+    guessed = not factors
+    factors = factors or _factors_in(source)
+    for name in factors:
+        if not can_name_a_factor(name):
+            raise InputError(f"A factor cannot have the name '{name}', which the run's tables use themselves.")
     records = read_records(source, [*(FieldSpec(name, "rate") for name in factors), *_FIELDS])
     findings = records.table.findings
+    if guessed:
+        findings.note(f"took {', '.join(factors)} as the factors; external.factors says otherwise")
     for name in (*factors, "value"):
         records.require(name)
     findings.stop_on_errors()
@@ -35,7 +76,7 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
     if "weight" in records.values:
         records.reject("weight", ~(weight > 0), "the weight is {}; it must be given and above zero.")
     use = records.get("set", "").astype(str).str.lower().map(_SETS)
-    records.reject("set", use.isna(), "'{}' is neither fit nor validate.")
+    records.reject("set", use.isna(), "'{}' is not fit, validate or tail.")
     component = records.names("component", TOTAL)
     records.reject("component", component == "", "the component is missing.")
     findings.stop_on_errors()
@@ -71,8 +112,10 @@ def read_external_values(source: RecordSource, factors: Sequence[str]) -> Readin
             f"{counted(int(clash.sum()), 'row')} give another value for the same shocks, "
             f"the first at row {clash.idxmax()}; is a component column missing?"
         )
+    in_tail = int((table["set"] == "tail").sum())
     summary = (
-        f"{len(fitted):,} values to fit and {len(table) - len(fitted):,} to validate, "
+        f"{len(fitted):,} values to fit and {len(table) - len(fitted):,} to validate"
+        f"{f' ({in_tail:,} in the tail)' if in_tail else ''}, "
         f"of {', '.join(component.unique())}; "
         f"from {table['value'].min():,.6g} to {table['value'].max():,.6g}"
     )

@@ -1,5 +1,6 @@
-"""Products of piecewise polynomials, one from each of up to four factors: the form of every proxy."""
+"""Products of piecewise polynomials, one from each of up to four factors: the terms of a proxy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,6 +38,26 @@ class Marginal:
         piece = np.searchsorted(self.breaks, x, side="right")
         powers = (x - self.origins[piece])[:, None] ** np.arange(self.coefficients.shape[2])
         return np.asarray(np.einsum("njp,np->nj", self.coefficients[piece], powers))
+
+    def joined(self, other: "Marginal") -> "Marginal":
+        """These functions and then the ``other``'s, on pieces that suit both."""
+        breaks = np.union1d(self.breaks, other.breaks)
+        finer = max(self, other, key=lambda marginal: len(marginal.breaks))
+        starts = np.append(-np.inf, breaks)
+        origins = finer.origins[np.searchsorted(finer.breaks, starts, side="right")]
+        powers = max(self.coefficients.shape[2], other.coefficients.shape[2])
+        parts = [marginal._about(starts, origins, powers) for marginal in (self, other)]
+        return Marginal(breaks, origins, np.concatenate(parts, axis=1))
+
+    def _about(self, starts: Floats, origins: Floats, powers: int) -> Floats:
+        """The coefficients on pieces that begin at ``starts``, expanded about new ``origins``."""
+        piece = np.searchsorted(self.breaks, starts, side="right")
+        shift = (origins - self.origins[piece])[:, None]
+        expanded = np.zeros((len(starts), self.size, powers))
+        for old in range(self.coefficients.shape[2]):
+            for new in range(old + 1):
+                expanded[:, :, new] += math.comb(old, new) * shift ** (old - new) * self.coefficients[piece, :, old]
+        return expanded
 
 
 @dataclass(frozen=True)

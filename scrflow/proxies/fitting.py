@@ -7,3 +7,8 @@ from scrflow.proxies.polynomial import fit_polynomial
 from scrflow.proxies.proxy import Proxy, Sample
 
 FITTERS: dict[str, Callable[[Sample, int | None], Proxy]] = {"ols": fit_polynomial, "gam": fit_gam}
+"""Those of every run."""
+LOSS_FUNCTION = "loss_function"
+NETWORK = "network"
+BLEND = "blend"
+BLENDED = (*FITTERS, NETWORK)

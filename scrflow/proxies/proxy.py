@@ -9,6 +9,7 @@ import numpy as np
 from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
 from scrflow.proxies.basis import Basis, Marginal, Term
+from scrflow.proxies.network import Network
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,33 @@ class Sample:
     def __len__(self) -> int:
         return len(self.shocks)
 
+    def take(self, rows: np.ndarray) -> "Sample":
+        return Sample(self.shocks[rows], self.components[rows], self.weights[rows], self.ranges)
+
 
 @dataclass(frozen=True)
 class Proxy:
-    """Σ coefficient × term. ``coefficients`` is (terms, components); the components add up to the value."""
+    """Σ coefficient × term + Σ network. ``coefficients`` is (terms, components); the components add up to the value."""
 
     basis: Basis
     terms: tuple[Term, ...]
     coefficients: Floats
     statistics: Mapping[str, float] = field(default_factory=dict)
+    networks: tuple[Network, ...] = ()
 
     def predict(self, shocks: Floats, component: int | None = None, threads: int | None = None) -> Floats:
         """(n,): the value, or one component of it, at ``shocks`` (n, d)."""
         weights = self.coefficients.sum(axis=1) if component is None else self.coefficients[:, component]
-        rows, blocks = self.basis.rows(self.terms), row_blocks(len(shocks), 32_768)
-        parts = ordered_map(
-            lambda block: self.basis.combine(rows, weights, shocks[block]),
-            blocks,
-            threads if blocks[1:] else 1,
-        )
-        return np.concatenate([np.empty(0), *parts])
+        rows = self.basis.rows(self.terms)
+        blocks = row_blocks(len(shocks), 32_768)
+
+        def values(block: slice) -> Floats:
+            total = self.basis.combine(rows, weights, shocks[block])
+            for network in self.networks:
+                total += network.predict(shocks[block], component)
+            return total
+
+        return np.concatenate([np.empty(0), *ordered_map(values, blocks, threads if blocks[1:] else 1)])
 
     def unshocked(self, component: int | None = None) -> float:
         return float(self.predict(np.zeros((1, len(self.basis.marginals))), component).item())
@@ -56,20 +64,23 @@ class Proxy:
         return self.predict(np.outer(shocks, np.eye(len(self.basis.marginals))[factor]))
 
     def moving_only(self, factors: Collection[int]) -> "Proxy":
-        """The same function with every other factor held at zero. It has few terms, so it is quick."""
+        """The same function with every other factor held at zero. Its terms are few, and so quick."""
         at_zero = [marginal.at(np.zeros(1))[0] for marginal in self.basis.marginals]
         merged: dict[Term, Floats] = {}
         for term, coefficients in zip(self.terms, self.coefficients, strict=True):
             held = np.prod([at_zero[f][j - 1] for f, j in term if f not in factors])
             kept = tuple((f, j) for f, j in term if f in factors)
             merged[kept] = merged.get(kept, 0.0) + held * coefficients
-        return replace(self, terms=tuple(merged), coefficients=np.array(list(merged.values())))
+        networks = tuple(network.moving_only(factors) for network in self.networks)
+        return replace(self, terms=tuple(merged), coefficients=np.array(list(merged.values())), networks=networks)
 
     def effects(self) -> dict[tuple[int, ...], "Proxy"]:
         """The function as a sum over sets of factors. Each part vanishes if any of its factors is zero.
 
         The empty set gives the unshocked value, single factors their own effects, the rest the cross terms.
         """
+        if self.networks:
+            raise ValueError("A network has a part for every set of factors, which is too many to list.")
         at_zero = [marginal.at(np.zeros(1))[0] for marginal in self.basis.marginals]
         anchored = []
         for marginal, offset in zip(self.basis.marginals, at_zero, strict=True):
@@ -86,19 +97,30 @@ class Proxy:
         return {factors: Proxy(basis, tuple(part), np.array(list(part.values()))) for factors, part in parts.items()}
 
 
+def mixed(proxies: Sequence[Proxy], matrices: Sequence[Floats]) -> Proxy:
+    """The sum of the ``proxies``, each with its components mapped by a matrix (new, old)."""
+    parts = [(proxy, matrix) for proxy, matrix in zip(proxies, matrices, strict=True) if matrix.any()]
+    merged: dict[Term, Floats] = {}
+    marginals: Sequence[Marginal] = ()
+    for proxy, matrix in parts:
+        own = proxy.basis.marginals
+        offsets = [marginal.size for marginal in marginals] or [0] * len(own)
+        for term, coefficients in zip(proxy.terms, proxy.coefficients, strict=True):
+            moved = tuple((f, j + offsets[f]) for f, j in term)
+            merged[moved] = merged.get(moved, 0.0) + matrix @ coefficients
+        if not marginals:
+            marginals = own
+        elif any(proxy.terms):
+            marginals = [old.joined(new) for old, new in zip(marginals, own, strict=True)]
+    networks = [network.mapped(matrix) for proxy, matrix in parts for network in proxy.networks]
+    used = tuple(network for network in networks if network.layers[-1].any())
+    return Proxy(Basis(tuple(marginals)), tuple(merged), np.array(list(merged.values())), networks=used)
+
+
 def side_by_side(proxies: Sequence[Proxy]) -> Proxy:
     """Proxies of one component each, fitted apart on the same ranges, as the components of one."""
     if len(proxies) == 1:
         return proxies[0]
-    marginals = []
-    for group in zip(*(proxy.basis.marginals for proxy in proxies), strict=True):
-        coefficients = np.concatenate([marginal.coefficients for marginal in group], axis=1)
-        marginals.append(Marginal(group[0].breaks, group[0].origins, coefficients))
-    merged: dict[Term, Floats] = {}
-    offsets = np.zeros(len(marginals), np.int64)
-    for component, proxy in enumerate(proxies):
-        for term, (coefficient,) in zip(proxy.terms, proxy.coefficients, strict=True):
-            moved = tuple((f, j + int(offsets[f])) for f, j in term)
-            merged.setdefault(moved, np.zeros(len(proxies)))[component] = coefficient
-        offsets += [marginal.size for marginal in proxy.basis.marginals]
-    return Proxy(Basis(tuple(marginals)), tuple(merged), np.array(list(merged.values())), {"terms": len(merged)})
+    whole = mixed(proxies, list(np.eye(len(proxies))[:, :, None]))
+    statistics = {"networks": len(whole.networks)} if proxies[0].networks else {"terms": len(whole.terms)}
+    return replace(whole, statistics=statistics)

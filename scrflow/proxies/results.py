@@ -1,6 +1,6 @@
 """The results of the user's own projection system, as samples to fit and to test against."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,11 @@ from scrflow.proxies.proxy import Proxy, Sample, side_by_side
 from scrflow.proxies.support import Design, Support
 
 Fitter = Callable[[Sample], Proxy]
-_FOLDS = 5
+
+
+def fit_apart(samples: Sequence[Sample], fitter: Fitter) -> Proxy:
+    """Each component on its own sample."""
+    return side_by_side([fitter(sample) for sample in samples])
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Results:
     """One of ``rows`` for each component of each scenario.
 
     Its columns are the ``factors``, value, standard_error, weight, component, set and test.
+    The set is fit, validate or tail.
     """
 
     rows: pd.DataFrame
@@ -41,24 +46,26 @@ class Results:
     def support(self) -> Support:
         designs: dict[tuple[bytes, bytes], Design] = {}
         for _, rows in self.rows.groupby("component", sort=False):
-            fitted, validated = (self.shocks(rows[rows["set"] == use]) for use in ("fit", "validate"))
+            fitted = self.shocks(rows[rows["set"] == "fit"])
+            validated = self.shocks(rows[rows["set"] != "fit"])
             # Components mostly share one design, which is then examined once.
             designs.setdefault((fitted.tobytes(), validated.tobytes()), Design(fitted, validated))
         return Support(self.ranges, tuple(designs.values()))
 
-    def fit(self, fitter: Fitter) -> Proxy:
-        """Each component on its own fitting rows."""
-        return self._fit(self.rows, fitter)
-
-    def _fit(self, rows: pd.DataFrame, fitter: Fitter) -> Proxy:
-        proxies = []
-        for name in rows["component"].unique():
-            own = rows[(rows["component"] == name) & (rows["set"] == "fit")]
+    def samples(self, without: pd.DataFrame | None = None) -> list[Sample]:
+        """Each component's fitting rows, less those at the scenarios ``without``."""
+        rows = self.rows[self.rows["set"] == "fit"]
+        if without is not None:
+            factors = list(self.factors)
+            rows = rows[~pd.MultiIndex.from_frame(rows[factors]).isin(pd.MultiIndex.from_frame(without[factors]))]
+        samples = []
+        for name in self.components:
+            own = rows[rows["component"] == name]
             weights = own["weight"].to_numpy()
             if own["weight"].isna().any():
                 weights = weights_for(own["standard_error"].fillna(0).to_numpy() ** 2)
-            proxies.append(fitter(Sample(self.shocks(own), own[["value"]].to_numpy(), weights, self.ranges)))
-        return side_by_side(proxies)
+            samples.append(Sample(self.shocks(own), own[["value"]].to_numpy(), weights, self.ranges))
+        return samples
 
     def totals(self, use: str) -> pd.DataFrame:
         """The scenarios of one set that have a value for every component, with the sum and its error."""
@@ -73,14 +80,3 @@ class Results:
         whole = summed[summed["count"] == len(self.components)].reset_index()
         whole["standard_error"] = np.sqrt(whole["variance"])
         return whole[[*self.factors, "value", "standard_error", "test"]]
-
-    def cross_validated(self, points: pd.DataFrame, fitter: Fitter) -> Floats:
-        """The value at each of ``points`` from a fit that has not seen it."""
-        factors = list(self.factors)
-        folds = np.random.default_rng(0).permutation(len(points)) % _FOLDS
-        fold_of_row = self.rows[factors].merge(points[factors].assign(set=folds), how="left")["set"].to_numpy()
-        predicted = np.empty(len(points))
-        for fold in range(min(_FOLDS, len(points))):
-            held = folds == fold
-            predicted[held] = self._fit(self.rows[fold_of_row != fold], fitter).predict(self.shocks(points)[held])
-        return predicted

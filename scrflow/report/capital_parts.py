@@ -8,7 +8,7 @@ from scrflow.capital.loss_curves import NormalLoss, SimulatedLoss, tail_chances
 from scrflow.capital.measures import variance_shares
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import GREY, RED, Chart, Format, Part, Sheet, money_unit, rows_of, show, words
-from scrflow.report.proxy_parts import PROXY_COLOURS
+from scrflow.report.proxy_parts import in_a_sentence, line_of
 
 _LABELS = {
     "available_capital": "Available capital",
@@ -18,14 +18,18 @@ _LABELS = {
     "scr_gam": "SCR by the GAM proxy alone",
     "scr_ols": "SCR by the OLS proxy alone",
     "scr_loss_function": "SCR by the loss function alone",
+    "scr_network": "SCR by the network alone",
+    "scr_blend": "SCR by the blend alone",
     "scr_delta_normal": "SCR by delta-normal",
 }
 
 
 def method(run: Tables) -> str:
-    proxy = words(run.read("capital/results")["proxy"].iloc[0]).replace("Loss", "loss")
+    proxy = in_a_sentence(run.read("capital/results")["proxy"].iloc[0])
     if run.has("full_nested"):
         return "full nested simulation"
+    if run.has("inputs/external_values") and lookup(run.read("capital/errors"), "source").get("proxy"):
+        return f"the {proxy} proxy, corrected by the file's tail points"
     return f"the {proxy} proxy" + ", corrected by nested valuation" * run.has("tail_valuation/scenarios")
 
 
@@ -122,7 +126,7 @@ def loss_chart(run: Tables) -> Chart:
             tail.plot(curve.exceeded_with(beyond) / unit, 100 * beyond, **style)
 
         for name, curve in curves.items():
-            plot(curve, words(name), color=PROXY_COLOURS.get(name))
+            plot(curve, words(name), **line_of(name))
         if normal.sd > 0:
             plot(normal, "Delta-normal", color=GREY, ls="--")
         body.axvline(scr / unit, color=RED, lw=1, label="SCR")
@@ -132,7 +136,7 @@ def loss_chart(run: Tables) -> Chart:
         tail.set(title="Tail: chance of a larger loss", xlabel=f"loss, {label}", yscale="log")
         tail.yaxis.set_major_formatter("{x:g}%")
         tail.yaxis.set_minor_formatter("")
-        figure.legend(loc="outside lower center", ncols=5)
+        figure.legend(loc="outside lower center", ncols=7)
 
     return Chart("loss_distribution", "The loss under each method", draw, f"{len(losses):,} real-world scenarios.", 3.4)
 

@@ -51,6 +51,8 @@ def summarise(run: Tables) -> dict[str, Any]:
         "reverse_stress": reverse,
         "risk_appetite": run.read("allocation/risk_appetite").to_dict("records")[0],
     }
+    if run.has("inputs/external_values"):
+        figures["proxy_error"] = proxy_parts.headline_errors(run)
     for model, stage in (("rates", "rates"), ("rates", "swaptions"), ("equity", "equity")):
         if run.has(f"calibrate_{stage}/parameters"):
             figures.setdefault("calibration", {})[model] = market_parts.calibration_summary(run, f"calibrate_{stage}")

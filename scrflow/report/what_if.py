@@ -22,7 +22,7 @@ from scrflow.inputs.model_points import AMOUNTS
 from scrflow.report.parts import Cell, Format, Sheet
 from scrflow.solvency.what_if import REFIT_SHARE, Standing, after_move, before_and_after, drifted
 from scrflow.store.folder import RunFolder
-from scrflow.store.proxies import headline_proxy
+from scrflow.store.proxies import headline_proxy, tested_gaps
 from scrflow.valuation.design import outside
 
 
@@ -68,6 +68,8 @@ class WhatIf:
 
 def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config | None = None) -> WhatIf:
     summary, (name, named) = folder.summary(), headline_proxy(folder)
+    if "scr" not in summary:
+        raise InputError("This run has no [risks], and so no SCR to roll forward. `scrflow predict` gives its values.")
     for factor in shocks:
         if factor not in named.factors:
             raise InputError(f"--shock: this run has no factor '{factor}'. {suggest(factor, named.factors)}")
@@ -110,9 +112,8 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         )
     doubts += _changes(folder, today)
 
-    accuracy = folder.read("validate/accuracy")
-    tested = accuracy[(accuracy["proxy"] == name) & (accuracy["region"] != "stand_alone")]
-    proxy_error = discount * float(tested["gap"].max()) * bool(move.any())
+    gaps = [gap for region, gap in tested_gaps(folder, name).items() if region != "stand_alone"]
+    proxy_error = discount * max(gaps) * bool(move.any())
     funds = Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error)
     model = partial_model_of(folder, coverages_of(folder)) if folder.has("solvency/internal_model") else None
     if model and not folder.has("standard_formula/exposures"):

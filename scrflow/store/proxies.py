@@ -1,6 +1,7 @@
 """A proxy as plain tables, which any tool can evaluate."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from scrflow._records import Floats
 from scrflow.case.external import results_of
 from scrflow.case.tables import Tables, lookup
 from scrflow.proxies.basis import Basis, Marginal
+from scrflow.proxies.fitting import BLENDED
+from scrflow.proxies.network import Network
 from scrflow.proxies.proxy import Proxy
 from scrflow.proxies.support import Support
 
@@ -63,7 +66,8 @@ class NamedProxy:
         coefficients = {
             COMPONENT + name: column for name, column in zip(self.components, proxy.coefficients.T, strict=True)
         }
-        return {
+        networks = {"networks": _networks_table(proxy.networks)} if proxy.networks else {}
+        return networks | {
             "terms": pd.DataFrame({**terms, **coefficients}),
             "functions": pd.concat(pieces),
             "ranges": ranges_table(self.factors, self.ranges),
@@ -74,6 +78,35 @@ class NamedProxy:
                 }
             ),
         }
+
+
+def _networks_table(networks: Sequence[Network]) -> pd.DataFrame:
+    """Everything is numbered from 1, and input 0 is the constant."""
+    tables = []
+    for number, network in enumerate(networks, 1):
+        for depth, layer in enumerate(network.layers, 1):
+            unit, source = (index.ravel() for index in np.indices(layer.shape))
+            weight = np.roll(layer, 1, axis=1).ravel()
+            columns = {"network": number, "layer": depth, "unit": unit + 1, "input": source, "weight": weight}
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
+
+
+def _networks_of(table: pd.DataFrame) -> tuple[Network, ...]:
+    def layer_of(rows: pd.DataFrame) -> Floats:
+        return np.roll(rows["weight"].to_numpy().reshape(rows["unit"].nunique(), -1), -1, axis=1)
+
+    networks = table.sort_values(["unit", "input"]).groupby("network")
+    return tuple(Network(tuple(layer_of(rows) for _, rows in layers.groupby("layer"))) for _, layers in networks)
+
+
+def shares_table(shares: Floats, components: Sequence[str]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([BLENDED, components], names=["proxy", "component"])
+    return pd.DataFrame({"share": shares.ravel()}, index).reset_index()
+
+
+def shares_of(table: pd.DataFrame) -> Floats:
+    return table["share"].to_numpy().reshape(table["proxy"].nunique(), -1)
 
 
 def ranges_table(factors: tuple[str, ...], ranges: Floats) -> pd.DataFrame:
@@ -104,7 +137,9 @@ def load_proxy(run: Tables, name: str) -> NamedProxy:
     statistics = lookup(run.read(f"fit_{name}/statistics"), "statistic")
     # The flow's own designs fill the box of the ranges. A file's may have any shape.
     support = results_of(run).support() if run.has("inputs/external_values") else Support(ranges)
-    return NamedProxy(Proxy(Basis(tuple(marginals)), products, coefficients, statistics), factors, support, components)
+    networks = _networks_of(run.read(f"fit_{name}/networks")) if run.has(f"fit_{name}/networks") else ()
+    proxy = Proxy(Basis(tuple(marginals)), products, coefficients, statistics, networks)
+    return NamedProxy(proxy, factors, support, components)
 
 
 def load_proxies(run: Tables) -> dict[str, NamedProxy]:
@@ -112,10 +147,14 @@ def load_proxies(run: Tables) -> dict[str, NamedProxy]:
     return {name: load_proxy(run, name) for name in names}
 
 
-def headline_proxy(run: Tables) -> tuple[str, NamedProxy]:
+def headline_name(run: Tables) -> str:
     """The one that the configuration names, or else the one that validates best."""
     accuracy = run.read("validate/accuracy")
-    name = run.config.capital.proxy or str(accuracy["proxy"][accuracy["best"]].iloc[0])
+    return run.config.capital.proxy or str(accuracy["proxy"][accuracy["best"]].iloc[0])
+
+
+def headline_proxy(run: Tables) -> tuple[str, NamedProxy]:
+    name = headline_name(run)
     return name, load_proxy(run, name)
 
 
@@ -128,8 +167,28 @@ def choose_proxy(run: Tables, name: str | None) -> tuple[str, NamedProxy]:
     return name, load_proxy(run, name)
 
 
-def accuracy_note(run: Tables, name: str) -> DataNote:
+def tested_accuracy(run: Tables) -> pd.DataFrame:
+    """Each proxy's by region. One that was chosen on the validation points is given no less than the choice's error."""
     accuracy = run.read("validate/accuracy")
-    gaps = lookup(accuracy[accuracy["proxy"] == name], "region", "gap")
-    regions = ", ".join(f"{region} {gap:,.{0 if gap >= 1000 else 4}f}" for region, gap in gaps.items())
-    return DataNote(f"The {name} proxy's root mean square gap to the validation points, by region: {regions}.")
+    if run.config.capital.proxy or not run.has("validate/choice"):
+        return accuracy
+    choice = run.read("validate/choice").assign(proxy=accuracy["proxy"][accuracy["best"]].iloc[0], best=True)
+    both = pd.concat([accuracy, choice], ignore_index=True)
+    return both.loc[both.groupby(["proxy", "region"], sort=False)["gap"].idxmax()]
+
+
+def tested_gaps(run: Tables, name: str) -> dict[str, float]:
+    accuracy = tested_accuracy(run)
+    return lookup(accuracy[accuracy["proxy"] == name], "region", "gap")
+
+
+def accuracy_note(run: Tables, name: str) -> DataNote:
+    def listed(gaps: dict[str, float]) -> str:
+        return ", ".join(f"{region} {gap:,.{0 if gap >= 1000 else 4}f}" for region, gap in gaps.items())
+
+    accuracy = run.read("validate/accuracy")
+    own = lookup(accuracy[accuracy["proxy"] == name], "region", "gap")
+    text = f"The {name} proxy's root mean square gap to the validation points, by region: {listed(own)}."
+    if larger := {region: gap for region, gap in tested_gaps(run, name).items() if gap > own[region]}:
+        text += f" It was chosen on those points; allowing for that: {listed(larger)}."
+    return DataNote(text)

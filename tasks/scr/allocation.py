@@ -44,7 +44,12 @@ def _by_factor(job: Job, model: CapitalModel, scr: float) -> None:
     alone = job.read("capital/stand_alone")["scr"].to_numpy()
     factors, terms = contributions.by_factor(model, scr, alone, job.config.capital.level, stream_of(job))
     job.write("factors", pd.DataFrame({"factor": model.factors, **vars(factors)}))
-    rows = [(" × ".join(model.factors[k] for k in group), loss) for group, loss in terms.items()]
+
+    def named(group: tuple[int, ...]) -> str:
+        is_the_rest = model.proxy.networks and len(group) > 2
+        return "three or more factors" if is_the_rest else " × ".join(model.factors[k] for k in group)
+
+    rows = [(named(group), loss) for group, loss in terms.items()]
     job.write("cross_terms", pd.DataFrame(rows, columns=["factors", "value"]).astype({"factors": str, "value": float}))
     steps = contributions.diversification(factors, model.unshocked_loss, scr)
     job.write("diversification", pd.DataFrame({"item": list(steps), "value": list(steps.values())}))

@@ -4,21 +4,22 @@ from scrflow.capital import figures
 from scrflow.capital.checks import Review
 from scrflow.capital.coverage import TailCoverage
 from scrflow.capital.estimate import estimate_capital
+from scrflow.capital.given_tail import proposed_tail
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.stand_alone import StandAlone, Stresses, stand_alone
+from scrflow.proxies.fitting import LOSS_FUNCTION
 from scrflow.report import capital_parts
 from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
-from scrflow.tasks.scenarios import shocks_of
+from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of
 from scrflow.tasks.scr import evidence
-from scrflow.tasks.scr.fit_proxies import LOSS_FUNCTION
 from scrflow.tasks.stage import stage
 
 _COVERAGE = ("scenarios", "outside_range", "in_tail", "outside_range_in_tail", "void_share", "void_share_in_tail")
 
 
 @stage(
-    [*evidence.SETTINGS, "simulation.tolerance", "external.loss_function"],
+    [*evidence.SETTINGS, "seed", "simulation.tolerance", "external.loss_function"],
     [*evidence.NEEDS, "full_nested"],
     capital_parts.capital,
 )
@@ -38,7 +39,7 @@ def capital(job: Job) -> None:
     losses = figures.losses_by_proxy(model, {name: named.proxy for name, named in load_proxies(job).items()})
     job.write("losses", pd.DataFrame(losses))
 
-    accuracy = evidence.accuracy_of(job)
+    accuracy = evidence.accuracy_of(job, model.distribution)
     alone = stand_alone(model, level, _stresses(job, model))
     correlation = job.read("real_world_scenarios/correlations")["correlation"].to_numpy().reshape(len(alone), -1)
     results = figures.capital_figures(model, proxy, nested, losses, accuracy, alone, correlation, level)
@@ -56,7 +57,17 @@ def capital(job: Job) -> None:
     job.write("coverage", pd.DataFrame([{name: getattr(coverage, name) for name in _COVERAGE}]))
     job.check(*coverage.check())
     job.doubt(coverage.doubts())
-    _review(job, Review(model, results["scr"], accuracy, is_near_the_quantile=job.has("tail_valuation/scenarios")))
+    if job.has("inputs/external_values"):
+        _tail_of_a_file(job, model)
+    is_corrected = model.distribution.tail is not None
+    _review(job, Review(model, results["scr"], accuracy, is_corrected, is_external=job.config.external is not None))
+
+
+def _tail_of_a_file(job: Job, model: CapitalModel) -> None:
+    if given := evidence.given_tail(job, model.proxy_name, model.distribution):
+        job.doubt(given.doubts())
+    rows = proposed_tail(model.distribution.values.ravel(), job.config.capital.level, stream_of(job))
+    job.write("tail_points", shocks_table(model.factors, model.shocks[rows]).assign(scenario=rows, set="tail"))
 
 
 def _stresses(job: Job, model: CapitalModel) -> Stresses | None:

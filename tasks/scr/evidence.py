@@ -1,10 +1,11 @@
 """What the later stages share: the capital model, read from the tables of the earlier ones."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pandas as pd
 
 from scrflow.capital.estimate import LossDistribution, TailValues
+from scrflow.capital.given_tail import GivenTail
 from scrflow.capital.grouping_error import GroupingError
 from scrflow.capital.measures import Estimate
 from scrflow.capital.model import CapitalModel, given_opening, simulated_opening
@@ -13,7 +14,8 @@ from scrflow.case.grouping import OPENING_GAPS
 from scrflow.case.market import MARKET_SETTINGS, MARKET_TABLES
 from scrflow.case.opening import batch_figures
 from scrflow.case.position import discount_of
-from scrflow.store.proxies import PROXY, headline_proxy
+from scrflow.config.schema import required
+from scrflow.store.proxies import PROXY, headline_proxy, tested_accuracy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import shocks_of
@@ -38,14 +40,40 @@ def _with_further(job: Job, name: str, further: str) -> pd.DataFrame:
     return pd.concat([job.read(table) for table in (name, f"precision/{further}") if job.has(table)], ignore_index=True)
 
 
-def tail_values(table: pd.DataFrame) -> TailValues:
-    return TailValues(*(table[name].to_numpy() for name in (PROXY + "value", "value", "standard_error")))
+def tail_values(table: pd.DataFrame, proxy: str = "value") -> TailValues:
+    return TailValues(*(table[name].to_numpy() for name in (PROXY + proxy, "value", "standard_error")))
 
 
-def accuracy_of(job: Job) -> dict[str, Accuracy]:
-    """In the same region for every proxy: near the quantile, or else whatever the user's file offers."""
-    rows = job.read("validate/accuracy").query("region in ('quantile', 'out_of_sample')").to_dict("records")
-    return {row["proxy"]: Accuracy(*(row[field.name] for field in fields(Accuracy))) for row in rows}
+def _accuracy_in(job: Job, *regions: str) -> dict[str, Accuracy]:
+    """Each proxy's in the worst of the ``regions``."""
+    table = tested_accuracy(job)
+    rows = table[table["region"].isin(regions)].sort_values("error", kind="stable").to_dict("records")
+    worst = {row["proxy"]: Accuracy(*(row[field.name] for field in fields(Accuracy))) for row in rows}
+    return {name: worst[name] for name in table["proxy"].unique()}
+
+
+def accuracy_of(job: Job, distribution: LossDistribution) -> dict[str, Accuracy]:
+    """Near the quantile if points there correct it, or else the worst that the user's file shows."""
+    return _accuracy_in(job, "quantile", "tail") if distribution.tail else _accuracy_in(job, "out_of_sample", "tail")
+
+
+def given_tail(job: Job, name: str, distribution: LossDistribution) -> GivenTail | None:
+    points = job.read("validate/points").query("region == 'tail'")
+    if points.empty:
+        return None
+    return GivenTail.of(distribution, tail_values(points, name), job.config.capital.level)
+
+
+def _from_a_file(job: Job, name: str, plain: LossDistribution) -> LossDistribution:
+    given = given_tail(job, name, plain)
+    if given is None or given.near is None:
+        return replace(plain, proxy_error=accuracy_of(job, plain)[name].standard_error)
+    error = _accuracy_in(job, "out_of_sample")[name].standard_error
+    # The tail points say nothing of the proxy at zero shocks, so an opening value read off it keeps its error.
+    is_read_off = required(job.config.external, "external").base_value is None
+    return replace(
+        plain, tail=given.near, proxy_error=error, opening=plain.opening + Estimate(0.0, error * is_read_off)
+    )
 
 
 def _grouping_error(job: Job, discount: float) -> GroupingError | None:
@@ -74,7 +102,7 @@ def gather(job: Job) -> CapitalModel:
         tail = tail_values(_with_further(job, "tail_valuation/scenarios", "tail"))
         distribution = LossDistribution(values, opening, discount, tail, grouping=_grouping_error(job, discount))
     else:
-        distribution = LossDistribution(values, opening, discount, proxy_error=accuracy_of(job)[name].standard_error)
+        distribution = _from_a_file(job, name, LossDistribution(values, opening, discount))
     return CapitalModel(
         name, named.proxy, named.factors, named.support, named.components, shocks, parts, distribution, threads
     )

@@ -20,17 +20,24 @@ from scrflow.tasks.stage import stage
 _SIZES = ("validation_points", "validation_pairs", "fitting_scenarios", "inner_pairs")
 
 
-def store_accuracy(job: Job, points: pd.DataFrame, predicted: dict[str, Floats], judged_on: list[str]) -> None:
-    """The proxy with the smallest gaps in the regions ``judged_on`` is the best."""
-    validation = Validation(predicted, *(points[name].to_numpy() for name in ("value", "standard_error", "region")))
+def store_accuracy(
+    job: Job, points: pd.DataFrame, predicted: dict[str, Floats], judged_on: list[str], favourite: str | None = None
+) -> Validation:
+    """The proxy with the smallest gaps in the regions ``judged_on`` is the best, if it clearly beats any favourite."""
+    values, errors, labels = (points[name].to_numpy() for name in ("value", "standard_error", "region"))
+    validation = Validation(predicted, values, errors, labels, favourite)
     best = validation.best(*judged_on)
+    regions = points["region"].unique()
     rows = [
         {"proxy": name, "region": region, **asdict(validation.accuracy(name, region)), "best": name == best}
         for name in predicted
-        for region in points["region"].unique()
+        for region in regions
     ]
+    choice = [{"region": region, **asdict(validation.accuracy_of_choosing(judged_on, region))} for region in regions]
     job.write("points", points.assign(**{PROXY + name: values for name, values in predicted.items()}))
     job.write("accuracy", pd.DataFrame(rows))
+    job.write("choice", pd.DataFrame(choice))
+    return validation
 
 
 @stage(

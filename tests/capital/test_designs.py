@@ -122,7 +122,7 @@ def test_validation_points_and_the_tail_get_pairs_for_their_share_of_the_capital
 def test_a_proxys_error_is_net_of_the_points_noise():
     gaps = np.resize([17.0, 7], 128)
     found = Accuracy.of(gaps, np.full(128, 5.0))
-    assert tuple(vars(found).values()) == approx((128, 12, 13, 5, 12, 2.5))
+    assert tuple(vars(found).values()) == approx((128, 12, 13, 5, 12, 2.5, 12))
     assert found.standard_error == approx(math.sqrt(144 + 25 / 128))
     assert [Accuracy.of(gaps, np.full(128, noise)).error for noise in (20, np.nan)] == [0, 13]
 
