@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, funds, scale, speed
+from benchmarks import accuracy, funds, proxies, scale, speed
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -22,6 +22,8 @@ BENCHMARKS = {
         accuracy.closed_form,
         accuracy.published,
         accuracy.parameter_interval,
+        proxies.insurers,
+        proxies.functions,
     )
 }
 

@@ -111,9 +111,8 @@ def read_inputs(config: Config) -> Inputs:
             inputs.read("correlations", lambda s: read_correlations(s, list(config.factors)), matrix),
         )
     if config.external and config.external.values:
-        values = inputs.read(
-            "external values", lambda s: read_external_values(s, list(config.factors)), config.external.values
-        )
+        factors = list(config.factors) or config.external.factors
+        values = inputs.read("external values", lambda s: read_external_values(s, factors), config.external.values)
         inputs.keep("external_values", values)
     if config.external and config.external.function:
         inputs.keep("function", inputs.read("function", _read_function, config.external.function))
