@@ -31,7 +31,7 @@ _RISK_TABLES = {
     "credit": "estimate_credit/parameters",
     "correlations": "estimate_dependence/correlations",
 }
-_NOT_THE_MARKET = ("book", "risks", "external", "capital", "claims", "project", "simulation")
+_NOT_THE_MARKET = ("book", "external", "capital", "claims", "project", "simulation")
 
 
 def calibrate(
@@ -114,7 +114,8 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
     from scrflow.config.schema import required
     from scrflow.report import market_parts
 
-    loaded = load_config(config, settings, (*_NOT_THE_MARKET, "products", "funds", "assets", "standard_formula"))
+    unused = (*_NOT_THE_MARKET, "risks", "products", "funds", "assets", "standard_formula")
+    loaded = load_config(config, settings, unused)
     rates = required(loaded.market.rates, "market.rates")
     required(rates.swaptions, "market.rates.swaptions")
     case = load_case(loaded.model_copy(update={"market": MarketSection(curve=loaded.market.curve, rates=rates)}))
@@ -225,7 +226,7 @@ def scenarios(
 ) -> None:
     """Export risk-neutral scenarios: deflator, indices and spot rates by path and date."""
     from scrflow.case.export import export
-    from scrflow.config.loading import load_config
+    from scrflow.config.loading import OTHER_RISKS, load_config
 
     try:
         terms = [float(text) for text in maturities.split(",")] if maturities is not None else []
@@ -233,7 +234,8 @@ def scenarios(
         terms = [0]
     if not all(0 < term <= 150 for term in terms):
         raise InputError(f"--maturities '{maturities}' must be years from above 0 to 150, such as 1,5,10.")
-    loaded = load_config(config, settings or [], _NOT_THE_MARKET)
+    # The equity model is fitted to returns over the short rate, which may come from the curve's history.
+    loaded = load_config(config, settings or [], (*_NOT_THE_MARKET, OTHER_RISKS))
     result = export(loaded, pairs, years, 12 if monthly else 1, terms, curve and curve.value)
     tell(result.doubts)
     tell_checks(result.checks)

@@ -19,12 +19,13 @@ from scrflow.inputs.source import Findings, shorten
 from scrflow.inputs.text import decode, read_bytes
 
 M = TypeVar("M", bound=BaseModel)
+OTHER_RISKS = "other risks"
 
 
 def load_config(path: Path, settings: Sequence[str] = (), unused: Sequence[str] = ()) -> Config:
     """``settings`` are KEY=VALUE, with a dotted key and a TOML value. File names come back absolute.
 
-    The ``unused`` sections are neither checked nor kept.
+    The ``unused`` sections are neither checked nor kept. OTHER_RISKS stands for all of [risks] but the curve's history.
     """
     config, doubts = read_config(path, settings, unused)
     for doubt in doubts:
@@ -43,10 +44,17 @@ def read_config(path: Path, settings: Sequence[str], unused: Sequence[str] = ())
         raise findings.refuse(f"this is not valid TOML: {error}.{_hint(text, str(error))}") from None
     for setting in settings:
         apply_setting(document, setting)
+    if OTHER_RISKS in unused:
+        document["risks"] = _curve_history_alone(document.get("risks"))
     config = checked(Config, {key: part for key, part in document.items() if key not in unused}, findings)
     # An encoding matters only if some value is not ASCII.
     doubts = [] if str(document).isascii() else findings.doubts
     return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date)), doubts
+
+
+def _curve_history_alone(risks: Any) -> dict[str, Any]:
+    curve = risks.get("curve") if isinstance(risks, dict) else None
+    return {"curve": curve} if isinstance(curve, dict) and curve.get("distribution") == "history" else {}
 
 
 def checked(model: type[M], document: Mapping[str, Any], findings: Findings) -> M:

@@ -90,7 +90,7 @@ def test_a_file_read_back_gives_the_same_value(cli, config, yearly, shocks):
     assert answer.json["components"] == approx(own["components"], rel=1e-9)
     assert answer.json["standard_error"] == approx(own["standard_error"], rel=1e-6)
     assert not failed(answer) and len(answer.json["checks"]) == 5
-    assert "no value in one year" in answer.err and "Warning" not in answer.err.replace("Warning: The assets", "")
+    assert "no value in one year" in answer.err and "Warning" not in answer.err.replace("Warning: Assets of", "")
 
 
 def test_so_does_a_monthly_one_as_text(cli, config):
