@@ -10,6 +10,7 @@ from unittest import mock
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 # Before anything imports Prefect: the tests get a home of their own, and never the user's server.
 HOME = tempfile.mkdtemp(prefix="scrflow-prefect-")
@@ -22,6 +23,8 @@ from support import CASES, QUICK, ROOT  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whatever modules are loaded, so its examples would depend on the tests' order.
+mock.patch.object(providers, "_get_local_constants", lambda: providers._local_constants).start()
 
 
 def pytest_unconfigure():

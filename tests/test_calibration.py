@@ -126,8 +126,9 @@ def test_filtered_variance_starts_the_paths(cli):
     from support import model_from
 
     fit = cli("calibrate", "equity", CASES / "sample/market_history.csv", "--column", "equity_index", "--json").json
+    # A run fits excess returns and the command raw ones, which moves the last variance a little.
     assert model_from(CASES / "sample").market.equity.variance == pytest.approx(
-        fit["parameters"]["volatility"] ** 2 / 252
+        fit["parameters"]["volatility"] ** 2 / 252, rel=2e-3
     )
 
 

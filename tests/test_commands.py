@@ -98,8 +98,8 @@ def test_check_shows_rows_totals_and_dates(cli):
 def test_the_sample_leaves_no_risk_out_and_a_smaller_set_is_warned_of(cli):
     assert "leaves out" not in cli("check").err
     only_lapse = ["--set", "risks={mass_lapse={distribution='normal', sd=0.1}}", "--set", "capital.correlations=[]"]
-    named = "property, spread, sovereign_spread, credit_loss, longevity, mortality, catastrophe, expense, which"
-    assert named in cli("check", *only_lapse).err
+    named = "spread, sovereign_spread, credit_loss, currency, longevity, mortality, catastrophe, expense, which"
+    assert f"property, {named}" in cli("check", *only_lapse).err
 
 
 def test_valuing_a_file_of_points_says_what_it_skipped(cli, tmp_path):
@@ -150,7 +150,7 @@ def test_a_file_of_points_keeps_its_own_values_and_its_text(cli, tmp_path):
 def test_the_shipped_files_are_what_their_generator_writes(tmp_path):
     generate(tmp_path)
     files = list(tmp_path.glob("*/*.csv"))
-    assert len(files) == 10
+    assert len(files) == 20
     for file in files:
         assert file.read_bytes() == (CASES / file.relative_to(tmp_path)).read_bytes()
 

@@ -1,12 +1,18 @@
-"""What a shock to each risk factor does to a small book, in closed form. Rates are certain."""
+"""What a shock to each risk factor does to a small book, in closed form."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from scrflow.funds.holdings import Holdings
+from scrflow.market.curve import Curve
+from scrflow.market.curve_shapes import CurveShapes
 from scrflow.market.equity.heston_nandi import HestonNandi
+from scrflow.market.equity.lognormal import Lognormal
 from scrflow.market.rates.cir import Cir
+from scrflow.market.rates.g2 import G2
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from scrflow.products import PRODUCTS
@@ -25,12 +31,12 @@ def book(kind, on, market=CERTAIN, terms=None, **point):
     return market, (Portfolio(kind, PRODUCTS[kind](**(terms or {})), points(**point), on),), None
 
 
-def holding(kind, step=2, currency="EUR"):
+def holding(kind, step=2, currency="EUR", market=CERTAIN):
     names = np.array([kind], object)
     money = np.array([currency], object)
     unknown = np.full(1, np.nan)
     return (
-        CERTAIN,
+        market,
         (),
         Holdings(names, names, money, np.full(1, step), np.full(1, 100.0), np.full(1, 6.0), unknown, unknown),
     )
@@ -55,6 +61,13 @@ def put(volatility):
 TERM = book("term", basis(0.01, 0.1), terms={"expense_per_policy": 20}, years=3, premium=50, sum_assured=1000)
 IN_EQUITY = {"equity_share": 1}
 DRIFTING = MarketModel(Cir(1.0, RATE, 0.0, RATE), HestonNandi(0, 0, 0, 0, drift=-0.1))
+# At six years the three shapes are 1, 0.5 and -0.25.
+SHAPED = replace(CERTAIN, shapes=CurveShapes(np.array([2.0, 10]), np.array([[1, 1], [-1, 2], [0.5, -1]])))
+FLAT = Curve(np.arange(1.0, 21), np.full(20, np.expm1(RATE)))
+HULL_WHITE = MarketModel(G2(0.1, 0.01, 0.5, 0.0, 0.0), Lognormal(0.0), 0.0, FLAT)
+# Of a ten-year bond's price in one year.
+BOND_VOLATILITY = 0.01 * (1 - np.exp(-0.9)) / 0.1 * np.sqrt((1 - np.exp(-0.2)) / 0.2)
+IN_BONDS = {"equity_share": 0, "bond_duration": 10}
 # The book, and its value after a shock of 0.2.
 SHOCKED = {
     "mortality": (TERM, term_profits(q=0.012)),
@@ -75,6 +88,13 @@ SHOCKED = {
     "catastrophe": (TERM, 30 - V * 210 + V * 0.79 * 0.9 * (1 + V * 0.99 * 0.9) * (30 - V * 10)),
     "short_rate": (holding("government_bond"), bond(short_rate=1.2 * RATE)),
     "long_rate": (holding("government_bond"), bond(long_rate=1.2 * RATE)),
+    "curve_level": (holding("government_bond", market=SHAPED), 100 * np.exp(-0.2 * 6)),
+    "curve_slope": (holding("government_bond", market=SHAPED), 100 * np.exp(-0.1 * 6)),
+    "curve_curvature": (holding("government_bond", market=SHAPED), 100 * np.exp(0.05 * 6)),
+    "rate_volatility": (
+        book("unit_linked", basis(0.0), HULL_WHITE, IN_BONDS, years=1, fund=100),
+        -put(1.2 * BOND_VOLATILITY),
+    ),
     "equity_volatility": (
         book("unit_linked", basis(0.0), black_scholes(RATE, 0.25), IN_EQUITY, years=1, fund=100),
         -put(0.3),
@@ -90,6 +110,6 @@ SHOCKED = {
 def test_a_shock_has_the_size_that_the_manual_gives_it(factor):
     (market, portfolios, holdings), expected = SHOCKED[factor]
     model = Model(market, portfolios, (factor,), holdings, horizon="instant")
-    pairs = 32_768 if factor == "equity_volatility" else 2
+    pairs = 32_768 if factor.endswith("volatility") else 2
     values = value_scenarios(model, np.array([[0.2]]), pairs, Stream(1))
     assert within(values.value[0], values.standard_error[0] + 3e-6 * abs(expected), expected)

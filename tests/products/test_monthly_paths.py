@@ -16,7 +16,7 @@ from scrflow.projection.settings import Settings
 from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage, yearly_sales
 from scrflow.valuation.model import Model
-from scrflow.valuation.nested import Projected, shocked, value_scenarios
+from scrflow.valuation.nested import shocked, value_scenarios
 from scrflow.valuation.sampling import pair_means
 from support import MARKET, basis, black_scholes, mean_of, points, within
 
@@ -42,8 +42,7 @@ def test_money_is_conserved_after_a_shock(product, horizon):
     """From the shock date on, the profits are worth the assets less the best estimate."""
     portfolio = mixed_book(product, np.random.default_rng(1), 6, 12)
     model = Model(MARKET, (portfolio,), ("short_rate", "equity", "mass_lapse", "lapse"), horizon=horizon)
-    paths, experience = shocked(model, np.tile([0.8, -0.3, 0.3, 0.4], (512, 1)), Pairs.first(Stream(3), 512))
-    book = Projected(model, portfolio, paths, experience, model.shock_date)
+    (book,) = shocked(model, np.tile([0.8, -0.3, 0.3, 0.4], (512, 1)), Pairs.first(Stream(3), 512))
     flows = book.flows
     first = 12 * model.shock_date
     discount = book.discount

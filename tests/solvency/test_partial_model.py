@@ -173,7 +173,9 @@ def test_the_total_is_between_the_kept_charge_and_the_sum_and_repeats_the_formul
     whole = norm(covered, kept, correlation)
     joined = Integration.of(whole, covered, kept)
     assert joined.basic_scr(covered) == pytest.approx(whole)
-    assert max(kept, loss) * (1 - 1e-12) <= joined.basic_scr(loss) <= (kept + max(loss, 0)) * (1 + 1e-12) + 1e-100
+    underflow = 1e-100
+    assert joined.basic_scr(loss) >= max(kept, loss) * (1 - 1e-12) - underflow
+    assert joined.basic_scr(loss) <= (kept + max(loss, 0)) * (1 + 1e-12) + underflow
 
 
 @pytest.mark.parametrize(
