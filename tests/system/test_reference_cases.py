@@ -17,8 +17,11 @@ def test_the_published_case(tmp_path):
 
 def test_real_history_to_2006(tmp_path):
     summary = scrflow.run(shared("cases/euro-2006/run.toml"), out=tmp_path).summary
-    likelihoods = [summary["calibration"][model]["log_likelihood"] for model in ("rates", "equity")]
-    assert likelihoods == pytest.approx([14702.480, 16348.523], abs=0.01)
+    assert summary["calibration"]["rates"]["log_likelihood"] == pytest.approx(14702.480, abs=0.01)
+    # Raw returns give a premium of 2.397 and a variance of 1.28e-4 a day. The rate of about 3.2% takes its share.
+    equity = summary["calibration"]["equity"]["parameters"]
+    assert equity["risk_premium"] == pytest.approx(2.397 - 0.032 / 252 / 1.28e-4, abs=0.1)
+    assert (equity["beta"], equity["gamma"]) == pytest.approx((0.8847, 138.69), rel=0.005)
     assert "weakly identified" in " ".join(summary["warnings"])
     assert [check for check in summary["checks"] if not check["passed"]] == []
 
