@@ -206,3 +206,10 @@ def test_a_figure_exactly_at_its_limit_passes(model):
     assert review.proxy_accuracy().passed and review.doubts() == []
     scr = Estimate(256, 3)
     assert Review(model, scr, {}, True).scr_precision(scr.half_width / 256).passed
+
+
+@pytest.mark.parametrize(("error", "others", "is_advised"), [(9, (), True), (0, (), False), (9, ("network",), False)])
+def test_a_network_is_advised_where_the_proxy_fails_without_one(error, others, is_advised):
+    accuracies = dict.fromkeys(("gam", *others), accuracy(error))
+    check = Review(model_of(LINEAR, (100.0,)), Estimate(100.0), accuracies, True).proxy_accuracy()
+    assert ("capital.network" in check.detail) == is_advised

@@ -1,10 +1,13 @@
 """What the factors reach, what keeps the formula's charge, and how the two are joined."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from capital_models import Z, flat, model_of, polynomial
 from formula_support import CURVE, NOW, norm, small_book, write_case
 from scrflow.capital.measures import Estimate
 from scrflow.case.formula_tables import exposures_of
@@ -13,7 +16,15 @@ from scrflow.case.standard_formula import section_of, standard_formula
 from scrflow.config.loading import load_config
 from scrflow.solvency.assumptions import of_the_partial_model
 from scrflow.solvency.balance_sheet import balance_sheet
-from scrflow.solvency.partial_model import Compared, Coverage, Integration, PartialModel, Scope, absorbing_share
+from scrflow.solvency.partial_model import (
+    Compared,
+    Coverage,
+    Integration,
+    PartialModel,
+    Scope,
+    absorbing_share,
+    risk_by_risk,
+)
 from scrflow.solvency.totals import jackknife_error
 from scrflow.standard_formula.book import BookTotals
 from scrflow.standard_formula.settings import Settings
@@ -238,3 +249,23 @@ def test_claims_without_a_charge_and_a_given_tax_relief_are_named():
     assert "no charge for the claims" in warnings({"non_life": 0})
     assert warnings({"non_life": 1}) == warnings({"non_life": 0, "health": 1}) == warnings({}) == ""
     assert "given.lac_dt" in warnings({}, given={"lac_dt": 1})
+
+
+def test_each_risk_is_set_beside_the_loss_of_its_own_factors(tmp_path):
+    """The loss is 3 + 4 × equity − 2 × spread + lapse, and the 3 is no risk. Nothing has a lapse charge."""
+    files, sections = own(["equity_type2,D,,,100,", "property,C,,,40,", "corporate_bond,A,BBB,4,100,"])
+    case = load_case(load_config(write_case(tmp_path, files, **sections)))
+    case.frames |= {f"standard_formula/{name}": table for name, table in standard_formula(case).tables.items()}
+    factors = ("equity", "spread", "lapse")
+    coverage = Coverage.of(exposures_of(case)[0], Scope(factors), section_of(case.config), NOW)
+    model = replace(model_of(polynomial(3, {(): 7, (0,): -4, (1,): 2, (2,): -1}), (10.0,)), factors=factors)
+    rows = {row.risk: row for row in risk_by_risk(coverage, 1.0, model, Estimate(20, 0.5), 0.995)}
+    found = {
+        risk: (row.standard_formula, row.covered, row.kept, row.internal_model.value) for risk, row in rows.items()
+    }
+    assert found["market.equity"] == pytest.approx((49, 49, 0, 4 * Z), rel=0.005)
+    assert found["market.spread"] == pytest.approx((10, 10, 0, 2 * Z), rel=0.005)
+    assert found["market.property"] == pytest.approx((10, 0, 10, np.nan), nan_ok=True)
+    assert found["life.lapse"] == pytest.approx((0, 0, 0, Z), rel=0.005)
+    assert rows["market.spread"].factors == ["spread"] and "life.expense" not in rows
+    assert flat(rows["together"].internal_model) == pytest.approx((17, 0.5))

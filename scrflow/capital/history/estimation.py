@@ -174,7 +174,7 @@ class Estimation:
     def sources(self) -> dict[str, float]:
         """What is estimated, each with the years that it rests on."""
         sources = {history.source: history.moves.years for history in self.estimated.values()}
-        estimates_freedom = self.is_student and self.degrees_of_freedom is None
+        estimates_freedom = self.is_student and self.degrees_of_freedom is None and self._overlaps.any()
         if set(self._from_history(self.panel)) - set(self.given) or estimates_freedom:
             sources[DEPENDENCE] = float(np.median(self.panel.shared_years[self._overlaps]))
         return sources
