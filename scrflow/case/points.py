@@ -14,9 +14,9 @@ from scrflow.case.spreadsheet import as_text, is_formula
 from scrflow.case.tables import Tables
 from scrflow.case.world import world_of
 from scrflow.config.schema import required
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.scenarios import read_shocks
 from scrflow.inputs.source import Source
-from scrflow.inputs.table import read_table
 from scrflow.market.streams import Stream
 
 

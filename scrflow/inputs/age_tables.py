@@ -8,8 +8,9 @@ from typing import Literal, Self
 import pandas as pd
 
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Source
-from scrflow.inputs.table import Column, Table, plain, read_table
+from scrflow.inputs.table import Column, Table, plain
 
 YEARS = range(1700, 2400)
 _AGE_NAMES = ("age", "x", "eta", "alter", "edad", "leeftijd", "attained age", "entry age", "issue age", "age at entry")

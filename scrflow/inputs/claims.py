@@ -8,8 +8,8 @@ import pandas as pd
 from scrflow._records import NonNegative
 from scrflow.inputs.dates import DATE_NAMES, DateOrder, looks_like_dates, read_dates
 from scrflow.inputs.numbers import in_unit, read_numbers
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
-from scrflow.inputs.table import read_table
 
 _AMOUNT_NAMES = ("amount", "loss", "claim", "total", "incurred", "paid")
 _FEWEST = 10

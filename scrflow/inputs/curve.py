@@ -12,8 +12,9 @@ from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 from scrflow._errors import suggest
 from scrflow._records import Number
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source
-from scrflow.inputs.table import Column, Table, label_of, plain, read_table
+from scrflow.inputs.table import Column, Table, label_of, plain
 from scrflow.inputs.text import read_bytes
 from scrflow.inputs.workbook import OLE, ZIP, Workbook
 from scrflow.market.curve import LONGEST_MATURITY

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from scrflow.inputs.numbers import read_numbers
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.risk_history import YEAR_NAMES, RiskHistory
 from scrflow.inputs.source import Reading, Source
-from scrflow.inputs.table import Column, Table, read_table
+from scrflow.inputs.table import Column, Table
 
 _AGE = ("age", "eta", "alter", "x")
 _DEATHS = ("deaths", "decessi", "dx")

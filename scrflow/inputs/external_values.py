@@ -7,9 +7,10 @@ import pandas as pd
 
 from scrflow._errors import InputError
 from scrflow.inputs import limits
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.records import FieldSpec, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
-from scrflow.inputs.table import Column, plain, read_table
+from scrflow.inputs.table import Column, plain
 
 TOTAL = "total"
 _FIELDS = (

@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, Field
 from scrflow._records import Number
 from scrflow.inputs.dates import DATE_NAMES, DateOrder, looks_like_dates, read_dates
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
-from scrflow.inputs.table import Column, Table, read_table
+from scrflow.inputs.table import Column, Table
 
 
 def _iso_date(value: Any) -> Any:

@@ -6,8 +6,9 @@ from typing import Literal
 import pandas as pd
 
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
-from scrflow.inputs.table import Column, Table, read_table
+from scrflow.inputs.table import Column, Table
 
 _MOST_CELLS = 10_000_000
 

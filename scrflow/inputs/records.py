@@ -15,8 +15,9 @@ from scrflow._errors import InputError, suggest
 from scrflow._records import Record
 from scrflow.inputs.dates import DateColumn, DateOrder, holds_dates, read_date_columns
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Source, counted
-from scrflow.inputs.table import Column, Table, label_of, plain, read_table
+from scrflow.inputs.table import Column, Table, label_of, plain
 
 Kind = Literal["text", "amount", "years", "rate", "number", "date"]
 _UNITS: dict[Kind, tuple[str, ...]] = {

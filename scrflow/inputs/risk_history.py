@@ -21,8 +21,9 @@ from scrflow.inputs.history import (
     without_placeholder_zeros,
 )
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
-from scrflow.inputs.table import Column, Table, read_table
+from scrflow.inputs.table import Column, Table
 from scrflow.inputs.volatilities import months_in
 
 Kind = Literal["curves", "levels", "index", "experience", "deaths", "transitions", "shocks"]

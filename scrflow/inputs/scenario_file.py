@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
-from scrflow.inputs.table import read_table
 
 FEWEST_PATHS = 64
 _FIELDS = (

@@ -9,8 +9,9 @@ import pandas as pd
 from scrflow._errors import suggest
 from scrflow.inputs.dates import looks_like_dates
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
-from scrflow.inputs.table import Table, plain, read_table
+from scrflow.inputs.table import Table, plain
 
 
 class Observations(Source):

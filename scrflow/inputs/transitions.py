@@ -7,9 +7,10 @@ import pandas as pd
 
 from scrflow._errors import InputError
 from scrflow.inputs.numbers import read_numbers
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.risk_history import RiskHistory
 from scrflow.inputs.source import Reading, counted
-from scrflow.inputs.table import Table, plain, read_table
+from scrflow.inputs.table import Table, plain
 
 _LETTERS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
 _WITHDRAWN = ("nr", "wr", "withdrawn", "notrated")

@@ -11,8 +11,9 @@ from pydantic import Field
 from scrflow._errors import InputError
 from scrflow._records import Positive
 from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
-from scrflow.inputs.table import Column, Table, plain, read_table
+from scrflow.inputs.table import Column, Table, plain
 
 _EXPIRY = ("expiry", "option expiry", "option term", "maturity", "scadenza")
 _TENOR = ("tenor", "swap tenor", "swap term")
