@@ -157,7 +157,8 @@ def test_workbooks_parquet_and_aligned_text_read_as_csv(write, tmp_path):
         (HEADER + "1,1,40,240,5\n", 'unit = "months"'),
         (HEADER + '1,1,40,10,"5\n2,1,40,10,5\n3,1,40,10,5\n', "quotation mark"),
         ("id,count,age,term,fund,Fund\n1,1,40,10,5,6\n", "more than one column"),
-        ("id,count,age,term,fund\n,,,years,EUR 000\n1,1,40,10,5\n", "columns.fund.unit"),
+        ("id,count,age,term,fund\n,,,years,(m)\n1,1,40,10,5\n", "columns.fund.unit"),
+        ("Amounts in thousands\n" + HEADER + "1,1,40,10,5\n", "columns.fund.unit"),
         ("id,product,count,age,term,fund\n1,epargne,1,40,10,5\n", "Did you mean 'épargne'"),
         ("1,1,40,10,5\n2,1,40,10,5\n", "no header row"),
         ("", "empty"),
@@ -198,7 +199,7 @@ def test_long_policy_numbers_in_parquet_stay_apart(tmp_path):
         ("id;count;age;term;fund\n1;1,5;40;10;1.250\n2;2,5;40;10;2.500\n", {}, [1250, 2500], ""),
         ("id;count;age;term;fund\n1;1.5;40;10;1.250\n2;2.5;40;10;2.500\n", {}, [1.25, 2.5], ""),
         (HEADER + "1,1,40,10,1.250\n", {}, [1.25], "took the point as the decimal mark"),
-        ("Amounts in thousands\n" + HEADER + "1,1,40,10,5\n", {}, [5], "scaled only by a unit"),
+        (HEADER + ",,,years,EUR 000\n1,1,40,10,5\n", {}, [5000], "read as thousands"),
         ((HEADER + "Łódź,1,40,10,5\n").encode("cp1250"), {"encoding": "windows-1250"}, [5], ""),
     ],
 )

@@ -20,7 +20,7 @@ def curve_terms(config: Config) -> CurveTerms:
     adjustments = {} if isinstance(given, bool) else given
     return CurveTerms(
         date=config.valuation_date,
-        currency="SEK" if section.country.casefold() == "sweden" else config.currency,
+        currency="SEK" if (section.country or "").casefold() == "sweden" else config.currency,
         instrument=section.instrument,
         method=section.extrapolation,
         last_liquid_point=section.last_liquid_point,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
 from scrflow.case.funds import check_funds
 from scrflow.case.mortality import births_to_cover, mortality_settings, with_years_to_run
+from scrflow.case.repeats import check_repeats
 from scrflow.case.risk_files import reader_for, table_for
 from scrflow.case.segments import check_segments
 from scrflow.config.book import BySex, ContractFiles, basis_setting
@@ -88,8 +89,7 @@ def read_inputs(config: Config) -> Inputs:
     if config.book or config.funds:
         _read_funds(config, inputs)
     holdings_reader = partial(read_holdings, currency=config.currency, date=date)
-    for source in config.assets.holdings if config.assets else ():
-        holdings = inputs.read("holdings", holdings_reader, source)
+    for holdings in _read_list("holdings", holdings_reader, config.assets.holdings if config.assets else (), inputs):
         inputs.keep("holdings", holdings)
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
         if (fund := inputs.read(f"fund of {name}", holdings_reader, source)) is not None:
@@ -112,14 +112,17 @@ def read_inputs(config: Config) -> Inputs:
         )
     if config.external and config.external.values:
         factors = list(config.factors) or config.external.factors
-        values = inputs.read("external values", lambda s: read_external_values(s, factors), config.external.values)
+        values = inputs.read(
+            "external values", lambda s: read_external_values(s, factors, config.currency), config.external.values
+        )
         inputs.keep("external_values", values)
     if config.external and config.external.function:
         inputs.keep("function", inputs.read("function", _read_function, config.external.function))
     for name, line in config.claims.lines.items() if config.claims else ():
         if (
             line.data
-            and (claims := inputs.read(f"claims of {name}", lambda s: read_claims(s, date), line.data)) is not None
+            and (claims := inputs.read(f"claims of {name}", lambda s: read_claims(s, date, config.currency), line.data))
+            is not None
         ):
             inputs.keep("claims", claims.assign(line=name, threshold=line.data.threshold))
     inputs.stop_on_errors()
@@ -128,18 +131,34 @@ def read_inputs(config: Config) -> Inputs:
     return inputs
 
 
+def _read_list(role: str, reader: Callable[[S], Reading], sources: Sequence[S], inputs: Inputs) -> list[pd.DataFrame]:
+    files = [(s.file, table) for s in sources if (table := inputs.read(role, reader, s)) is not None]
+    _compare(files, inputs)
+    return [table for _, table in files]
+
+
+def _compare(files: Sequence[tuple[str, pd.DataFrame]], inputs: Inputs) -> None:
+    try:
+        inputs.doubts += check_repeats(files)
+    except InputError as error:
+        inputs.errors.append(str(error))
+
+
 def _read_market(config: Config, inputs: Inputs) -> None:
     market = config.market
     date = config.valuation_date
     if market.rates and market.rates.history:
         inputs.keep("rate_history", inputs.read("rate history", lambda s: read_rates(s, date), market.rates.history))
     if market.rates and market.rates.swaptions:
-        inputs.keep("swaptions", inputs.read("swaptions", read_swaptions, market.rates.swaptions))
+        inputs.keep("swaptions", inputs.read("swaptions", partial(read_swaptions, date=date), market.rates.swaptions))
     if market.equity and market.equity.history:
         returns = inputs.read("equity history", lambda s: read_returns(s, date), market.equity.history)
         inputs.keep("equity_history", returns)
     if market.equity and market.equity.options:
-        inputs.keep("equity_options", inputs.read("equity options", read_equity_options, market.equity.options))
+        inputs.keep(
+            "equity_options",
+            inputs.read("equity options", partial(read_equity_options, date=date), market.equity.options),
+        )
     if market.curve:
         read_curve_into(config, inputs)
     files = {"scenarios": market.scenarios, **market.scenarios.shocked()} if market.scenarios else {}
@@ -162,7 +181,8 @@ def _read_function(function: PythonFunction) -> Reading:
 
 def read_curve_into(config: Config, inputs: Inputs) -> None:
     section = required(config.market.curve, "market.curve")
-    if (quoted := inputs.read("curve", read_curve, section)) is not None:
+    reader = partial(read_curve, currency=config.currency, date=config.valuation_date)
+    if (quoted := inputs.read("curve", reader, section)) is not None:
         inputs.tables["curve"], doubts = build_curve(config, quoted)
         inputs.doubts += doubts
 
@@ -219,12 +239,17 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         *(("model_points", s) for s in book.model_points),
         *(("new_business", s) for s in (sales.model_points if sales else ())),
     ]
+    in_force = []
     for role, source in files:
         labels = book.results_by if role == "model_points" else []
-        reader = partial(read_model_points, products=defined, date=date, needs_sex=by_sex, labels=labels)
+        reader = partial(
+            read_model_points, products=defined, date=date, needs_sex=by_sex, labels=labels, currency=config.currency
+        )
         points = inputs.read(role.replace("_", " "), reader, source)
         if points is None or any(table is None for table in tables.values()):
             continue
+        if role == "model_points":
+            in_force.append((source.file, points))
         try:
             points, doubts = with_years_to_run(points, inputs.tables["mortality"], source.file, date)
         except InputError as error:
@@ -232,6 +257,7 @@ def _read_book(config: Config, inputs: Inputs) -> None:
             continue
         inputs.doubts += doubts
         inputs.keep(role, points.assign(file=Path(source.file).name))
+    _compare(in_force, inputs)
     if not inputs.errors:
         check_segments(inputs.tables["model_points"])
         used = {name for role, _ in files for name in inputs.tables[role]["product"]}
@@ -244,9 +270,8 @@ def _read_funds(config: Config, inputs: Inputs) -> None:
     check_funds(config)
     reader = partial(read_holdings, currency=config.currency, date=config.valuation_date)
     for name, section in config.funds.items():
-        for source in section.holdings:
-            if (holdings := inputs.read(f"holdings of {name}", reader, source)) is not None:
-                inputs.keep("fund_holdings", holdings.assign(fund=name))
+        for holdings in _read_list(f"holdings of {name}", reader, section.holdings, inputs):
+            inputs.keep("fund_holdings", holdings.assign(fund=name))
 
 
 def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:

@@ -178,10 +178,15 @@ def _refuse_what_is_lacking(
     if lacking.any():
         k = int(lacking.argmax())
         whose = f" for those born in {born[k]}" if births else ""
-        held = int((~np.isnan(table.rates[generation[k], :, first_age[k] : last_age[k] + 1])).any(axis=0).sum())
+        rates = table.rates[generation[k], :, : last_age[k] + 1]
+        held = np.flatnonzero((~np.isnan(rates)).any(axis=0))
+        needed = range(span.first[k] // 12, span.last[k] // 12 + 1)
+        absent = [age for age in needed if age not in held] or [a for a in needed if np.isnan(rates[-1, a])]
         ages = [f"{a // 12} to {b // 12}" for a, b in zip(span.first[lacking], span.last[lacking], strict=True)]
         cause = (
             "the policy needs mortality at ages {}, "
-            f"and the table has {held} ages from {first_age[k]} to {last_age[k]}{whose}."
+            f"and the table has {len(held)} ages from {first_age[k]} to {last_age[k]}{whose}."
         )
+        if absent:
+            cause += f" The first that row {row.iloc[k]} lacks is age {absent[0]}."
         findings.errors_at(pd.Series(ages, row[lacking], str), "age", cause)

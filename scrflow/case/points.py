@@ -40,7 +40,7 @@ class Points:
 
 
 def read_points(file: Path, factors: Sequence[str]) -> Points:
-    table = read_table(Source(file=str(file)), factors)
+    table = read_table(Source(file=str(file)), factors, rows="other")
     shocks = read_shocks(table, factors)
     table.findings.stop_on_errors()
     numbers = {id(table.get(name)): shocks[name] for name in factors}

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import pandas as pd
 
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.quantities import TIME, Quantity, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Source
 from scrflow.inputs.table import Column, Table, plain
+from scrflow.inputs.units import RateUnit
 
 YEARS = range(1700, 2400)
 _AGE_NAMES = ("age", "x", "eta", "alter", "edad", "leeftijd", "attained age", "entry age", "issue age", "age at entry")
@@ -20,7 +21,7 @@ _NUMBERED = re.compile(r"[^\d\[\]+]*(\d{1,4})(?:\.0)?\D*")
 class AgeSource(Source):
     column: str | None = None
     age_column: str | None = None
-    unit: Literal["decimal", "percent", "per_thousand"] | None = None
+    unit: RateUnit | None = None
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,13 @@ class AgeTable:
     @classmethod
     def read(cls, source: AgeSource, likely: Sequence[str]) -> Self:
         wanted = [name for name in (source.column, source.age_column) if name]
-        table = read_table(source, wanted, [*_AGE_NAMES, *likely])
-        column = table.get(source.age_column) if source.age_column else table.find(*_AGE_NAMES)
+        table = read_table(source, wanted, [*_AGE_NAMES, *likely], rows="ages")
+        column = table.get(source.age_column) if source.age_column else table.find_with_unit(*_AGE_NAMES)
         if column is None:
             cause = f"say which column holds the age, with age_column: {', '.join(table.names()[:30])}."
             raise table.findings.refuse(cause)
-        ages = read_numbers(table, replace(column, text=column.text.str.removesuffix("+")), large=False).values
+        written = replace(column, text=column.text.str.removesuffix("+"))
+        ages = read_quantity(replace(table, remarks=()), written, TIME, Setting(key="the unit in the header")).values
         table.findings.errors_at(
             ages[(ages % 1 > 0) | (ages < 0) | (ages > 150)], column.name, "{} is not a whole age."
         )
@@ -69,16 +71,15 @@ class AgeTable:
                 raise self.table.findings.refuse(cause)
         return dict(sorted(found.items()))
 
-    def values(self, column: Column, unit: str | None, large: bool = False) -> pd.DataFrame:
+    def values(self, column: Column, quantity: Quantity, unit: str | None) -> pd.DataFrame:
         """Columns age and value, by row, for the cells that are filled."""
         findings = self.table.findings
-        numbers = read_numbers(self.table, column, large)
-        refuse_mixed_percent(self.table, column, numbers, unit)
+        numbers = read_quantity(self.table, column, quantity, Setting(unit)).values
         filled = ~column.missing()
         ageless = self.ages.isna() & filled
         findings.errors_at(column.take(ageless).as_text(), self.age_column.name, "the value {} has no age.")
         findings.stop_on_errors()
-        values = pd.DataFrame({"age": self.ages, "value": in_unit(numbers, unit)})[filled].drop_duplicates()
+        values = pd.DataFrame({"age": self.ages, "value": numbers})[filled].drop_duplicates()
         if (twice := values["age"].duplicated()).any():
             rows = values.index[values["age"] == values["age"][twice].iloc[0]]
             keys = [c for c in self.table.columns if c.as_text()[rows].nunique() > 1]

@@ -1,15 +1,15 @@
 """Single claims, with their dates where there are any."""
 
 import datetime as dt
-from typing import Literal
 
 import pandas as pd
 
 from scrflow._records import NonNegative
 from scrflow.inputs.dates import DATE_NAMES, DateOrder, looks_like_dates, read_dates
-from scrflow.inputs.numbers import in_unit, read_numbers
+from scrflow.inputs.quantities import MONEY, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
+from scrflow.inputs.units import Scale
 
 _AMOUNT_NAMES = ("amount", "loss", "claim", "total", "incurred", "paid")
 _FEWEST = 10
@@ -21,11 +21,11 @@ class ClaimsFile(Source):
     column: str | None = None
     date_column: str | None = None
     date_order: DateOrder | None = None
-    unit: Literal["units", "thousands", "millions"] | None = None
+    unit: Scale | None = None
     threshold: NonNegative = 0.0
 
 
-def read_claims(source: ClaimsFile, until: dt.date) -> Reading:
+def read_claims(source: ClaimsFile, until: dt.date, currency: str | None = None) -> Reading:
     table = read_table(
         source, [name for name in (source.column, source.date_column) if name], DATE_NAMES + _AMOUNT_NAMES
     )
@@ -37,11 +37,15 @@ def read_claims(source: ClaimsFile, until: dt.date) -> Reading:
     )
     others = [column for column in table.columns if column is not when]
     column = (
-        table.get(source.column) if source.column else others[0] if len(others) == 1 else table.find(*_AMOUNT_NAMES)
+        table.get(source.column)
+        if source.column
+        else others[0]
+        if len(others) == 1
+        else table.find_with_unit(*_AMOUNT_NAMES)
     )
     if column is None:
         raise findings.refuse(f"say which column holds the amounts, with column: {', '.join(table.names()[:30])}.")
-    amounts = in_unit(read_numbers(table, column), source.unit)
+    amounts = read_quantity(table, column, MONEY, Setting(source.unit, alone=False), currency).values
     dates = (
         pd.Series(pd.NaT, table.rows, "datetime64[s]") if when is None else read_dates(table, when, source.date_order)
     )

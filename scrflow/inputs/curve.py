@@ -1,27 +1,48 @@
 """Risk-free rates: EIOPA's workbook as published, or a table of maturities and rates."""
 
 import datetime as dt
-import hashlib
 import re
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
-from scrflow._errors import suggest
 from scrflow._records import Number
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.archive import read_content
+from scrflow.inputs.as_of import check_the_date
+from scrflow.inputs.eiopa import ADJUSTED, BASIC, EURO, countries_of, doubt_the_currency, read_eiopa, reference_date
+from scrflow.inputs.quantities import RATE, TIME, Setting, read_quantity
 from scrflow.inputs.reader import read_table
-from scrflow.inputs.source import Findings, Reading, Source
-from scrflow.inputs.table import Column, Table, label_of, plain
-from scrflow.inputs.text import read_bytes
+from scrflow.inputs.source import Findings, Reading, Source, shorten
+from scrflow.inputs.table import Column, Table
+from scrflow.inputs.terms import doubt_months
+from scrflow.inputs.units import RateUnit, TimeUnit, words_of
 from scrflow.inputs.workbook import OLE, ZIP, Workbook
 from scrflow.market.curve import LONGEST_MATURITY
 
-_BASIC, _ADJUSTED = "RFR_spot_no_VA", "RFR_spot_with_VA"
-_MATURITY_NAMES = ("maturity", "term", "tenor", "years", "year", "t", "scadenza", "country")
-_RATE_NAMES = ("rate", "spot", "spot rate", "zero rate", "swap rate", "tasso")
+_MATURITY_NAMES = (
+    "maturity",
+    "term",
+    "tenor",
+    "years",
+    "year",
+    "t",
+    "scadenza",
+    "laufzeit",
+    "maturite",
+    "echeance",
+    "plazo",
+    "looptijd",
+    "months",
+    "days",
+    "country",
+)
+_RATE_NAMES = ("rate", "spot", "spot rate", "zero rate", "swap rate", "tasso", "zins", "taux", "tipo", "rente")
+_NO_SPOT_RATE = re.compile(
+    r"discount f|^df$|^discount$|\bprices?\b|forward|\bfwd\b|fattore di sconto|diskontfaktor|abzinsungsf"
+)
+_CONTINUOUS = re.compile(r"continuous|\bcont\.? comp|\bstetig|capitalizzazione continua")
 
 
 def _is_a_decimal(adjustment: float) -> float:
@@ -44,115 +65,125 @@ VolatilityAdjustment = Annotated[
 
 
 class CurveFile(Source):
-    """``volatility_adjustment = true`` picks EIOPA's adjusted sheet. A number is added to the basic curve later."""
+    """``volatility_adjustment = true`` picks EIOPA's adjusted sheet. A number is added to the basic curve later.
 
-    country: str = "Euro"
+    ``country`` is by default that of the run's currency.
+    """
+
+    country: str | None = None
     volatility_adjustment: VolatilityAdjustment = False
     column: str | None = None
     maturity_column: str | None = None
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    maturity_unit: TimeUnit | None = None
+    unit: RateUnit | None = None
 
 
-def read_curve(source: CurveFile) -> Reading:
+def read_curve(source: CurveFile, currency: str = "EUR", date: dt.date | None = None) -> Reading:
     """Columns maturity, rate and basic_rate (without the volatility adjustment).
 
     From EIOPA's workbook also reference_date, ufr and last_liquid_point, the same in every row.
     """
     findings = Findings(source.file)
-    data = read_bytes(source.path, findings)
-    sheets = (book := Workbook(data, findings)).sheets if data.startswith((ZIP, OLE)) else []
+    content = read_content(source, findings, usual_member="Term_Structures")
+    sheets = (book := Workbook(content.data, findings)).sheets if content.data.startswith((ZIP, OLE)) else []
+    is_adjusted = source.volatility_adjustment is True or (BASIC in sheets and source.sheet == ADJUSTED)
     if "SW_Qb_no_VA" in sheets:
         raise findings.refuse("this holds Smith-Wilson vectors, not a curve. Use EIOPA's Term_Structures workbook.")
-    if _BASIC in sheets and source.sheet is None:
-        curve, name, sha256 = _eiopa(book, source, findings), source.country, hashlib.sha256(data).hexdigest()
+    if BASIC in sheets:
+        _refuse_other_sheets(source, findings)
+        country = source.country or source.column
+        name, curve = read_eiopa(book, [country] if country else countries_of(currency), is_adjusted, findings)
     elif source.volatility_adjustment is True:
         raise findings.refuse(
             "volatility_adjustment = true picks a sheet of EIOPA's workbook, and this is not one. Give it as a number."
         )
     else:
-        wanted = [name for name in (source.column, source.maturity_column, source.country) if name]
-        table = read_table(source, wanted, _MATURITY_NAMES + _RATE_NAMES)
-        findings, sha256 = table.findings, table.sha256
-        name, curve = _from_table(table, source)
+        wanted = [name for name in (source.column, source.maturity_column, source.country or EURO) if name]
+        table = read_table(source, wanted, _MATURITY_NAMES + _RATE_NAMES, rows="terms")
+        findings = table.findings
+        if date:
+            check_the_date(table, date)
+        name, curve = _from_table(table, source, currency)
+    doubt_the_currency(findings, name, currency)
     first, last = curve.iloc[0], curve.iloc[-1]
-    adjusted = " with the volatility adjustment" * (source.volatility_adjustment is True)
+    adjusted = " with the volatility adjustment" * is_adjusted
     summary = (
         f"{len(curve)} rates from '{name}'{adjusted}, "
         f"{first['rate']:.3%} at {first['maturity']:g} to {last['rate']:.3%} at {last['maturity']:g} years"
     )
-    return Reading(curve.reset_index(drop=True), summary, tuple(findings.doubts), sha256)
+    return Reading(curve.reset_index(drop=True), summary, tuple(findings.doubts), content.sha256)
 
 
-def _eiopa(book: Workbook, source: CurveFile, findings: Findings) -> pd.DataFrame:
-    def column_of(sheet: str) -> dict[str, str | float]:
-        """The country's cells, by the label or maturity at their left."""
-        rows = [cells for _, cells in book.rows(sheet)]
-        top = next((k for k, cells in enumerate(rows) if "Euro" in cells), None)
-        if top is None:
-            raise findings.refuse(f"sheet '{sheet}' has no row of countries.")
-        left, names = rows[top].index("Euro") - 1, [plain(cell) for cell in rows[top]]
-        if plain(source.country) not in names[left + 1 :]:
-            countries = [str(cell) for cell in rows[top][left + 1 :] if cell]
-            raise findings.refuse(f"there is no country '{source.country}'. {suggest(source.country, countries)}")
-        at = names.index(plain(source.country))
-        return {label_of(cells[left]): cells[at] for cells in rows[top + 2 :]} | {"code": rows[top + 1][at]}
-
-    basic = column_of(_BASIC)
-    chosen = column_of(_ADJUSTED) if source.volatility_adjustment is True else basic
-    years = [label for label in basic if label.isdigit()]
-    if not years or not all(isinstance(cells.get(year), float) for year in years for cells in (basic, chosen)):
-        raise findings.refuse(f"the workbook does not have a rate at every maturity for '{source.country}'.")
-    curve = pd.DataFrame(
-        {
-            "maturity": [float(y) for y in years],
-            "rate": [chosen[y] for y in years],
-            "basic_rate": [basic[y] for y in years],
-        }
-    )
-    if day := re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", str(basic["code"])):
-        curve["reference_date"] = pd.Timestamp(dt.date(int(day[3]), int(day[2]), int(day[1])))
-    if isinstance(ufr := basic.get("UFR"), float) and isinstance(liquid := basic.get("LLP"), float):
-        curve["ufr"], curve["last_liquid_point"] = ufr / 100, liquid
-    return curve
+def _refuse_other_sheets(source: CurveFile, findings: Findings) -> None:
+    if source.sheet not in (None, BASIC, ADJUSTED):
+        raise findings.refuse(
+            f"of EIOPA's workbook only {BASIC} and {ADJUSTED} are read, and shocks are computed from them. "
+            "Take sheet away; volatility_adjustment = true picks the second."
+        )
+    given = source.volatility_adjustment
+    if (source.sheet == BASIC and given is True) or (source.sheet == ADJUSTED and not isinstance(given, bool)):
+        raise findings.refuse("sheet and volatility_adjustment both choose the curve; take sheet away.")
 
 
-def _maturities(table: Table, column: Column) -> "pd.Series[float]":
-    """Years, or tenors such as 6M and 10Y."""
-    text = column.text.str.lower()
-    bare = text.str.replace(r"\s*(y|yr|yrs|years?|m|months?)$", "", regex=True)
-    years = read_numbers(table, replace(column, text=bare), large=False).values
-    in_months = text.str.contains(r"\d\s*m(?:onths?)?$").astype(bool) | ("month" in column.name.lower())
-    return years.where(~in_months, years / 12)
-
-
-def _from_table(table: Table, source: CurveFile) -> tuple[str, pd.DataFrame]:
-    findings = table.findings
-    terms = table.get(source.maturity_column) if source.maturity_column else table.find(*_MATURITY_NAMES)
-    terms = terms or table.columns[0]
+def _rate_column(table: Table, terms: Column, source: CurveFile, currency: str) -> Column:
     others = [column for column in table.columns if column is not terms]
-    if source.column or source.country != "Euro":
-        column = table.get(source.column or source.country)
-    elif found := (others[0] if len(others) == 1 else table.find(source.country, *_RATE_NAMES)):
-        column = found
-    else:
-        raise findings.refuse(f"say which column holds the rates, with column: {', '.join(table.names()[:30])}.")
-    numbers = read_numbers(table, column, large=False)
-    refuse_mixed_percent(table, column, numbers, source.unit)
-    maturity, rate = _maturities(table, terms), in_unit(numbers, source.unit)
+    if name := source.column or (source.country != EURO and source.country):
+        return table.get(name)
+    numeric = [column for column in others if column.as_text().str.contains("[0-9]").any()]
+    own = [] if source.country else [*countries_of(currency)[:1], currency]
+    column = numeric[0] if len(numeric) == 1 else table.find_with_unit(*own, EURO, *_RATE_NAMES)
+    if column is None:
+        raise table.findings.refuse(f"say which column holds the rates, with column: {', '.join(table.names()[:30])}.")
+    return column
+
+
+def _from_table(table: Table, source: CurveFile, currency: str) -> tuple[str, pd.DataFrame]:
+    findings = table.findings
+    terms = table.get(source.maturity_column) if source.maturity_column else table.find_with_unit(*_MATURITY_NAMES)
+    terms = terms or table.columns[0]
+    column = _rate_column(table, terms, source, currency)
+    if said := _NO_SPOT_RATE.search(words_of(column.name)):
+        cause = f"'{said[0]}' says that these are no spot or swap rates. Give those, under a header that says so."
+        raise findings.refuse(cause, column=column.name)
+    years = read_quantity(table, terms, TIME, Setting(source.maturity_unit, "maturity_unit"))
+    rates = read_quantity(table, column, RATE, Setting(source.unit))
     findings.stop_on_errors()
+    if (today := years.values == 0).any():
+        findings.note(f"left out row {today.idxmax()}, since a rate for no time at all discounts nothing")
+    maturity = years.values[~today]
+    rate = rates.values[~today]
     findings.errors_at(maturity[rate.isna()], column.name, "the rate at {} years is missing.")
     cause = f"{{}} is not a maturity above 0 and up to {LONGEST_MATURITY} years."
+    cause += " If it is in months or days, set maturity_unit."
     findings.errors_at(maturity[~((maturity > 0) & (maturity <= LONGEST_MATURITY))], terms.name, cause)
-    curve = pd.DataFrame({"maturity": maturity, "rate": rate, "basic_rate": rate}).drop_duplicates()
-    findings.errors_at(
-        curve["maturity"][curve["maturity"].duplicated()], terms.name, "{} years has two different rates."
-    )
-    stated = source.unit is not None or numbers.in_percent.any()
-    absurd = (rate > 1) | (rate < -0.2) if stated else (rate > 0.25) | (rate < -0.03)
-    findings.errors_at(
-        rate[absurd], column.name, '{} is no decimal rate. If the column is in percent, set unit = "percent".'
-    )
+    absurd = (rate > 1) | (rate < -0.2) if rates.is_stated else (rate > 0.25) | (rate < -0.03)
+    cause = '{} is no decimal rate. If the column is in percent, set unit = "percent".'
+    findings.errors_at(rate[absurd], column.name, cause)
+    curve = pd.DataFrame({"maturity": maturity, "rate": rate}).drop_duplicates()
+    twice = curve["maturity"][curve["maturity"].duplicated()]
+    findings.errors_at(twice, terms.name, "{} years has two different rates.")
     findings.stop_on_errors()
-    if source.unit in ("percent", "basis_points") and rate.abs().max() < 0.001:
-        findings.warn(f"read in {source.unit}, no rate is above {rate.abs().max():.4%}; are they decimals already?")
+    if curve.empty:
+        raise findings.refuse("there is no rate at any maturity above 0.")
+    if not years.is_stated:
+        doubt_months(findings, set(maturity), 'set maturity_unit = "months"')
+    if not rates.is_stated and rate.median() > 0.15:
+        findings.warn(f'the rates are around {rate.median():.0%}; if they are in percent, set unit = "percent"')
+    _compound_yearly(table, column, curve)
+    curve["basic_rate"] = curve["rate"]
+    if day := reference_date(" ".join(column.subheads)):
+        curve["reference_date"] = day
     return column.name, curve.sort_values("maturity")
+
+
+def _compound_yearly(table: Table, column: Column, curve: pd.DataFrame) -> None:
+    if _CONTINUOUS.search(words_of(" ".join([column.name, *column.subheads]))):
+        table.findings.note(f"column '{column.name}' is continuously compounded, and was converted")
+        curve["rate"] = np.expm1(curve["rate"])
+        return
+    for row, text in table.remarks:
+        if _CONTINUOUS.search(words_of(text)):
+            table.findings.warn(
+                f"row {row} says '{shorten(text)}', but the rates are taken as compounded yearly. "
+                "To have them converted, write 'continuous' in their header"
+            )

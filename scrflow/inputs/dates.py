@@ -4,7 +4,8 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,20 @@ DATE_NAMES = (
     "quote_date",
     "time_period",
     "period",
+    "dates",
+)
+_PERIOD_NAMES = (
+    "month",
+    "quarter",
+    "year_month",
+    "yyyymm",
+    "periodo",
+    "periode",
+    "mese",
+    "monat",
+    "mois",
+    "mes",
+    "maand",
 )
 
 # English, Italian, German, French, Spanish and Dutch, by their first letters.
@@ -46,6 +61,8 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
 _NAME = r"([^\W\d]{3,10})\.?"
+_YEAR = r"(?:18|19|20)\d\d"
+_QUARTER = "[QTK]([1-4])"
 _FORMS = {
     "year first": re.compile(r"(\d{4})([-/.])(\d{1,2})\2(\d{1,2})|((?:19|20)\d\d)(\d\d)(\d\d)"),
     "year last": re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)"),
@@ -54,6 +71,11 @@ _FORMS = {
     "month": re.compile(
         rf"(\d{{4}})(?:[-/Mm](\d{{1,2}})|[- ]?{_NAME})|(?:{_NAME}[- ]?|(\d\d?)[/-]|(0\d|1[0-2])\.)((?:19|20)\d\d)"
     ),
+    "quarter": re.compile(
+        rf"({_YEAR})[-/ ]?{_QUARTER}|{_QUARTER}[-/ ']?({_YEAR}|\d\d)|([1-4])[QT][-/ ']?({_YEAR}|\d\d)", re.IGNORECASE
+    ),
+    "short month": re.compile(rf"{_NAME}[-/ ']?(\d\d)"),
+    "bare month": re.compile(rf"({_YEAR})(0[1-9]|1[0-2])"),
     "serial": re.compile(r"([1-7]\d{4})(?:[.,]\d*)?"),
 }
 
@@ -73,6 +95,8 @@ def _year(digits: str, last_year: int) -> int:
 
 def _parts(cell: str, last_year: int = _LAST_YEAR) -> _Parts | None:
     text = _WEEKDAY.sub("", _TIME.sub("", cell.strip("'\" ")))
+    if any(character.isdigit() and not character.isascii() for character in text):
+        return None
     for form, pattern in _FORMS.items():
         if not (match := pattern.fullmatch(text)):
             continue
@@ -88,15 +112,43 @@ def _parts(cell: str, last_year: int = _LAST_YEAR) -> _Parts | None:
         if form == "month":
             year, month = g if match[1] else g[::-1]
             return "clear", int(year), int(month) if month.isdigit() else _month(month), 1
+        if form == "quarter":
+            year, quarter = g if match[1] else g[::-1]
+            last_month = 3 * int(quarter)
+            return "clear", _year(year, last_year), last_month, 30 if last_month in (6, 9) else 31
+        if form == "short month":
+            return (form, _year(g[1], last_year), _month(g[0]), 1) if _month(g[0]) else None
+        if form == "bare month":
+            return form, int(g[0]), int(g[1]), 1
         day = dt.date(1899, 12, 30) + dt.timedelta(int(g[0]))
         return "serial", day.year, day.month, day.day
     return None
 
 
+def is_a_date(cell: str) -> bool:
+    """Serial numbers and 202512 do not count: only a header or a setting tells them from amounts."""
+    found = _parts(cell)
+    return found is not None and found[0] not in ("serial", "bare month") and 0 < found[2] <= 31 and found[3] <= 31
+
+
+def possible_days(cell: str) -> list[dt.date]:
+    """What a lone date can mean, with either the day or the month first."""
+    parts = _parts(cell)
+    days = [_Written(cell, "", 0, *parts).date(order) for order in ("day_first", "month_first")] if parts else []
+    return [day for day in days if day]
+
+
 def looks_like_dates(column: Column) -> bool:
-    """Serial numbers do not count: only a header or a setting tells them from amounts."""
-    parts = [_parts(cell) for cell in column.as_text().iloc[:50]]
-    return sum(found is not None and found[0] != "serial" for found in parts) > len(parts) / 2
+    cells = replace(column, text=column.text.iloc[:50], stored=column.stored.iloc[:50]).as_text()
+    return sum(map(is_a_date, cells)) > len(cells) / 2
+
+
+def date_column(table: Table, dated: Sequence[Column]) -> Column | None:
+    """By its header, or else the first of those that look like dates, or else one of months such as 202512."""
+    if column := table.find(*DATE_NAMES) or next(iter(dated), None):
+        return column
+    months = (c for c in table.columns if c is table.columns[0] or plain(c.name) in map(plain, _PERIOD_NAMES))
+    return next((c for c in months if c.as_text().str.fullmatch(_FORMS["bare month"].pattern).all()), None)
 
 
 def holds_dates(column: Column) -> bool:
@@ -178,12 +230,22 @@ def _spellings(table: Table, dates: DateColumn, text: "pd.Series[str]") -> list[
         )
         table.findings.error(cause, odd.row, name)
         return None
+    if not _are_months([written for written in found if written.style == "short month"]):
+        cause = f"'{found[0].text}' could be a month and its year, or a day with no year. Write the year in full."
+        table.findings.error(cause, found[0].row, name)
+        return None
     if serials := [written.text for written in found if written.style == "serial"]:
         table.findings.note(f"column '{name}': read {text.isin(serials).sum():,} numbers as Excel's serial dates")
     if dates.last_year != _LAST_YEAR and any(w.style != "serial" and str(w.year) not in w.text for w in found):
         century = f"{dates.last_year - 99} to {dates.last_year}"
         table.findings.note(f"column '{name}': read years of two digits as {century}")
     return found
+
+
+def _are_months(found: list[_Written]) -> bool:
+    """From one row to the next it is the month that changes, unless Dec-25 is Christmas Day."""
+    same_month = [a.month == b.month for a, b in pairwise(found)]
+    return any(written.year % 100 not in range(1, 32) for written in found) or sum(same_month) <= len(same_month) / 2
 
 
 def _dates(

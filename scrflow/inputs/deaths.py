@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from scrflow.inputs.life_columns import meaning_of
 from scrflow.inputs.numbers import read_numbers
+from scrflow.inputs.quantities import COUNT, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.risk_history import YEAR_NAMES, RiskHistory
 from scrflow.inputs.source import Reading, Source
@@ -14,10 +16,12 @@ from scrflow.inputs.table import Column, Table
 _AGE = ("age", "eta", "alter", "x")
 _DEATHS = ("deaths", "decessi", "dx")
 _EXPOSURE = ("central exposure", "exposure", "exposures", "population", "ex")
+_RAREST = 2e-4
+_COMMONEST = 0.3
 
 
 def _named(table: Table, names: tuple[str, ...]) -> Column:
-    return table.find(*names) or table.get(names[0])
+    return table.find_with_unit(*names) or table.get(names[0])
 
 
 def _cells(table: Table, columns: dict[str, Column]) -> pd.DataFrame:
@@ -25,9 +29,13 @@ def _cells(table: Table, columns: dict[str, Column]) -> pd.DataFrame:
     findings = table.findings
     age = _named(table, _AGE)
     keys = {"age": replace(age, text=age.text.str.removesuffix("+")), "year": _named(table, YEAR_NAMES)}
-    cells = pd.DataFrame(
-        {name: read_numbers(table, each, name in columns).values for name, each in (keys | columns).items()}
-    )
+    cells = pd.DataFrame({name: read_numbers(table, column, large=False).values for name, column in keys.items()})
+    for name, column in columns.items():
+        if (meaning := meaning_of(table, column)) and meaning.kind in ("mx", "px"):
+            raise findings.refuse(
+                f"'{meaning.words}' says these are rates, not the number of {name}.", column=column.name
+            )
+        cells[name] = read_quantity(table, column, COUNT, Setting(key="the unit in the header")).values
     findings.stop_on_errors()
     for name, column in keys.items():
         findings.errors_at(
@@ -42,7 +50,7 @@ def _cells(table: Table, columns: dict[str, Column]) -> pd.DataFrame:
 
 
 def _read(source: Source, column: str | None) -> Table:
-    return read_table(source, [column] if column else [], (*_AGE, *YEAR_NAMES, *_DEATHS, *_EXPOSURE))
+    return read_table(source, [column] if column else [], (*_AGE, *YEAR_NAMES, *_DEATHS, *_EXPOSURE), rows="other")
 
 
 def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> Reading:
@@ -72,6 +80,8 @@ def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> R
     excess = cells[cells["deaths"] > 2 * cells["exposure"]].set_index("row")["deaths"].rename(index=int)
     findings.errors_at(excess, deaths.name, "{} deaths are more than the lives exposed.")
     findings.stop_on_errors()
+    if not _RAREST < (crude := cells["deaths"].sum() / max(cells["exposure"].sum(), 1)) < _COMMONEST:
+        findings.warn(f"{crude:.3%} of the lives die each year; are deaths and exposures in the same unit?")
     covered = ", ".join(f"{span[0]} to {span[-1]}" for span in spans)
     summary = f"{cells['deaths'].sum():,.0f} deaths at ages {covered}, with central exposures"
     return Reading(cells.drop(columns="row").reset_index(), summary, tuple(findings.doubts), table.sha256, parts)

@@ -10,13 +10,13 @@ from scrflow.inputs import limits
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.records import FieldSpec, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
-from scrflow.inputs.table import Column, plain
+from scrflow.inputs.table import Column, Table, plain
 
 TOTAL = "total"
 _FIELDS = (
     FieldSpec("value", "amount", ("own_funds", "nav", "pvfp", "result")),
     FieldSpec("standard_error", "amount", ("se", "std_error", "stderr", "error")),
-    FieldSpec("weight", "amount"),
+    FieldSpec("weight", "count"),
     FieldSpec("component", "text", ("part",)),
     FieldSpec("set", "text", ("use", "sample")),
     FieldSpec("test", "text"),
@@ -31,12 +31,10 @@ def can_name_a_factor(name: str) -> bool:
     return name.lower() not in _RESERVED and ":" not in name and any(map(str.isalnum, name))
 
 
-def _factors_in(source: RecordSource) -> list[str]:
-    """Every column that is not one of ours, does not look like one, and does not count the rows."""
-    mapped = [name for field, spec in source.columns.items() for name in (field, spec.column) if name]
-    ours = [name for field in _FIELDS for name in (field.name, *field.alike)]
-    table = read_table(source, likely=[*mapped, *ours])
-    taken = set(map(plain, [*mapped, *ours, *source.where]))
+def _factors_in(table: Table, ours: Sequence[str]) -> list[str]:
+    """Every column that is not one of ``ours`` and does not count the rows."""
+    taken = set(map(plain, ours))
+    taken |= {plain(column.name) for name in ("value", "standard_error") if (column := table.find_with_unit(name))}
     factors = []
     for column in table.columns:
         if can_name_a_factor(column.name) and plain(column.name) not in taken and not _counts_rows(column):
@@ -56,14 +54,20 @@ def _counts_rows(column: Column) -> bool:
     return bool((numbers % 1 == 0).all() and len(steps) >= min(len(numbers) - 1, 30) and (steps == 1).mean() > 0.9)
 
 
-def read_external_values(source: RecordSource, factors: Sequence[str] | None) -> Reading:
+def read_external_values(source: RecordSource, factors: Sequence[str] | None, currency: str | None = None) -> Reading:
     """One row for each component of each scenario. Without ``factors``, the file's other columns are taken."""
     guessed = not factors
-    factors = factors or _factors_in(source)
+    mapped = [name for field, spec in source.columns.items() for name in (field, spec.column) if name]
+    ours = [name for field in _FIELDS for name in (field.name, *field.alike)]
+    # A scenario of several shocks is the sum of those with one, so no row is taken for a total by its sum.
+    file = read_table(source, mapped, [*ours, *(factors or ())], rows="other")
+    factors = factors or _factors_in(file, [*mapped, *ours, *source.where])
     for name in factors:
         if not can_name_a_factor(name):
             raise InputError(f"A factor cannot have the name '{name}', which the run's tables use themselves.")
-    records = read_records(source, [*(FieldSpec(name, "rate") for name in factors), *_FIELDS])
+    records = read_records(
+        source, [*(FieldSpec(name, "rate") for name in factors), *_FIELDS], table=file, currency=currency
+    )
     findings = records.table.findings
     if guessed:
         findings.note(f"took {', '.join(factors)} as the factors; external.factors says otherwise")

@@ -9,11 +9,12 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from scrflow._records import Number
-from scrflow.inputs.dates import DATE_NAMES, DateOrder, looks_like_dates, read_dates
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.dates import DATE_NAMES, DateOrder, date_column, looks_like_dates, read_dates
+from scrflow.inputs.quantities import RATE, Quantity, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
 from scrflow.inputs.table import Column, Table
+from scrflow.inputs.units import RateUnit
 
 
 def _iso_date(value: Any) -> Any:
@@ -27,6 +28,7 @@ def _iso_date(value: Any) -> Any:
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
 
 _PRICE_NAMES = ("adj close", "close", "price", "last", "px_last", "level", "index", "value")
+_PRICE = Quantity((), large=True)
 _RATE_NAMES = ("rate", "value", "obs_value")
 # Usual days between observations, steps a year, and the longest wait that is still one step.
 _FREQUENCIES = {
@@ -47,7 +49,7 @@ class History(Source):
 
 
 class RateHistory(History):
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    unit: RateUnit | None = None
     steps_per_year: Annotated[Number, Field(ge=1, le=366)] | None = None
 
 
@@ -58,13 +60,13 @@ class EquityHistory(History):
 
 def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
     """Columns date, rate, and step: the years since the row before, NaN after a gap."""
-    table, column, series = read_series(source, _RATE_NAMES, until, is_rate=True)
+    table, column, series, is_stated = _read_series(source, _RATE_NAMES, until, RATE)
     findings, rates = table.findings, series["value"]
-    if source.unit is None and not column.text.str.contains("%").any():
+    if not is_stated:
         refuse_percent_as_decimal(findings, column.name, rates)
     rates = without_placeholder_zeros(findings, rates)
     series = one_value_a_date(findings, series.loc[rates.index], column.name, source.conflicts)
-    check_rates(findings, column.name, series["value"], source.unit)
+    check_rates(findings, column.name, series["value"])
     frequency, steps, joined = _spacing(findings, series["date"])
     steps = source.steps_per_year or steps
     clean = pd.DataFrame({"date": series["date"], "rate": series["value"], "step": np.where(joined, 1 / steps, np.nan)})
@@ -78,7 +80,7 @@ def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
 def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading:
     """Columns date and log_return, one row a trading day."""
     are_prices = source.unit in (None, "price")
-    table, column, series = read_series(source, _PRICE_NAMES, until, is_rate=False, needs_dates=are_prices)
+    table, column, series, _ = _read_series(source, _PRICE_NAMES, until, _PRICE if are_prices else RATE)
     findings = table.findings
     if are_prices:
         negative = series["value"][series["value"] < 0]
@@ -116,15 +118,16 @@ def _span(dates: "pd.Series[Any]") -> str:
     return f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}" if dates.notna().any() else "undated"
 
 
-def read_series(
-    source: History, names: tuple[str, ...], until: dt.date | None, is_rate: bool, needs_dates: bool = True
-) -> tuple[Table, Column, pd.DataFrame]:
-    """Dates and values within the window, in date order, indexed by row."""
+def _read_series(
+    source: History, names: tuple[str, ...], until: dt.date | None, quantity: Quantity
+) -> tuple[Table, Column, pd.DataFrame, bool]:
+    """Dates and values within the window, in date order, indexed by row; and whether their unit is stated."""
+    is_rate = isinstance(source, RateHistory)
     wanted = [name for name in (source.column, source.date_column) if name]
-    table = read_table(source, wanted, DATE_NAMES + names)
+    table = read_table(source, wanted, DATE_NAMES + names, rows="dates")
     findings, dated = table.findings, [column for column in table.columns if looks_like_dates(column)]
-    when = table.get(source.date_column) if source.date_column else table.find(*DATE_NAMES) or next(iter(dated), None)
-    if when is None and needs_dates:
+    when = table.get(source.date_column) if source.date_column else date_column(table, dated)
+    if when is None and (is_rate or quantity is _PRICE):
         hint = "" if is_rate else ' For undated returns, set unit = "log_return".'
         raise findings.refuse(f"no column holds dates; name one with date_column.{hint}")
     others = [c for c in table.columns if c is not when and not any(c is d for d in dated)]
@@ -143,20 +146,19 @@ def read_series(
         if not inside.all():
             findings.note(f"left out {counted(int((~inside).sum()), 'row')} outside the dates asked for")
     unit = source.unit if isinstance(source, RateHistory) else None
-    numbers = read_numbers(table, column.take(inside), large=not is_rate and needs_dates)
-    refuse_mixed_percent(table, column.take(inside), numbers, unit)
+    measured = read_quantity(table, column.take(inside), quantity, Setting(unit))
     findings.stop_on_errors()
-    series = pd.DataFrame({"date": dates[inside], "value": in_unit(numbers, unit)})
+    series = pd.DataFrame({"date": dates[inside], "value": measured.values})
     if (empty := series["value"].isna()).any():
         findings.note(f"dropped {counted(int(empty.sum()), 'row')} without a value, the first at row {empty.idxmax()}")
-    return table, column, series[~empty].sort_values("date", kind="stable")
+    return table, column, series[~empty].sort_values("date", kind="stable"), measured.is_stated
 
 
 def only_series(table: Table, others: list[Column], names: tuple[str, ...]) -> Column:
     numeric = [c for c in others if c.as_text().iloc[:500].str.contains(r"^[^A-Za-z]*\d|^[A-Z]{3} ?\d").any()]
     if len(numeric) == 1:
         return numeric[0]
-    if column := table.find(*names):
+    if column := table.find_with_unit(*names):
         table.findings.note(f"took the values from column '{column.name}'; set column to choose another")
         return column
     choices = ", ".join(f"'{column.name}'" for column in numeric[:30]) or "none holds numbers"
@@ -227,7 +229,7 @@ def without_placeholder_zeros(findings: Findings, rates: "pd.Series[float]") -> 
     return rates[~placeholder]
 
 
-def check_rates(findings: Findings, name: str, rates: "pd.Series[float]", unit: str | None) -> None:
+def check_rates(findings: Findings, name: str, rates: "pd.Series[float]") -> None:
     before = rates.shift()
     larger, smaller = np.maximum(rates.abs(), before.abs()), np.minimum(rates.abs(), before.abs())
     slipped = (larger > 8 * smaller) & (larger - smaller > 0.012)
@@ -239,5 +241,3 @@ def check_rates(findings: Findings, name: str, rates: "pd.Series[float]", unit: 
     findings.errors_at(shown, name, "the rate jumps {}, which looks like a change of unit or a slipped decimal mark.")
     findings.errors_at(rates[rates.abs() > 1.5] * 100, name, "a rate of {}% cannot be right; check the unit.")
     findings.stop_on_errors()
-    if unit in ("percent", "basis_points") and rates.abs().max() < 0.0015:
-        findings.warn(f"read in {unit}, no rate is above {rates.abs().max():.4%}; are they decimals already?")

@@ -17,7 +17,7 @@ from scrflow.market.curve import LONGEST_MATURITY
 
 FIELDS = (
     FieldSpec("id", "text", ("isin", "cusip", "security")),
-    FieldSpec("kind", "text", ("asset_class", "type", "class")),
+    FieldSpec("kind", "text", ("asset_class", "type", "class"), words=(*KINDS, "investment_fund")),
     FieldSpec("issuer", "text", ("name", "counterparty", "obligor")),
     FieldSpec("rating", "text", ("cqs", "credit_quality_step")),
     FieldSpec("duration", "years", ("mod_duration",)),
@@ -94,7 +94,7 @@ def _share_of(inside: pd.DataFrame, units: pd.DataFrame, name: str) -> pd.DataFr
 
 
 def _read_rows(source: RecordSource, currency: str, date: dt.date | None, unstated_currency: str) -> Reading:
-    records = read_records(source, FIELDS)
+    records = read_records(source, FIELDS, currency=currency, date=date)
     findings = records.table.findings
     records.require("kind")
     records.require("value")

@@ -6,8 +6,11 @@ from pydantic import StrictBool
 
 from scrflow._records import Floats
 from scrflow.inputs.age_tables import AgeSource, AgeTable
+from scrflow.inputs.archive import read_content
+from scrflow.inputs.life_columns import meaning_in
+from scrflow.inputs.quantities import RATE
 from scrflow.inputs.source import Findings, Reading
-from scrflow.inputs.text import read_bytes
+from scrflow.inputs.table import plain
 from scrflow.inputs.xtbml import Xtbml, is_xml, read_xtbml
 from scrflow.products.mortality import OLDEST_AGE
 
@@ -24,16 +27,14 @@ class ImprovementScale(AgeSource):
 def read_improvement(source: ImprovementScale, base_year: int) -> Reading:
     """Yearly rates, with a row for every age up to the oldest, and a column for each calendar year or one for all."""
     findings = Findings(source.file)
-    data = read_bytes(source.path, findings)
-    if is_xml(data):
-        xml = read_xtbml(data, source.encoding, source.unit, findings)
+    content = read_content(source, findings)
+    if is_xml(content.data):
+        xml = read_xtbml(content.data, source.encoding, source.unit, findings)
         columns = _from_xtbml(xml, source, findings)
-        sha256 = xml.sha256
     else:
         table = AgeTable.read(source, _NAMES)
         columns = _from_table(table, source)
         findings = table.table.findings
-        sha256 = table.table.sha256
     for year, cells in columns.items():
         cause = '{} is too large for a yearly improvement. If the scale is in percent, set unit = "percent".'
         findings.errors_at(cells["value"][~(cells["value"].abs() <= LARGEST_IMPROVEMENT)], str(year or "rate"), cause)
@@ -48,7 +49,7 @@ def read_improvement(source: ImprovementScale, base_year: int) -> Reading:
     scale = scale.reindex(range(OLDEST_AGE + 1), method="nearest")
     if source.exponential:
         scale = pd.DataFrame(-np.expm1(-scale))
-    return Reading(scale, summary, tuple(findings.doubts), sha256)
+    return Reading(scale, summary, tuple(findings.doubts), content.sha256)
 
 
 def _from_xtbml(xml: Xtbml, source: ImprovementScale, findings: Findings) -> dict[int, pd.DataFrame]:
@@ -56,7 +57,7 @@ def _from_xtbml(xml: Xtbml, source: ImprovementScale, findings: Findings) -> dic
     table = xml.tables[0]
     if len(xml.tables) > 1 or not (table.by_age or table.by_year) or source.column:
         raise findings.refuse("an XTbML scale is one table, by age or by age and year, and takes no column.")
-    if xml.content and not any(word in xml.content for word in ("scale", "improvement")):
+    if xml.content and not any(word in plain(xml.content) for word in ("scale", "improvement")):
         findings.warn(f"'{xml.name}' is used for improvements, but its ContentType is not Projection Scale")
     return {0: table.cells} if table.by_age else table.columns()
 
@@ -68,12 +69,16 @@ def _from_table(table: AgeTable, source: ImprovementScale) -> dict[int, pd.DataF
         columns = {0: table.others[0]}
     elif len(columns := table.years()) > 1:
         table.note_unused(columns)
-    elif named := table.table.find(*_NAMES):
+    elif named := table.table.find_with_unit(*_NAMES):
         columns = {0: named}
     else:
         choices = ", ".join(f"'{other.name}'" for other in table.others[:30])
         raise table.table.findings.refuse(f"say which column holds the improvements, with column: {choices}.")
-    return {year: table.values(column, source.unit) for year, column in columns.items()}
+    for column in columns.values():
+        if not source.column and (meaning := meaning_in(column.name)) and meaning.kind in ("qx", "lx", "px", "mx"):
+            cause = "this is a mortality table, not a scale of improvements. If it is one, name it with column."
+            raise table.table.findings.refuse(cause, column=column.name)
+    return {year: table.values(column, RATE, source.unit) for year, column in columns.items()}
 
 
 def _refuse_gaps(scale: pd.DataFrame, base_year: int, findings: Findings) -> None:

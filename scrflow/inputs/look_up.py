@@ -1,28 +1,30 @@
 """A contract's look-up tables: numbers by whole-number row and column."""
 
 import re
-from typing import Literal
 
 import pandas as pd
 
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.numbers import read_numbers
+from scrflow.inputs.quantities import Quantity, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
 from scrflow.inputs.table import Column, Table
+from scrflow.inputs.units import RateUnit
 
 _MOST_CELLS = 10_000_000
+_VALUE = Quantity(("rate",), large=True, header="ask")
 
 
 class LookUp(Source):
     """``column`` picks one column of values from several."""
 
     column: str | None = None
-    unit: Literal["decimal", "percent", "per_thousand", "basis_points"] | None = None
+    unit: RateUnit | None = None
 
 
 def read_look_up(source: LookUp) -> Reading:
     """Columns row, column and value. The file's first column numbers the rows."""
-    table = read_table(source, [source.column] if source.column else [], grid=True)
+    table = read_table(source, [source.column] if source.column else [], grid=True, rows="other")
     findings = table.findings
     first, *others = table.columns
     if source.column:
@@ -36,6 +38,7 @@ def read_look_up(source: LookUp) -> Reading:
             "a table has a column of rows, then either one of values, or one of columns and one of values, "
             "or columns headed by whole numbers. Set column to choose one of several."
         )
+    table = table.with_corner() if is_wide else table
     is_long = len(others) == 2 and not is_wide
     rows = _keys(table, first, repeats=is_long)
     if is_long:
@@ -72,6 +75,4 @@ def _keys(table: Table, column: Column, repeats: bool = False) -> "pd.Series[flo
 
 
 def _values(table: Table, column: Column, source: LookUp) -> "pd.Series[float]":
-    numbers = read_numbers(table, column)
-    refuse_mixed_percent(table, column, numbers, source.unit)
-    return in_unit(numbers, source.unit)
+    return read_quantity(table, column, _VALUE, Setting(source.unit)).values

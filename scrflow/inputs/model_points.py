@@ -1,36 +1,23 @@
 """Model points."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scrflow._errors import InputError, suggest
+from scrflow.inputs.policy_fields import ASSUMED, FIELDS
 from scrflow.inputs.policy_times import PolicyTimes, date_fields, read_deferment, read_paying_term, read_policy_times
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
 from scrflow.inputs.source import Findings, Reading, counted
-from scrflow.inputs.table import MISSING, label_of, plain
+from scrflow.inputs.table import label_of, plain
 from scrflow.products.product import Product
 
-FIELDS = (
-    FieldSpec("id", "text", ("policy_id", "point_id", "policy", "policy_number", "mp")),
-    FieldSpec("product", "text", ("spec_id", "plan", "tariff", "prodotto")),
-    FieldSpec("count", "amount", ("policy_count", "policies", "number", "lives", "n", "weight")),
-    FieldSpec("age", "years", ("attained_age", "current_age", "eta"), dated="birth_date"),
-    FieldSpec("entry_age", "years", ("age_at_entry", "issue_age")),
-    FieldSpec("sex", "text", ("gender", "sesso")),
-    FieldSpec("term", "years", ("policy_term", "maturity", "durata"), dated="maturity_date"),
-    FieldSpec("elapsed", "years", ("duration", "duration_mth", "policy_year", "antidurata"), dated="issue_date"),
-    FieldSpec("fund", "amount", ("av_pp_init", "account_value", "av", "unit_value")),
-    FieldSpec("guarantee", "amount", ("guaranteed", "gmab", "gmdb", "benefit_base")),
-    FieldSpec("premium", "amount", ("premium_pp", "prem", "premio")),
-    FieldSpec("sum_assured", "amount", ("sum_insured", "face_amount", "sa", "capitale", "benefit")),
-    FieldSpec("paying_term", "years", ("payment_term", "premium_term", "prem_term", "ppt", "durata_pagamento")),
-    FieldSpec("frequency", "text", ("payment_freq", "prem_freq", "freq", "premium_mode", "frazionamento")),
-    FieldSpec("deferment", "years", ("deferral", "deferred_period", "deferral_period", "differimento")),
-)
+_CURRENCY_NAMES = ("currency", "ccy", "valuta", "divisa", "wahrung", "waehrung", "devise", "moneda", "munt")
 AMOUNTS = ("fund", "guarantee", "premium", "sum_assured")
 _SEXES = dict.fromkeys(("m", "male", "man", "maschio", "maschi"), "male")
 _SEXES |= dict.fromkeys(("f", "female", "woman", "w", "femmina", "femmine"), "female")
@@ -50,15 +37,19 @@ def read_model_points(
     date: dt.date,
     needs_sex: bool = False,
     labels: Sequence[str] = (),
+    currency: str | None = None,
 ) -> Reading:
     """One row a model point, with its ``row`` in the file. Times are in years at ``date``, the valuation date.
 
     ``term`` is NaN for whole life. A product's own columns are ``column:NAME``, and ``labels`` are ``label:NAME``.
     """
-    fields = [*FIELDS, *date_fields(date)]
+    fields = [replace(field, words=tuple(products)) if field.name == "product" else field for field in FIELDS]
+    fields += date_fields(date)
     own = _own_fields(products, fields)
     ours = [field.name for field in (*fields, *own)]
-    records = read_records(source, [*fields, *own], [name for name in labels if name not in ours])
+    others = [name for name in labels if name not in ours]
+    records = read_records(source, [*fields, *own], others, currency=currency, date=date, assumed=ASSUMED)
+    _refuse_other_currencies(records, currency)
     findings = records.table.findings
     product = _products(records, products)
     in_book = {name: products[name] for name in product.unique() if name in products}
@@ -99,6 +90,15 @@ def _own_fields(products: Mapping[str, Product], fields: Sequence[FieldSpec]) ->
         if name in owners:
             raise InputError(f"products.{owners[name]}: every model point has '{name}'; give your column another name.")
     return [FieldSpec(name, "number") for name in owners]
+
+
+def _refuse_other_currencies(records: Records, currency: str | None) -> None:
+    for column in records.table.columns:
+        if plain(column.name) in _CURRENCY_NAMES and currency and re.fullmatch("[A-Z]{3}", currency):
+            codes = column.text.str.upper()
+            foreign = column.text[codes.str.fullmatch("[A-Z]{3}") & (codes != currency) & ~column.missing()]
+            cause = f"the policy is in {{}}, and the run in {currency}. Convert it, or keep some rows with where."
+            records.table.findings.errors_at(foreign, column.name, cause)
 
 
 def _require_columns(records: Records, in_book: Mapping[str, Product], needs_sex: bool) -> None:
@@ -185,7 +185,7 @@ def _frequencies(records: Records) -> "pd.Series[float]":
         "'{}' is not a number of payments a year; write 1, 2, 3, 4, 6 or 12, or a word such as monthly, "
         "or recode it with columns.frequency.values."
     )
-    records.reject("frequency", frequency.isna() & ~written.str.lower().isin(MISSING), cause)
+    records.reject("frequency", frequency.isna() & (written != ""), cause)
     return frequency
 
 

@@ -1,7 +1,6 @@
 """Mortality tables: rates or survivors by age, and by policy year or generation, from a table or from XTbML."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,10 +10,14 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from scrflow._errors import suggest
 from scrflow._records import Number, Whole
 from scrflow.inputs.age_tables import AgeSource, AgeTable
+from scrflow.inputs.archive import read_content
+from scrflow.inputs.death_rates import death_rates, falls, refuse_chances_of_survival
 from scrflow.inputs.improvement import LARGEST_IMPROVEMENT, ImprovementScale
+from scrflow.inputs.life_columns import LifeKind, kind_of, meaning_in, meaning_of, meaning_of_a_title
+from scrflow.inputs.quantities import LEVEL, RATE, SHOCK
 from scrflow.inputs.source import Findings, Reading, counted
 from scrflow.inputs.table import Column, plain
-from scrflow.inputs.text import read_bytes
+from scrflow.inputs.units import units_in
 from scrflow.inputs.xtbml import Xtbml, is_xml, read_xtbml
 from scrflow.products.mortality import OLDEST_AGE
 
@@ -34,7 +37,7 @@ _Improvement = Annotated[_FlatImprovement | Annotated[ImprovementScale, Tag("~sc
 
 
 class MortalityTable(AgeSource):
-    kind: Literal["qx", "lx"] | None = None
+    kind: LifeKind | None = None
     layout: Literal["select_by_attained_age", "select_by_entry_age", "birth_years", "calendar_years"] | None = None
     improvement: _Improvement | None = None
     base_year: Annotated[Whole, Field(ge=1900, le=2200)] | None = None
@@ -67,23 +70,21 @@ def read_mortality(source: MortalityTable) -> Reading:
     Ages may have gaps; the book's needs are checked against it later. Improvements are not yet applied.
     """
     findings = Findings(source.file)
-    data = read_bytes(source.path, findings)
-    if is_xml(data):
-        xml = read_xtbml(data, source.encoding, source.unit, findings)
+    content = read_content(source, findings)
+    if is_xml(content.data):
+        xml = read_xtbml(content.data, source.encoding, source.unit, findings)
         written = _from_xtbml(xml, source, findings)
-        sha256 = xml.sha256
     else:
         table = AgeTable.read(source, _RATE_NAMES + _SURVIVOR_NAMES)
         written = _many_columns(table, source) if source.layout else _one_column(table, source)
         findings = table.table.findings
-        sha256 = table.table.sha256
     if written.source.layout is None:
         q = _rates(findings, written.name, written.columns[0], written.source)
     elif written.source.layout in _SELECT:
         q = _select_rates(findings, written)
     else:
         q = _generations(findings, written)
-    return Reading(q.reset_index(drop=True), _summary(written, q), tuple(findings.doubts), sha256)
+    return Reading(q.reset_index(drop=True), _summary(written, q), tuple(findings.doubts), content.sha256)
 
 
 def _summary(written: _Written, q: pd.DataFrame) -> str:
@@ -107,8 +108,11 @@ def _summary(written: _Written, q: pd.DataFrame) -> str:
 
 def _from_xtbml(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Written:
     first, *others = xml.tables
-    if xml.content == "projectionscale":
+    if plain(xml.content) == "projectionscale":
         raise findings.refuse("this is a scale of improvements; give it as improvement, beside a mortality table.")
+    meaning = meaning_in(xml.content)
+    meaning = meaning if meaning and meaning.kind != "qx" else meaning_of_a_title(xml.name)
+    source = source.model_copy(update={"kind": kind_of(meaning, source.kind, findings, xml.name)})
     if first.by_age and not others:
         if source.layout:
             raise findings.refuse("the table is by age alone, so it takes no layout.")
@@ -172,13 +176,8 @@ def _xtbml_select(xml: Xtbml, source: MortalityTable, findings: Findings) -> _Wr
 def _one_column(table: AgeTable, source: MortalityTable) -> _Written:
     findings = table.table.findings
     column = _value_column(table, source)
-    if source.unit is None and re.search(
-        r"permille|perthousand|1000", plain(column.name) + column.name.replace("‰", "1000")
-    ):
-        findings.note(f"column '{column.name}': read as rates per thousand, as its header says")
-        source = source.model_copy(update={"unit": "per_thousand"})
-    if source.kind is None and plain(column.name) in map(plain, _RATE_NAMES[:2] + _SURVIVOR_NAMES):
-        source = source.model_copy(update={"kind": "qx" if plain(column.name) in ("qx", "q") else "lx"})
+    kind = kind_of(meaning_of(table.table, column), source.kind, findings, column.name)
+    source = source.model_copy(update={"kind": kind})
     values = _values(table, column, source)
     if empty := int(column.missing().sum()):
         findings.note(f"column '{column.name}' has no value at {empty:,} ages")
@@ -188,8 +187,12 @@ def _one_column(table: AgeTable, source: MortalityTable) -> _Written:
 def _value_column(table: AgeTable, source: MortalityTable) -> Column:
     if source.column:
         return table.table.get(source.column)
-    names = _SURVIVOR_NAMES if source.kind == "lx" else _RATE_NAMES + _SURVIVOR_NAMES
-    if column := (table.others[0] if len(table.others) == 1 else table.table.find(*names)):
+    if len(table.others) == 1:
+        return table.others[0]
+    # Lx, the years lived, stands beside lx in every life table.
+    columns = replace(table.table, columns=tuple(column for column in table.others if column.name != "Lx"))
+    names = {None: _RATE_NAMES + _SURVIVOR_NAMES, "qx": _RATE_NAMES, "lx": _SURVIVOR_NAMES}.get(source.kind)
+    if column := columns.find_with_unit(*names or [str(source.kind)]):
         return column
     choices = ", ".join(f"'{other.name}'" for other in table.others[:30])
     hint = _SAY_WHICH_YEAR if table.years() else _SAY_WHICH_AGE if table.durations() else ""
@@ -204,21 +207,30 @@ def _many_columns(table: AgeTable, source: MortalityTable) -> _Written:
         cause = f"this layout needs columns headed by {headers}. The file has: {', '.join(table.table.names()[:30])}."
         raise table.table.findings.refuse(cause)
     table.note_unused(columns)
+    table = replace(table, table=table.table.with_corner())
+    first = columns[min(columns)]
+    kind = kind_of(meaning_of(table.table, first), source.kind, table.table.findings, first.name)
+    source = source.model_copy(update={"kind": kind})
     name = f"{columns[min(columns)].name}' to '{columns[max(columns)].name}"
     return _Written(name, {number: _values(table, column, source) for number, column in columns.items()}, source)
 
 
 def _values(table: AgeTable, column: Column, source: MortalityTable) -> pd.DataFrame:
+    if source.kind == "lx":
+        return table.values(column, LEVEL, source.unit)
     # Only survivors reach the thousands, and they never start with a zero.
-    small = source.kind == "qx" or source.unit is not None or column.text.str.match(r"0[.,]").mean() > 0.3
-    return table.values(column, source.unit, large=not small)
+    is_small = (
+        source.kind or source.unit or units_in(column.name, "rate") or column.text.str.match(r"0[.,]").mean() > 0.3
+    )
+    return table.values(column, RATE if is_small else SHOCK, source.unit)
 
 
 def _select_rates(findings: Findings, written: _Written) -> pd.DataFrame:
     numbers = list(written.columns)
     if numbers[0] > 1 or numbers != list(range(numbers[0], numbers[-1] + 1)):
         raise findings.refuse(f"policy years must run from 0 or 1 without a gap; these are {numbers[:30]}.")
-    if written.source.kind == "lx" or any(_falls(cells) for cells in written.columns.values()):
+    kind = written.source.kind
+    if kind == "lx" or (kind != "px" and any(falls(cells) for cells in written.columns.values())):
         raise findings.refuse("a select table must hold rates of death, not survivors.")
     parts = []
     for past_years, (number, cells) in enumerate(written.columns.items()):
@@ -239,7 +251,9 @@ def _generations(findings: Findings, written: _Written) -> pd.DataFrame:
     source = written.source
     if source.improvement is not None:
         raise findings.refuse("a table by year already holds its improvements; take improvement away.")
-    if source.kind is None and source.unit is None and _falls(max(written.columns.values(), key=len)):
+    longest = max(written.columns.values(), key=len)
+    if source.kind is None and source.unit is None and falls(longest):
+        refuse_chances_of_survival(findings, written.name, longest)
         findings.note("the values fall with age, so were read as survivors (lx)")
         source = source.model_copy(update={"kind": "lx"})
     source = source.model_copy(update={"kind": source.kind or "qx"})
@@ -270,40 +284,5 @@ def _by_birth_year(findings: Findings, by_year: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(np.take_along_axis(by_year.to_numpy(), years - first, axis=1), ages, births)
 
 
-def _falls(values: pd.DataFrame) -> bool:
-    """As survivors do."""
-    value = values.sort_values("age")["value"]
-    return bool(len(value) > 2 and value.iloc[-1] < value.iloc[0] >= 0.9 and (value.diff() > 0).mean() < 0.1)
-
-
 def _rates(findings: Findings, name: str, values: pd.DataFrame, source: MortalityTable) -> pd.DataFrame:
-    values = values.sort_values("age")
-    age = values["age"]
-    value = values["value"]
-    kind = source.kind
-    if values.empty:
-        raise findings.refuse("the table has no values.", column=name)
-    findings.errors_at(value[~(value >= 0)], name, "{} is neither a rate nor a number of survivors.")
-    falls = _falls(values)
-    if kind is None and source.unit is None and falls:
-        findings.note(f"column '{name}' falls with age from {value.iloc[0]:g}, so was read as survivors (lx)")
-        kind = "lx"
-    if kind == "lx":
-        findings.errors_at(value[value.diff() > 0], name, 'survivors rise to {}. If these are rates, set kind = "qx".')
-        findings.stop_on_errors()
-        usable = (value > 0) & (age.shift(-1) == age + 1)
-        age, value = age[usable], (1 - value.shift(-1) / value)[usable]
-    elif falls:
-        raise findings.refuse('the values fall with age like survivors, not like rates. Set kind = "lx".', column=name)
-    else:
-        hint = 'If the table is per thousand or in percent, set unit = "per_thousand" or "percent".'
-        too_high = (value > 1) | (age.between(5, 55) & (value > 0.1) & (source.unit is None))
-        findings.errors_at(value[too_high], name, f"{{}} is too high for a yearly rate of death at this age. {hint}")
-        findings.stop_on_errors()
-    old = value[age.between(70, 95)]
-    if len(old) and 0 < old.max() < 0.001:
-        findings.warn(f"column '{name}': no rate from age 70 on is above {old.max():.2g}; check the unit")
-    table = pd.DataFrame({"age": age.astype(np.int64), "qx": value})[age <= OLDEST_AGE]
-    if table.empty:
-        raise findings.refuse("the table gives no rate: survivors are needed at two ages in a row.", column=name)
-    return table
+    return death_rates(findings, name, values, source.kind, source.unit)

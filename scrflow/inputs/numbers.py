@@ -1,5 +1,6 @@
 """Numbers as people write them. The decimal mark is settled for a whole column, never cell by cell."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,13 @@ import pandas as pd
 import pyarrow as pa
 
 from scrflow.inputs.table import Column, Table
+from scrflow.inputs.units import CURRENCIES, unit_of_a_number
 
-_CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK|JPY)\b|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOK_ALIKES |= str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019", "   --'")
 _NAMES = {".": "point", ",": "comma"}
+_DIGITS = r"[.,]?[0-9](?:.*[0-9])?[.,]?"
 
 
 def _pattern(decimal: str, grouped: bool) -> str:
@@ -24,29 +27,39 @@ def _pattern(decimal: str, grouped: bool) -> str:
 
 @dataclass(frozen=True)
 class Numbers:
-    """NaN where a cell is empty. ``in_percent`` marks those that had a percent sign, now divided by 100."""
+    """``values`` are as written, and NaN where a cell is empty. The others hold only the cells that state one."""
 
     values: "pd.Series[float]"
-    in_percent: "pd.Series[bool]"
+    units: "pd.Series[str]"
+    currencies: "pd.Series[str]"
 
 
-def _tidy(text: "pd.Series[str]") -> "pd.Series[str]":
-    odd = ~text.str.fullmatch(r"[-+]?[0-9.,]*")
+def _around(shape: str) -> tuple[str, str, str]:
+    """The sign, unit and currency of a cell whose digits are replaced by 0. The sign is '?' if it is no number."""
+    after = shape.partition("0")[2]
+    marks = re.findall(r"us\$|[^\W\d]+\.?|\S", shape.casefold())
+    signs = "".join(mark for mark in marks if mark in "+-()0")
+    units = [unit for mark in marks if (unit := unit_of_a_number(mark)) and (mark in after.casefold() or mark == "%")]
+    currencies = [mark for mark in marks if mark in CURRENCIES]
+    sign = {"0": "", "+0": "", "-0": "-", "0-": "-", "(0)": "-"}.get(signs, "?")
+    if len(signs) + len(units) + len(currencies) != len(marks) or len(units) > 1 or len(currencies) > 1:
+        sign = "?"
+    return sign, "".join(units), "".join(currencies)
+
+
+def _taken_apart(text: "pd.Series[str]") -> "tuple[pd.Series[str], pd.Series[str], pd.Series[str]]":
+    """The digits with their sign, and the units and currencies of the cells that state one."""
+    odd = ~text.str.fullmatch(r"[-+]?[0-9.,]*(?:[eE][-+]?[0-9]+)?")
     if not odd.any():
-        return text
-    cells = text[odd].str.translate(_FULL_WIDTH).str.replace(r'^=?"(.*)"$|^\'(.*)$', r"\1\2", regex=True)
-    for pattern, replacement in (
-        (_CURRENCY + "|%", ""),
-        ("[\u00a0\u202f\u2009]", " "),
-        ("[\u2212\u2013]", "-"),
-        ("\u2019", "'"),
-        (r"^\s*\(\s*([\d.,' ]+)\)\s*$|^\s*([\d.,' ]+)-\s*$", r"-\1\2"),
-        (r"^\s*([-+]?)\s*", r"\1"),
-    ):
-        cells = cells.str.replace(pattern, replacement, regex=True)
-    tidy = text.copy()
-    tidy[odd] = cells.str.strip()
-    return tidy
+        return text, text[:0], text[:0]
+    cells = text[odd].str.translate(_LOOK_ALIKES).str.replace(r'^=?"(.*)"$|^\'(.*)$', r"\1\2", regex=True)
+    # A column has few shapes, however many cells.
+    codes, shapes = pd.factorize(cells.str.replace(_DIGITS, "0", regex=True))
+    parts = np.array([_around(shape) for shape in shapes])[codes]
+    sign, unit, currency = (pd.Series(part, cells.index, text.dtype) for part in parts.T)
+    digits = text.copy()
+    digits[odd] = sign + cells.str.replace(rf"^[^0-9]*?({_DIGITS})[^0-9]*$", r"\1", regex=True)
+    return digits, unit[unit != ""], currency[currency != ""]
 
 
 def _proven_marks(text: "pd.Series[str]", grouped: bool) -> dict[str, "pd.Series[bool]"]:
@@ -72,7 +85,7 @@ def _decimal_mark(table: Table, column: Column, text: "pd.Series[str]", grouped:
     elsewhere = {
         mark
         for other in table.columns
-        for mark, cells in _proven_marks(_tidy(other.text.iloc[:5000]), True).items()
+        for mark, cells in _proven_marks(_taken_apart(other.text.iloc[:5000])[0], True).items()
         if cells.any() and cells.sum() + other.text.iloc[:5000].str.fullmatch(r"[-+\d.,]*").mean() > 1.5
     }
     if len(elsewhere) == 1:
@@ -90,7 +103,7 @@ def _decimal_mark(table: Table, column: Column, text: "pd.Series[str]", grouped:
 def read_numbers(table: Table, column: Column, large: bool = True) -> Numbers:
     """``large`` is False for rates, ages and the like, which never have thousands."""
     written = column.text[column.stored.isna() & ~column.missing()]
-    text = _tidy(written)
+    text, units, currencies = _taken_apart(written)
     mark = _decimal_mark(table, column, text, large)
     valid = text.str.fullmatch(_pattern(mark, large))
     other = "," if mark == "." else "."
@@ -118,32 +131,6 @@ def read_numbers(table: Table, column: Column, large: bool = True) -> Numbers:
         column.name,
         "'{}' is not a finite number.",
     )
-    in_percent = column.text.str.contains("%", regex=False).astype(bool) & values.notna()
-    return Numbers(values.where(~in_percent, values / 100).where(~infinite), in_percent)
-
-
-UNITS = {
-    "decimal": 1.0,
-    "percent": 100.0,
-    "per_thousand": 1e3,
-    "basis_points": 1e4,
-    "years": 1.0,
-    "months": 12.0,
-    "units": 1.0,
-    "thousands": 1e-3,
-    "millions": 1e-6,
-}
-
-
-def in_unit(numbers: Numbers, unit: str | None) -> "pd.Series[float]":
-    """Converted from ``unit``. A cell with a percent sign states its own."""
-    divisor = UNITS[unit or "decimal"]
-    converted = numbers.values / divisor if divisor >= 1 else numbers.values * round(1 / divisor)
-    return numbers.values.where(numbers.in_percent, converted)
-
-
-def refuse_mixed_percent(table: Table, column: Column, numbers: Numbers, unit: str | None) -> None:
-    bare = ~numbers.in_percent & (numbers.values.fillna(0) != 0)
-    if unit is None and numbers.in_percent.any() and bare.any():
-        cause = "'{}' has no percent sign, but other cells do. Set the unit of the bare numbers."
-        table.findings.errors_at(column.as_text()[bare], column.name, cause)
+    if column.shown_in_percent:
+        units = pd.concat([units, pd.Series("decimal", column.stored.dropna().index, units.dtype)])
+    return Numbers(values.where(~infinite), units, currencies)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scrflow._records import Floats
+from scrflow.inputs.dates import holds_dates
 from scrflow.inputs.records import FieldSpec, Records
 from scrflow.inputs.source import counted
 from scrflow.products.mortality import OLDEST_AGE
@@ -31,8 +32,20 @@ class PolicyTimes:
 
 
 def date_fields(date: dt.date) -> tuple[FieldSpec, ...]:
-    births = ("dob", "date_of_birth", "born", "data_nascita", "data_di_nascita")
+    births = (
+        "dob",
+        "date_of_birth",
+        "born",
+        "data_nascita",
+        "data_di_nascita",
+        "geburtsdatum",
+        "date_de_naissance",
+        "fecha_de_nacimiento",
+        "geboortedatum",
+    )
     issues = ("start_date", "entry_date", "inception_date", "commencement_date", "date_of_issue", "decorrenza")
+    issues += ("effective_date", "data_decorrenza", "data_emissione", "versicherungsbeginn", "beginn", "date_d_effet")
+    issues += ("date_effet", "fecha_de_efecto", "fecha_efecto", "ingangsdatum")
     maturities = ("end_date", "expiry_date", "date_of_maturity", "scadenza", "data_scadenza")
     return (
         FieldSpec("birth_date", "date", births, last_year=date.year),
@@ -155,7 +168,8 @@ def _elapsed(records: Records, date: dt.date, typed_term: "pd.Series[float]") ->
         elapsed = elapsed.fillna((typed_term - remaining).mask(np.isinf(typed_term)))
     elif "elapsed" not in records.values and "issue_date" not in records.values:
         # An entry age is then taken for today's age, which is wrong for any book that is not new.
-        report = records.table.findings.warn if "entry_age" in records.values else records.table.findings.note
+        is_doubtful = "entry_age" in records.values or _has_unused_dates(records)
+        report = records.table.findings.warn if is_doubtful else records.table.findings.note
         report("there is no column 'elapsed' or 'issue_date', so every policy counts as new")
         return elapsed.fillna(0.0)
     if "issue_date" in records.values:
@@ -163,6 +177,11 @@ def _elapsed(records: Records, date: dt.date, typed_term: "pd.Series[float]") ->
     else:
         records.reject("elapsed", elapsed.isna(), "the years elapsed are missing; write 0 for a new policy.")
     return elapsed
+
+
+def _has_unused_dates(records: Records) -> bool:
+    unused = (column for column in records.table.columns if column.name not in records.headers.values())
+    return any(holds_dates(column) and column.text.nunique() > 1 for column in unused)
 
 
 def _term(

@@ -1,11 +1,10 @@
 """Tables with one record a row, whose headers and units the user may map to ours."""
 
-import re
+import datetime as dt
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,15 @@ from pydantic import model_validator
 
 from scrflow._errors import InputError, suggest
 from scrflow._records import Record
+from scrflow.inputs.as_of import check_the_date
 from scrflow.inputs.dates import DateColumn, DateOrder, holds_dates, read_date_columns
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.fields import QUANTITIES
+from scrflow.inputs.fields import FieldSpec as FieldSpec
+from scrflow.inputs.quantities import Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Source, counted
 from scrflow.inputs.table import Column, Table, label_of, plain
-
-Kind = Literal["text", "amount", "years", "rate", "number", "date"]
-_UNITS: dict[Kind, tuple[str, ...]] = {
-    "text": (),
-    "date": (),
-    "amount": ("units", "thousands", "millions"),
-    "years": ("years", "months"),
-    "rate": ("decimal", "percent", "per_thousand", "basis_points"),
-}
-_UNITS["number"] = (*_UNITS["amount"], *_UNITS["years"], *_UNITS["rate"])
-_UNIT_IN_HEADER = re.compile(r"000|thousand|million|\bk\b|\bm\b|\bmn\b|month|mth|%|percent|‰|\bbps?\b", re.IGNORECASE)
+from scrflow.inputs.unused import NO_ASSUMPTIONS, Assumptions, report_unused
 
 
 class ColumnMap(Record):
@@ -54,21 +46,6 @@ class ColumnMap(Record):
 class RecordSource(Source):
     columns: dict[str, ColumnMap] = {}
     date_order: DateOrder | None = None
-
-
-@dataclass(frozen=True)
-class FieldSpec:
-    """``alike`` are other people's names for it. They are reported, never taken.
-
-    ``dated`` is the field that takes this one's column if it holds dates. ``last_year`` is the latest that a
-    year of two digits can mean in a field of dates.
-    """
-
-    name: str
-    kind: Kind
-    alike: tuple[str, ...] = ()
-    dated: str | None = None
-    last_year: int = 2059
 
 
 @dataclass(frozen=True)
@@ -121,30 +98,44 @@ def _maps(source: RecordSource, names: Sequence[str]) -> dict[str, ColumnMap]:
 
 
 def read_records(
-    source: RecordSource, fields: Sequence[FieldSpec], others: Sequence[str] = (), table: Table | None = None
+    source: RecordSource,
+    fields: Sequence[FieldSpec],
+    others: Sequence[str] = (),
+    table: Table | None = None,
+    currency: str | None = None,
+    date: dt.date | None = None,
+    assumed: Assumptions = NO_ASSUMPTIONS,
 ) -> Records:
-    """``others`` are headers that the caller may read for itself, and ``table`` the file if it has read it already."""
+    """``others`` are headers that the caller may read for itself, and ``table`` the file if it has read it already.
+
+    The file must agree with the run's ``currency`` and ``date``, where they are given.
+    """
     maps = _maps(source, [field.name for field in fields])
     wanted = [spec.column for spec in maps.values() if spec.column]
     likely = [name for field in fields for name in (field.name, *field.alike)]
-    table = table or read_table(source, wanted, [*likely, *others])
+    words = [
+        word for field in fields if field.words for word in (*field.words, *maps.get(field.name, ColumnMap()).values)
+    ]
+    table = table or read_table(source, wanted, [*likely, *others], words=words)
     taken = [table.get(name) for name in wanted]
-    used = [*taken, *map(table.find, others)]
+    dating = check_the_date(table, date) if date else set()
+    used = [*taken, *map(table.find, others), *(column for column in table.columns if column.name in dating)]
     by_name = {field.name: field for field in fields}
     values = pd.DataFrame(index=table.rows)
     headers: dict[str, str] = {}
     dates: dict[str, DateColumn] = {}
     for field in fields:
         spec = maps.get(field.name, ColumnMap())
-        if spec.unit and spec.unit not in _UNITS[field.kind]:
-            choices = suggest(spec.unit, _UNITS[field.kind])
+        units = QUANTITIES[field.kind].units if field.kind in QUANTITIES else []
+        if spec.unit and spec.unit not in units:
+            choices = suggest(spec.unit, units)
             raise InputError(f"columns of {source.file}: '{field.name}' has no unit '{spec.unit}'. {choices}")
         if spec.value is not None:
             column: Column | None = _constant(table, field.name, spec.value)
         elif spec.column or field.name in maps:
             column = table.get(spec.column or field.name)
         else:
-            column = table.find(field.name)
+            column = table.find_with_unit(field.name)
             column = None if any(column is other for other in taken) else column
         if column is None:
             continue
@@ -157,10 +148,13 @@ def read_records(
         if field.kind == "date":
             dates[field.name] = DateColumn(column, field.last_year)
         else:
-            values[field.name] = _read_field(table, _recoded(column, spec), field, spec)
+            values[field.name] = _read_field(table, _recoded(column, spec), field, spec, currency)
     for name, days in zip(dates, read_date_columns(table, list(dates.values()), source.date_order), strict=True):
         values[name] = days
-    _report_unused(table, [c for c in table.columns if not any(c is u for u in used)], fields, headers)
+    unused = [
+        c for c in table.columns if not any(c is u for u in used) and plain(c.name) not in map(plain, source.where)
+    ]
+    report_unused(table, unused, fields, headers, assumed)
     return Records(table, values, headers)
 
 
@@ -182,45 +176,14 @@ def _recoded(column: Column, spec: ColumnMap) -> Column:
     return replace(column, text=text, stored=stored)
 
 
-def _read_field(table: Table, column: Column, field: FieldSpec, spec: ColumnMap) -> "pd.Series[Any]":
+def _read_field(
+    table: Table, column: Column, field: FieldSpec, spec: ColumnMap, currency: str | None
+) -> "pd.Series[Any]":
     if field.kind == "text":
-        return column.as_text()
-    # A contract that asks for 'waiting_months' wants months.
-    header = "" if column.name.casefold() == field.name.casefold() else column.name
-    beside = re.findall(r"[(\[].*|%|(?<=[_ ])(?:months?|mths?)$", header, re.IGNORECASE)
-    stated = [match[0] for part in (*beside, *column.subheads) if (match := _UNIT_IN_HEADER.search(part))]
-    if stated and spec.unit is None and not column.text.str.contains("%").any():
-        choices = " or ".join(f'"{unit}"' for unit in _UNITS[field.kind])
-        cause = f"the header mentions '{stated[0]}'. Set columns.{field.name}.unit to {choices}."
-        table.findings.error(cause, column=column.name)
-    numbers = read_numbers(table, column, large=field.kind in ("amount", "number"))
-    if field.kind in ("rate", "number"):
-        refuse_mixed_percent(table, column, numbers, spec.unit)
-    else:
-        table.findings.errors_at(
-            column.text[numbers.in_percent], column.name, "'{}' is a percentage, which this is not."
-        )
-    return in_unit(numbers, spec.unit)
-
-
-def _report_unused(table: Table, unused: list[Column], fields: Sequence[FieldSpec], found: Mapping[str, str]) -> None:
-    unlike = []
-    for column in unused:
-        name = plain(re.sub(r"[(\[].*", "", column.name))
-        matches = [
-            field.name
-            for field in fields
-            if name in map(plain, field.alike)
-            or SequenceMatcher(None, name, plain(field.name)).ratio() > 0.8
-            or (len(field.name) > 3 and plain(field.name) in name)
-        ]
-        if not matches:
-            unlike.append(column.name)
-            continue
-        field = next((match for match in matches if match not in found), matches[0])
-        table.findings.warn(
-            f"column '{column.name}' is not used, but looks like '{field}'. "
-            f'To use it, set columns = {{ {field} = "{column.name}" }}'
-        )
-    if unlike:
-        table.findings.note(f"did not use the columns {', '.join(unlike[:30])}")
+        text = column.as_text()
+        return text.mask(column.missing() & ~text.isin(field.words), "")
+    if spec.value is not None:
+        # What the file says of its own numbers does not reach one that was typed.
+        table = replace(table, columns=(column,), remarks=())
+    setting = Setting(spec.unit, f"columns.{field.name}.unit", alone=False, field=field.name)
+    return read_quantity(table, column, QUANTITIES[field.kind], setting, currency).values

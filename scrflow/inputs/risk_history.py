@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, StrictBool
 
 from scrflow._records import Number, Positive
-from scrflow.inputs.dates import DATE_NAMES, looks_like_dates, read_dates
+from scrflow.inputs.dates import DATE_NAMES, date_column, looks_like_dates, read_dates
 from scrflow.inputs.history import (
     History,
     check_rates,
@@ -20,11 +20,12 @@ from scrflow.inputs.history import (
     refuse_percent_as_decimal,
     without_placeholder_zeros,
 )
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.quantities import LEVEL, RATE, SHOCK, Measured, Quantity, Setting, read_quantity, unit_of_headers
 from scrflow.inputs.reader import read_table
-from scrflow.inputs.source import Findings, Reading, Source, counted
+from scrflow.inputs.source import Reading, Source, counted
 from scrflow.inputs.table import Column, Table
-from scrflow.inputs.volatilities import months_in
+from scrflow.inputs.terms import doubt_months, years_in_header
+from scrflow.inputs.units import RateUnit
 
 Kind = Literal["curves", "levels", "index", "experience", "deaths", "transitions", "shocks"]
 YEAR_NAMES = ("year", "anno", "jahr", "annee")
@@ -42,15 +43,16 @@ _VALUE_NAMES = (
     "obs_value",
 )
 _MATURITY = ("maturity", "tenor", "data_type_fm")
+_YEAR = "(?:18|19|20)[0-9][0-9]"
 _ACTUAL = ("actual", "observed")
-_TERM = re.compile(r"(?<![^\W_])\d+(?:[.,]\d+)? ?(?:y|yrs?|years?|m|mo|months?)(?![^\W_])", re.IGNORECASE)
+_EXPERIENCE = Quantity(("scale", "rate"), large=True)
 
 
 class RiskHistory(History):
     """``kind`` is what the file holds, if not what is usual for the factor. The other keys go with some kinds only."""
 
     kind: Kind | None = None
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    unit: RateUnit | None = None
     maturities: Annotated[list[Positive], Field(min_length=1)] | None = None
     minus: str | None = None
     rating: Literal["AAA", "AA", "A", "BBB", "BB", "B", "CCC"] | None = None
@@ -76,13 +78,14 @@ class _Dated:
 
     def __init__(self, source: RiskHistory, until: dt.date, likely: tuple[str, ...] = _VALUE_NAMES) -> None:
         wanted = [name for name in (source.column, source.date_column, source.minus, source.expected) if name]
-        table = read_table(source, wanted, DATE_NAMES + YEAR_NAMES + likely)
+        table = read_table(source, wanted, DATE_NAMES + YEAR_NAMES + likely, rows="dates")
         dated = [column for column in table.columns if looks_like_dates(column)]
-        when = table.get(source.date_column) if source.date_column else table.find(*DATE_NAMES)
-        when = when or next(iter(dated), None) or table.find(*YEAR_NAMES)
+        when = table.get(source.date_column) if source.date_column else date_column(table, dated)
+        when = when or table.find(*YEAR_NAMES) or _years_at_the_left(table)
         if when is None:
             raise table.findings.refuse("no column holds dates or years; name one with date_column.")
         self.source = source
+        self.when = when
         self.table = table
         self.findings = table.findings
         self.others = [column for column in table.columns if not any(column is each for each in (when, *dated))]
@@ -99,21 +102,25 @@ class _Dated:
     def chosen(self, names: tuple[str, ...] = _VALUE_NAMES) -> Column:
         return self.table.get(self.source.column) if self.source.column else only_series(self.table, self.others, names)
 
-    def values(self, column: Column, large: bool) -> "pd.Series[float]":
+    def measured(self, column: Column, quantity: Quantity) -> Measured:
         """In date order, indexed by row, without the empty cells."""
-        numbers = read_numbers(self.table, column.take(self.inside), large)
-        refuse_mixed_percent(self.table, column.take(self.inside), numbers, self.source.unit)
+        setting = Setting(self.source.unit, alone=quantity is not SHOCK or len(self.others) == 1)
+        measured = read_quantity(self.table, column.take(self.inside), quantity, setting)
         self.findings.stop_on_errors()
-        values = in_unit(numbers, self.source.unit).dropna()
-        return values[self.dates[values.index].sort_values(kind="stable").index]
+        values = measured.values.dropna()
+        return replace(measured, values=values[self.dates[values.index].sort_values(kind="stable").index])
+
+    def values(self, column: Column, quantity: Quantity) -> "pd.Series[float]":
+        return self.measured(column, quantity).values
 
     def rates(self, column: Column) -> "pd.Series[float]":
-        rates = self.values(column, large=False)
-        if len(rates) and self.source.unit is None and not column.text.str.contains("%").any():
+        measured = self.measured(column, RATE)
+        rates = measured.values
+        if len(rates) and not measured.is_stated:
             refuse_percent_as_decimal(self.findings, column.name, rates)
         rates = without_placeholder_zeros(self.findings, rates)
         if self.dates[rates.index].diff().dt.days.median() < 8:
-            check_rates(self.findings, column.name, rates, self.source.unit)
+            check_rates(self.findings, column.name, rates)
         self.findings.errors_at(100 * rates[rates.abs() > 1], column.name, "a rate of {}% cannot be; check the unit.")
         self.findings.stop_on_errors()
         return rates
@@ -137,10 +144,15 @@ class _Dated:
         return Reading(table, summary, tuple(self.findings.doubts), self.table.sha256)
 
 
+def _years_at_the_left(table: Table) -> Column | None:
+    first = table.columns[0]
+    return first if len(table.columns) > 1 and first.as_text().str.fullmatch(_YEAR).all() else None
+
+
 def _dates_or_years(table: Table, column: Column, source: RiskHistory) -> "pd.Series[Any]":
     """A year stands for its last day."""
     text = column.as_text()
-    if text[~column.missing()].str.fullmatch(r"(?:18|19|20)\d\d").all():
+    if text[~column.missing()].str.fullmatch(_YEAR).all():
         return pd.to_datetime(text.where(~column.missing()) + "-12-31").astype("datetime64[s]")
     return read_dates(table, column, source.date_order)
 
@@ -161,7 +173,7 @@ def read_index(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date and value, of a price, an exchange rate or a volatility."""
     file = _Dated(source, until)
     column = file.chosen()
-    values = file.values(column, large=True)
+    values = file.values(column, LEVEL)
     file.findings.errors_at(values[values < 0], column.name, 'a level cannot be {}. For returns, set kind = "shocks".')
     if (zero := values == 0).any():
         file.findings.warn(f"dropped {counted(int(zero.sum()), 'value')} of zero, the first at row {zero.idxmax()}")
@@ -178,7 +190,7 @@ def read_shock_history(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date and value: the factor's own shock over the twelve months to each date."""
     file = _Dated(source, until)
     column = file.chosen()
-    shocks = file.month_ends(file.values(column, large=source.unit is None), column.name)
+    shocks = file.month_ends(file.values(column, RATE if source.unit else SHOCK), column.name)
     what = f"shocks in '{column.name}', from {shocks.min():g} to {shocks.max():g},"
     return file.reading(shocks.rename("value").reset_index(), what)
 
@@ -187,9 +199,9 @@ def read_experience(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date and value: actual over expected, less 1. A year's rows are added up."""
     file = _Dated(source, until, (*_ACTUAL, "expected"))
     table = file.table
-    actual = table.get(source.column) if source.column else table.find(*_ACTUAL) or table.get("actual")
+    actual = table.get(source.column) if source.column else table.find_with_unit(*_ACTUAL) or table.get("actual")
     expected = table.get(source.expected or "expected")
-    amounts = pd.DataFrame({"actual": file.values(actual, True), "expected": file.values(expected, True)})
+    amounts = pd.DataFrame({"actual": file.values(actual, _EXPERIENCE), "expected": file.values(expected, _EXPERIENCE)})
     for column, values in zip((actual, expected), (amounts["actual"], amounts["expected"]), strict=True):
         file.findings.errors_at(values[~(values >= 0)], column.name, "the amount is {}; it must be zero or more.")
     file.findings.stop_on_errors()
@@ -202,16 +214,11 @@ def read_experience(source: RiskHistory, until: dt.date) -> Reading:
     return file.reading((ratio - 1).rename("value").reset_index(), what)
 
 
-def _maturity(column: Column) -> float:
-    """In years; NaN if the header names none."""
-    term = _TERM.search(column.name)
-    return months_in(term[0] if term else column.name) / 12
-
-
 def read_curves(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date, maturity and rate, from a column for each maturity, or one that names it."""
     file = _Dated(source, until, ())
-    columns = _by_maturity(file.findings, _side_by_side(file), source)
+    terms = file.table.find_with_unit(*_MATURITY)
+    columns = _by_maturity(file, _side_by_side(file, terms) if terms else file.others, terms)
     parts = [
         file.month_ends(rates, column.name).rename("rate").reset_index().assign(maturity=maturity)
         for maturity, column in sorted(columns.items())
@@ -223,17 +230,15 @@ def read_curves(source: RiskHistory, until: dt.date) -> Reading:
     return file.reading(pd.concat(parts, ignore_index=True)[["date", "maturity", "rate"]], what)
 
 
-def _side_by_side(file: _Dated) -> list[Column]:
-    terms = file.table.find(*_MATURITY)
-    if terms is None:
-        return file.others
-    rates = file.table.find("obs_value", "rate") if file.source.column is None else None
+def _side_by_side(file: _Dated, terms: Column) -> list[Column]:
+    rates = file.table.find_with_unit("obs_value", "rate") if file.source.column is None else None
     rates = rates or file.chosen()
     labels = terms.as_text()
     return [
         replace(
             rates,
             labels=(label,),
+            subheads=(rates.name, *rates.subheads),
             text=rates.text.where(labels == label, ""),
             stored=rates.stored.where(labels == label),
         )
@@ -241,16 +246,23 @@ def _side_by_side(file: _Dated) -> list[Column]:
     ]
 
 
-def _by_maturity(findings: Findings, columns: list[Column], source: RiskHistory) -> dict[float, Column]:
+def _by_maturity(file: _Dated, columns: list[Column], terms: Column | None) -> dict[float, Column]:
+    findings = file.findings
+    source = file.source
     found: dict[float, Column] = {}
     for column in columns:
-        maturity = round(_maturity(column), 6)
+        # 'Date \\ months' may head the dates, but so may 'month'.
+        corner = re.sub(r"^[^\\/(]*", "", file.when.name)
+        said = (terms.name, *terms.subheads) if terms else (corner, *column.subheads, *column.spans)
+        unit = unit_of_headers(file.table, *said) if column.name.replace(".", "").isdecimal() else "years"
+        maturity = round(years_in_header(column.name, unit), 6)
         if math.isnan(maturity) or not maturity:
             findings.note(f"left out column '{column.name}', whose header names no maturity")
         elif found.setdefault(maturity, column) is not column:
             raise findings.refuse(f"'{found[maturity].name}' and '{column.name}' have the same maturity.")
     if not found:
         raise findings.refuse("no header names a maturity; write 5, 5Y or 6M above each column of rates.")
+    doubt_months(findings, list(found))
     for maturity in source.maturities or ():
         if not np.isclose(list(found), maturity, atol=1e-3).any():
             raise findings.refuse(f"there is no maturity {maturity:g}; it has {', '.join(f'{m:g}' for m in found)}.")

@@ -9,6 +9,7 @@ import pandas as pd
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.records import FieldSpec, Records, RecordSource, read_records
 from scrflow.inputs.source import Reading, counted
+from scrflow.inputs.table import without_unit
 
 FEWEST_PATHS = 64
 _FIELDS = (
@@ -36,8 +37,8 @@ def read_scenarios(source: Scenarios) -> Reading:
     The rows are in order of path and date. Every path starts at month 0, with its indices at 1.
     """
     wanted = [spec.column for spec in source.columns.values() if spec.column]
-    table = read_table(source, wanted, [name for field in _FIELDS for name in (field.name, *field.alike)])
-    headers = [name.lower() for name in table.names() if name not in wanted]
+    table = read_table(source, wanted, [name for field in _FIELDS for name in (field.name, *field.alike)], rows="other")
+    headers = [without_unit(name).lower() for name in table.names() if name not in wanted]
     bonds = [name for name in dict.fromkeys([*source.columns, *headers]) if _BOND.fullmatch(name)]
     fields = [*_FIELDS, *(FieldSpec(name, "rate" if name.startswith("spot") else "number") for name in bonds)]
     records = read_records(source, fields, [name for name in headers if _DERIVED.fullmatch(name)], table)
@@ -47,6 +48,7 @@ def read_scenarios(source: Scenarios) -> Reading:
     if not bonds:
         records.require("spot_10", ", nor any other spot_M or price_M for a maturity of M years")
     findings.stop_on_errors()
+    records.reject("path", records.get("path") == "", "the path is missing.")
     for name in records.values.columns.drop("path"):
         records.reject(name, records.get(name).isna(), "the value is missing.")
         if name != "year" and not name.startswith("spot"):

@@ -1,22 +1,22 @@
 """Tables about risk factors: shocks, observations of one factor, and a correlation matrix."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from scrflow._errors import suggest
 from scrflow.inputs.dates import looks_like_dates
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.quantities import RATE, SHOCK, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
 from scrflow.inputs.table import Table, plain
+from scrflow.inputs.units import RateUnit
 
 
 class Observations(Source):
     column: str | None = None
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    unit: RateUnit | None = None
 
 
 def read_shocks(table: Table, factors: Sequence[str]) -> pd.DataFrame:
@@ -24,23 +24,21 @@ def read_shocks(table: Table, factors: Sequence[str]) -> pd.DataFrame:
     shocks = pd.DataFrame(index=table.rows)
     for name in factors:
         column = table.get(name)
-        numbers = read_numbers(table, column, large=False)
-        refuse_mixed_percent(table, column, numbers, None)
+        setting = Setting(key="the unit in the header", alone=False, field=name)
+        shocks[name] = read_quantity(table, column, RATE, setting).values
         table.findings.errors_at(column.text[column.missing()], column.name, "the shock is missing; write 0 for none.")
-        shocks[name] = numbers.values
     return shocks
 
 
 def read_observations(source: Observations) -> Reading:
-    table = read_table(source, [source.column] if source.column else [])
+    table = read_table(source, [source.column] if source.column else [], rows="other")
     findings, others = table.findings, [column for column in table.columns if not looks_like_dates(column)]
     if source.column is None and len(others) != 1:
         raise findings.refuse(f"say which column holds the observations, with column: {', '.join(table.names()[:30])}.")
     column = table.get(source.column) if source.column else others[0]
-    numbers = read_numbers(table, column, large=source.unit is None)
-    refuse_mixed_percent(table, column, numbers, source.unit)
+    setting = Setting(source.unit, alone=len(others) == 1)
+    values = read_quantity(table, column, RATE if source.unit else SHOCK, setting).values
     findings.stop_on_errors()
-    values = in_unit(numbers, source.unit)
     if empty := int(values.isna().sum()):
         findings.note(f"dropped {counted(empty, 'row')} without a value")
     values = values.dropna().sort_values()
@@ -56,7 +54,7 @@ def read_observations(source: Observations) -> Reading:
 
 def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     """A square table with the factors' names along the top and down the left. One triangle is enough."""
-    table = read_table(source, factors)
+    table = read_table(source, factors, rows="other")
     findings, wanted = table.findings, set(map(plain, factors))
     left = next((c for c in table.columns if wanted & set(c.text.iloc[:100].map(plain))), table.columns[0])
     labelled = plain(left.name) not in wanted or left.text.str.contains(r"^[^\W\d]{2}").all()
@@ -71,7 +69,8 @@ def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     if unused := [name for name in names if plain(name) not in wanted]:
         findings.warn(f"did not use {', '.join(unused)}, which [risks] does not have")
     order = [rows[plain(name)] for name in factors]
-    columns = [read_numbers(table, table.get(name), large=False).values[order] for name in factors]
+    settings = {name: Setting(key="the unit in the title", field=name) for name in factors}
+    columns = [read_quantity(table, table.get(name), RATE, settings[name]).values[order] for name in factors]
     findings.stop_on_errors()
     matrix = np.column_stack(columns)
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)

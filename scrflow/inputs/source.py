@@ -17,6 +17,7 @@ class Source(Record):
     """Every setting but ``file`` is worked out from the file unless it is given."""
 
     file: Annotated[str, Field(min_length=1)]
+    member: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
@@ -53,10 +54,14 @@ class Findings:
     doubts: list[Doubt] = field(default_factory=list)
 
     def note(self, message: str) -> None:
-        self.doubts.append(DataNote(f"{Path(self.file).name}: {message}"))
+        self._doubt(DataNote(f"{Path(self.file).name}: {message}"))
 
     def warn(self, message: str) -> None:
-        self.doubts.append(DataWarning(f"{Path(self.file).name}: {message}"))
+        self._doubt(DataWarning(f"{Path(self.file).name}: {message}"))
+
+    def _doubt(self, doubt: Doubt) -> None:
+        if str(doubt) not in map(str, self.doubts):
+            self.doubts.append(doubt)
 
     def error(self, cause: str, row: int | None = None, column: str | None = None) -> None:
         place = ", ".join([f"row {row}"] * (row is not None) + [f"column '{column}'"] * (column is not None))

@@ -1,32 +1,20 @@
 """A table as its file has it: columns of text or numbers, under their headers."""
 
+import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from scrflow._errors import suggest
 from scrflow.inputs.source import Findings
+from scrflow.inputs.units import is_only_units
 
 MISSING = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "\\n",
+    *("", "-", "--", "---", "–", "—", ".", "..", "...", "…", ":", "\\n"),
+    *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "<na>", "nan", "null", "(null)", "none", "(blank)"),
+    *("nd", "n.d.", "n.d", "n/d", "#n/d", "#nv", "n.v.", "k.a.", "k. a.", "s/o", "n.v.t.", "n.b.", "#n/b"),
 )
 TEXT = pd.StringDtype("pyarrow")
 
@@ -41,14 +29,27 @@ def label_of(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
 
 
+def without_unit(name: str) -> str:
+    """'Premium (EUR)' is the premium, and so is 'premium_eur'. 'Age (at entry)' is not the age."""
+    cuts = (match.start() for match in re.finditer(r"[ _,(\[%‰]", name))
+    return next((name[:cut] for cut in cuts if cut and is_only_units(name[cut:])), name)
+
+
 @dataclass(frozen=True)
 class Column:
-    """Indexed by row number. A cell is in ``stored`` if the file holds it as a number, else in ``text``."""
+    """Indexed by row number. A cell is in ``stored`` if the file holds it as a number, else in ``text``.
+
+    ``labels`` are all that stands above the column, its name first. ``subheads`` are those of the header's other
+    rows, and ``spans`` those that reach over it from the left, as a merged cell does.
+    """
 
     labels: tuple[str, ...]
     text: "pd.Series[str]"
     stored: "pd.Series[float]"
     subheads: tuple[str, ...] = ()
+    spans: tuple[str, ...] = ()
+    shown_in_percent: bool = False
+    """A workbook shows the stored 0.025 as 2.5%."""
 
     @property
     def name(self) -> str:
@@ -68,34 +69,72 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """``remarks`` are the titles, comments and footers, by row."""
+
     columns: tuple[Column, ...]
     findings: Findings
     sha256: str
     decimal: str | None = None
     delimiter: str | None = None
+    remarks: tuple[tuple[int, str], ...] = ()
 
     @property
     def rows(self) -> "pd.Index[int]":
         return self.columns[0].text.index
 
     def find(self, *names: str) -> Column | None:
-        """The column under the first of ``names`` that the file has."""
+        """The column under the first of ``names`` that the file has, in any letter case."""
         for name in names:
             found = [c for c in self.columns if name.casefold() == c.name.casefold()]
             found = found or [c for c in self.columns if plain(name) and plain(name) in map(plain, c.labels)]
-            if len(found) > 1:
-                raise self.findings.refuse(f"more than one column is headed '{name}'; rename one of them.")
             if found:
-                return found[0]
+                return self._only(name, found)
+        return None
+
+    def find_with_unit(self, *names: str) -> Column | None:
+        """As ``find``, and failing that with a unit after the name."""
+        if column := self.find(*names):
+            return column
+        for name in names:
+            if found := [c for c in self.columns if plain(name) == plain(without_unit(c.name))]:
+                return self._only(name, found)
         return None
 
     def get(self, name: str) -> Column:
+        """The column that the user names. Letter case tells lx from Lx, and 'Best Men' spans two rows of the header."""
+        if found := [column for column in self.columns if column.name == label_of(name)]:
+            return self._only(name, found)
         if column := self.find(name):
             return column
+        if found := [c for c in self.columns if _is_made_of(plain(name), [*map(plain, c.labels + c.spans)])]:
+            return self._only(name, found)
+        if column := self.find_with_unit(name):
+            return column
         raise self.findings.refuse(f"there is no column '{name}'. {suggest(name, self.names())}")
+
+    def _only(self, name: str, found: Sequence[Column]) -> Column:
+        if len(found) == 1:
+            return found[0]
+        names = [f"'{column.name}'" for column in found]
+        remedy = f"name one of {', '.join(names[:30])}" if len(set(names)) == len(names) else "rename one of them"
+        raise self.findings.refuse(f"more than one column is headed '{name}'; {remedy}.")
+
+    def with_corner(self) -> "Table":
+        """For a matrix, whose first header may speak for all the cells."""
+        corner = self.columns[0]
+        return replace(self, remarks=(*self.remarks, (int(self.rows[0]) - 1, corner.name)))
 
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
     def take(self, keep: "pd.Series[bool]") -> "Table":
         return replace(self, columns=tuple(column.take(keep) for column in self.columns))
+
+
+def _is_made_of(name: str, parts: list[str]) -> bool:
+    """Of some of the ``parts``, in any order."""
+    return any(
+        name == part or _is_made_of(name.removeprefix(part), [other for other in parts if other != part])
+        for part in set(parts)
+        if part and name.startswith(part)
+    )

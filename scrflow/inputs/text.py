@@ -2,10 +2,8 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -16,7 +14,6 @@ from scrflow.inputs.source import Findings, counted
 
 Row = tuple[int, list[str]]
 ALIGNED = " "
-_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,25 +32,6 @@ def read_bytes(path: Path, findings: Findings, most: int = limits.FILE_BYTES) ->
         return path.read_bytes()
     except OSError as error:
         raise findings.refuse(f"the file cannot be read: {error.strerror}.") from None
-
-
-def unpacked(data: bytes, findings: Findings) -> bytes:
-    """What a gzipped file holds; any other as it is."""
-    if not data.startswith(_GZIP):
-        return data
-    # A small file can unpack to more than the machine has, so it is read in pieces.
-    most = min(limits.FILE_BYTES, max(limits.UNPACKED_RATIO * len(data), limits.XML_BYTES))
-    whole = io.BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while piece := file.read(1 << 22):
-                if whole.tell() + whole.write(piece) > most:
-                    raise findings.refuse(
-                        f"the file unpacks to more than {most / 1024**2:,.0f} MB, which is its limit."
-                    )
-    except (OSError, EOFError, zlib.error) as error:
-        raise findings.refuse(f"the gzipped file is damaged or cut short: {error}.") from None
-    return whole.getvalue()
 
 
 def decode(data: bytes, encoding: str | None, findings: Findings) -> str:

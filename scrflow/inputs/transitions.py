@@ -1,5 +1,6 @@
 """A one-year matrix of rating transitions."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,25 +10,38 @@ from scrflow._errors import InputError
 from scrflow.inputs.numbers import read_numbers
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.risk_history import RiskHistory
-from scrflow.inputs.source import Reading, counted
+from scrflow.inputs.source import Reading, counted, shorten
 from scrflow.inputs.table import Table, plain
+from scrflow.inputs.units import words_of
 
 _LETTERS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
 _WITHDRAWN = ("nr", "wr", "withdrawn", "notrated")
+_DEFAULT = ("d", "default", "def")
 _FACTORS_RATING = ("bbb", "baa")
+_ONE_YEAR = re.compile(r"\b(?:(?:one|1)[ -]?(?:year|yr|y)|12[ -]?months?|annual\w*|yearly)\b")
+_OTHER_HORIZON = re.compile(
+    r"\b(?:(?:\d\d?|two|three|five|six|ten)[ -]?(?:years?|yr|y|months?|anni)|monthly|quarterly)\b"
+)
 
 
 def _table(source: RiskHistory) -> Table:
     """A header of ratings may stand below a title. One of numbers, which is not told from data, must come first."""
     with suppress(InputError):
-        table = read_table(source, likely=(*_LETTERS, *_FACTORS_RATING))
+        table = read_table(source, likely=(*_LETTERS, *_FACTORS_RATING), rows="other")
         if table.find(*_FACTORS_RATING):
             return table
-    table = read_table(source.model_copy(update={"header_row": 1}))
+    table = read_table(source.model_copy(update={"header_row": 1}), rows="other")
     if len(table.columns) > 1 or source.delimiter:
         return table
     # With no word in the file, its commas were taken for decimal marks.
-    return read_table(source.model_copy(update={"header_row": 1, "delimiter": ","}))
+    return read_table(source.model_copy(update={"header_row": 1, "delimiter": ","}), rows="other")
+
+
+def _doubt_the_horizon(table: Table) -> None:
+    for row, text in table.with_corner().remarks:
+        words = words_of(text)
+        if _OTHER_HORIZON.search(words) and not _ONE_YEAR.search(words):
+            table.findings.warn(f"row {row} says '{shorten(text)}', but the matrix is taken to be of one year")
 
 
 def read_transitions(source: RiskHistory) -> Reading:
@@ -35,8 +49,9 @@ def read_transitions(source: RiskHistory) -> Reading:
 
     Of several matrices, one below another, the first is read. Withdrawn ratings are shared out among the others.
     """
-    table = read_table(source) if source.header_row else _table(source)
+    table = read_table(source, rows="other") if source.header_row else _table(source)
     findings = table.findings
+    _doubt_the_horizon(table)
     first = table.columns[0]
     is_labelled = bool(first.text.str.match(r"[A-Za-z]").any())
     columns = table.columns[is_labelled:]
@@ -75,6 +90,7 @@ def read_transitions(source: RiskHistory) -> Reading:
     bbb = [name for name in names if plain(name).removesuffix("2") in _FACTORS_RATING and name[-1] not in "+-−"]
     if not bbb or len(set(names)) < size:
         raise findings.refuse("name each row's rating, once, in the first column. One of them must be BBB or Baa.")
+    _refuse_another_order(table, [column.name for k, column in enumerate(columns) if k in rated], names)
     pairs = pd.MultiIndex.from_product([names, [*names, "default"]], names=["start", "end"]).to_frame(index=False)
     clean = pairs.assign(
         probability=(matrix / matrix.sum(axis=1, keepdims=True)).ravel(), is_bbb=pairs["start"] == bbb[0]
@@ -82,3 +98,15 @@ def read_transitions(source: RiskHistory) -> Reading:
     default = clean["probability"][clean["is_bbb"]].iloc[-1]
     summary = f"transitions between {size} ratings; {bbb[0]} defaults with a chance of {default:.2%} a year"
     return Reading(clean, summary, tuple(findings.doubts), table.sha256)
+
+
+def _refuse_another_order(table: Table, headers: list[str], names: list[str]) -> None:
+    ranks = [_LETTERS.index(name) for name in names if name in _LETTERS]
+    if ranks != sorted(ranks):
+        raise table.findings.refuse(
+            f"the ratings must run from the best to the worst, and these are {', '.join(names)}."
+        )
+    if any(plain(header) in _DEFAULT for header in headers) and plain(headers[len(names)]) not in _DEFAULT:
+        raise table.findings.refuse(
+            "default must follow the worst rating; head withdrawn ratings NR.", column=headers[len(names)]
+        )

@@ -1,26 +1,27 @@
 """Quoted volatilities: of swaptions, and of equity options."""
 
+import datetime as dt
 import re
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import pandas as pd
 from pydantic import Field
 
 from scrflow._errors import InputError
 from scrflow._records import Positive
-from scrflow.inputs.numbers import in_unit, read_numbers, refuse_mixed_percent
+from scrflow.inputs.as_of import check_the_date
+from scrflow.inputs.quantities import RATE, TIME, Setting, read_quantity, unit_of_headers
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
-from scrflow.inputs.table import Column, Table, plain
+from scrflow.inputs.table import Column, Table, plain, without_unit
+from scrflow.inputs.terms import doubt_months, years_in, years_in_header
+from scrflow.inputs.units import RateUnit
 
 _EXPIRY = ("expiry", "option expiry", "option term", "maturity", "scadenza")
 _TENOR = ("tenor", "swap tenor", "swap term")
 _VOLATILITY = ("volatility", "normal volatility", "implied volatility", "vol", "atm vol", "volatilita")
-_TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|a|anni|m|mo|mths?|months?|mesi|w|wks?|weeks?|d|days?)?")
-_MONTHS = {"y": 12, "a": 12, "m": 1, "w": 7 * 12 / 365, "d": 12 / 365}
-_IN_HEADER = {"percent": r"%|percent|\bpct\b", "basis_points": r"\bbps?\b|basis point"}
 _LONGEST = 60
 _USUAL_TERMS = [f"{years}{unit}" for years in (1, 2, 3, 5, 7, 10, 15, 20, 30) for unit in ("y", "yr", "years")]
 
@@ -30,7 +31,7 @@ Terms = Annotated[list[Positive], Field(min_length=1)]
 class OptionQuotes(Source):
     """``expiries`` picks some of the file's, in years."""
 
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    unit: RateUnit | None = None
     expiries: Terms | None = None
 
 
@@ -38,24 +39,21 @@ class SwaptionQuotes(OptionQuotes):
     tenors: Terms | None = None
 
 
-def months_in(label: str, header: str = "") -> float:
-    """NaN if it is no term. A bare number is in years, unless its column's header says months."""
-    found = _TERM.fullmatch(label.strip().lower())
-    if not found:
-        return float("nan")
-    unit = found[2] or ("m" if re.search(r"month|mth|mesi|\(m\)", header, re.IGNORECASE) else "y")
-    return float(found[1].replace(",", ".")) * _MONTHS[unit[0]]
-
-
 def _is_a_term(label: str) -> bool:
-    return not pd.isna(months_in(label))
+    return (
+        bool(re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", label))
+        or not pd.isna(years_in(without_unit(label)))
+        or not pd.isna(years_in(label))
+    )
 
 
 def _terms(table: Table, column: Column) -> "pd.Series[float]":
+    """In months."""
     written = column.as_text()
-    months = written.map(lambda label: months_in(label, column.name)).astype(float)
-    table.findings.errors_at(written[months.isna()], column.name, "'{}' is no term; write 5, 5Y or 6M.")
-    return months
+    is_a_term = written.map(_is_a_term).astype(bool)
+    table.findings.errors_at(written[~is_a_term], column.name, "'{}' is no term; write 5, 5Y or 6M.")
+    years = read_quantity(table, column.take(is_a_term), TIME, Setting(key="the unit in the header")).values
+    return (12 * years).round(9).reindex(written.index)
 
 
 def _named(table: Table, names: tuple[str, ...]) -> Column | None:
@@ -66,13 +64,7 @@ def _named(table: Table, names: tuple[str, ...]) -> Column | None:
 
 
 def _volatilities(table: Table, column: Column, source: OptionQuotes) -> "pd.Series[float]":
-    header = " ".join([*column.labels, *column.subheads]).replace("_", " ")
-    stated = next((unit for unit, mark in _IN_HEADER.items() if re.search(mark, header, re.IGNORECASE)), None)
-    if stated and source.unit not in (None, stated):
-        raise table.findings.refuse(f"the header says {stated}, and unit says {source.unit}.", column=column.name)
-    numbers = read_numbers(table, column, large=False)
-    refuse_mixed_percent(table, column, numbers, source.unit or stated)
-    return in_unit(numbers, source.unit or stated)
+    return read_quantity(table, column, RATE, Setting(source.unit)).values
 
 
 def _chosen(quotes: pd.DataFrame, column: str, wanted: list[float] | None, findings: Findings) -> pd.DataFrame:
@@ -107,6 +99,8 @@ def _tidied(quotes: pd.DataFrame, source: OptionQuotes, findings: Findings) -> p
         raise findings.refuse("there are no quotes to use.")
     if (longest := quotes[terms].max().max()) > _LONGEST:
         raise findings.refuse(f"a term of {longest:g} years is too long. If it is in months, write {longest:g}M.")
+    for name in terms:
+        doubt_months(findings, set(quotes[name]))
     _reject(
         quotes, quotes.duplicated(terms), findings, "{} is a second quote for the same option. Keep those at the money."
     )
@@ -122,14 +116,16 @@ def _reject(quotes: pd.DataFrame, bad: "pd.Series[bool]", findings: Findings, ca
 def _swaption_table(source: SwaptionQuotes) -> Table:
     """A row of whole basis points looks like a header of tenors. The header is then the row with the most terms."""
     with suppress(InputError):
-        if not _is_a_term((table := read_table(source, grid=True)).columns[0].name):
+        if not _is_a_term((table := read_table(source, grid=True, rows="other")).columns[0].name):
             return table
-    return read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True)
+    return read_table(source, likely=[*_EXPIRY, *_TENOR, *_VOLATILITY, *_USUAL_TERMS], grid=True, rows="other")
 
 
-def read_swaptions(source: SwaptionQuotes) -> Reading:
+def read_swaptions(source: SwaptionQuotes, date: dt.date | None = None) -> Reading:
     """Columns expiry, tenor and volatility, from such columns or from a matrix of expiries by tenors."""
     table = _swaption_table(source)
+    if date:
+        check_the_date(table, date)
     findings = table.findings
     expiry, tenor, volatility = (_named(table, names) for names in (_EXPIRY, _TENOR, _VOLATILITY))
     if expiry and tenor and volatility:
@@ -159,18 +155,30 @@ def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
         )
     down, across = ("tenor", "expiry") if plain(first.name).startswith(("tenor", "swapte")) else ("expiry", "tenor")
     table.findings.note(f"read a matrix with the {down} down and the {across} across")
-    terms = _terms(table, first)
+    # In 'expiry (months) \\ tenor (years)' each half speaks for its own side.
+    side, _, top = re.sub(r"\s*[\\/|]\s*", "/", first.name).partition("/")
+    terms = _terms(table, replace(first, labels=(side or first.name,)))
+    are_bare = any(column.name[-1].isdigit() for column in others)
+    unit = unit_of_headers(table, top, *others[0].subheads) if are_bare else "years"
+    table = table.with_corner()
     return pd.concat(
         pd.DataFrame(
-            {down: terms, across: months_in(c.name), "volatility": _volatilities(table, c, source), "header": c.name}
+            {
+                down: terms,
+                across: round(12 * years_in_header(c.name, unit), 9),
+                "volatility": _volatilities(table, c, source),
+                "header": c.name,
+            }
         )
         for c in others
     )
 
 
-def read_equity_options(source: OptionQuotes) -> Reading:
+def read_equity_options(source: OptionQuotes, date: dt.date | None = None) -> Reading:
     """Columns expiry and volatility."""
-    table = read_table(source, likely=_EXPIRY + _VOLATILITY)
+    table = read_table(source, likely=_EXPIRY + _VOLATILITY, rows="terms")
+    if date:
+        check_the_date(table, date)
     findings = table.findings
     expiry, volatility = _named(table, (*_EXPIRY, "tenor", "term")), _named(table, _VOLATILITY)
     if not (expiry and volatility):

@@ -20,13 +20,21 @@ _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*?(?<!/)>')
 _ERROR = re.compile(rb'<(?:\w+:)?c (?=[^>]*?t="e")[^>]*?r="([A-Z]{1,3})(\d+)"')
 _UNCALCULATED = re.compile(rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
+_STYLED = re.compile(rb'<(?:\w+:)?c (?=[^>]*?\bs="(\d+)")[^>]*?r="([A-Z]{1,3})(\d+)"')
+_PERCENT_FORMATS = ("9", "10")
+
 Cell = str | float
+
+
+class Percentage(float):
+    """A number that the sheet shows in percent: the stored 0.025 as 2.5%."""
 
 
 class Workbook:
     def __init__(self, data: bytes, findings: Findings) -> None:
         self._findings = findings
         self._spoilt: dict[str, dict[tuple[int, int], str]] = {}
+        self._archive: zipfile.ZipFile | None = None
         try:
             if data.startswith(ZIP):
                 self._inspect(zipfile.ZipFile(io.BytesIO(data)))
@@ -45,6 +53,9 @@ class Workbook:
                 f"the workbook expands from {packed / 1024**2:,.1f} MB to {unpacked / 1024**2:,.0f} MB, which no "
                 "ordinary one does. Save the table as CSV or Parquet."
             )
+        if "xl/workbook.xml" not in archive.namelist() and {"mimetype", "xl/workbook.bin"} & set(archive.namelist()):
+            raise self._findings.refuse("OpenDocument and binary workbooks are not read; save it as xlsx or CSV.")
+        self._archive = archive
         for name, part in _sheet_parts(archive).items():
             self._spoilt[name] = self._scan(archive, name, part)
 
@@ -84,6 +95,9 @@ class Workbook:
         for (number, column), text in self._spoilt.get(name, {}).items():
             if number <= len(cells) and column < len(cells[number - 1]):
                 cells[number - 1][column] = text
+        for number, column in _shown_in_percent(self._archive, name) if self._archive else ():
+            if number <= len(cells) and column < len(row := cells[number - 1]):
+                row[column] = Percentage(value) if isinstance(value := row[column], int | float) else value
         return ((number, [cell_of(value) for value in row]) for number, row in enumerate(cells, 1))
 
 
@@ -99,12 +113,42 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
+def _attributes(xml: str, tag: str) -> list[dict[str, str]]:
+    elements = re.findall(rf"<(?:\w+:)?{tag}\b([^>]*)>", xml)
+    return [dict(re.findall(r'(\w+)="([^"]*)"', element)) for element in elements]
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
+    xml = archive.read("xl/styles.xml").decode(errors="replace") if "xl/styles.xml" in archive.namelist() else ""
+    formats = set(_PERCENT_FORMATS)
+    for form in _attributes(xml, "numFmt"):
+        # A sign in quotes or after a backslash is only text.
+        if "%" in re.sub(r'"[^"]*"|\\.', "", unescape(form.get("formatCode", ""))):
+            formats.add(form.get("numFmtId", ""))
+    styles = _attributes(xml.partition("cellXfs")[2].partition("cellXfs")[0], "xf")
+    return {b"%d" % k for k, style in enumerate(styles) if style.get("numFmtId") in formats}
+
+
+def _shown_in_percent(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int]]:
+    """The row and column of each such cell."""
+    styles = _percent_styles(archive)
+    part = _sheet_parts(archive).get(sheet)
+    if not (styles and part):
+        return
+    tail = b""
+    with archive.open(part) as xml:
+        while piece := xml.read(1 << 22):
+            for style, letters, row in _STYLED.findall(tail + piece):
+                if style in styles:
+                    yield int(row), _column_number(letters) - 1
+            tail = piece[-2000:]
+
+
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     """Each sheet's name and its file within an xlsx."""
 
     def attributes(part: str, tag: str) -> list[dict[str, str]]:
-        elements = re.findall(rf"<(?:\w+:)?{tag} ([^>]*)>", archive.read(part).decode(errors="replace"))
-        return [dict(re.findall(r'(\w+)="([^"]*)"', element)) for element in elements]
+        return _attributes(archive.read(part).decode(errors="replace"), tag)
 
     targets = {link["Id"]: link["Target"] for link in attributes("xl/_rels/workbook.xml.rels", "Relationship")}
     parts = {unescape(sheet["name"]): targets.get(sheet["id"], "") for sheet in attributes("xl/workbook.xml", "sheet")}

@@ -1,6 +1,5 @@
 """XTbML, the XML in which the Society of Actuaries publishes tables."""
 
-import hashlib
 import re
 from dataclasses import dataclass
 from xml.etree import ElementTree
@@ -9,10 +8,10 @@ import pandas as pd
 
 from scrflow.inputs import limits
 from scrflow.inputs.age_tables import YEARS
-from scrflow.inputs.numbers import UNITS
 from scrflow.inputs.source import Findings
 from scrflow.inputs.table import label_of, plain
 from scrflow.inputs.text import decode
+from scrflow.inputs.units import PER_ONE
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,6 @@ class Xtbml:
     content: str
     provider: str
     tables: tuple[XmlTable, ...]
-    sha256: str
 
 
 def is_xml(data: bytes) -> bool:
@@ -68,10 +66,9 @@ def read_xtbml(data: bytes, encoding: str | None, unit: str | None, findings: Fi
         raise findings.refuse("this is not an XTbML file: it has no <Table>.")
     return Xtbml(
         name=label_of(root.findtext(".//{*}TableName") or "XTbML"),
-        content=plain(root.findtext(".//{*}ContentType") or ""),
+        content=label_of(root.findtext(".//{*}ContentType") or ""),
         provider=label_of(root.findtext(".//{*}ProviderName") or ""),
         tables=tables,
-        sha256=hashlib.sha256(data).hexdigest(),
     )
 
 
@@ -98,7 +95,7 @@ def _table(element: ElementTree.Element, unit: str | None, findings: Findings) -
     findings.errors_at(cells["age"][cells.drop(columns="value").duplicated()], "Y", "age {} appears twice.")
     findings.errors_at(cells["age"][~cells["age"].between(0, 150)], "Y", "{} is not an age.")
     findings.stop_on_errors()
-    cells["value"] /= UNITS[unit or "decimal"]
+    cells["value"] /= PER_ONE[unit or "decimal"]
     return XmlTable(axes, cells)
 
 
