@@ -3,8 +3,10 @@
 import datetime as dt
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from scrflow.inputs.age_tables import YEARS
 from scrflow.inputs.life_columns import meaning_of
 from scrflow.inputs.numbers import read_numbers
 from scrflow.inputs.quantities import COUNT, Setting, read_quantity
@@ -16,6 +18,7 @@ from scrflow.inputs.table import Column, Table
 _AGE = ("age", "eta", "alter", "x")
 _DEATHS = ("deaths", "decessi", "dx")
 _EXPOSURE = ("central exposure", "exposure", "exposures", "population", "ex")
+_HEADERS = {"deaths": _DEATHS, "exposure": _EXPOSURE}
 _RAREST = 2e-4
 _COMMONEST = 0.3
 
@@ -53,19 +56,34 @@ def _read(source: Source, column: str | None) -> Table:
     return read_table(source, [column] if column else [], (*_AGE, *YEAR_NAMES, *_DEATHS, *_EXPOSURE), rows="other")
 
 
+def _one_measure(table: Table, measure: str, column: str | None) -> pd.DataFrame:
+    """From a file with a row for each age and year, or with the ages down and the years across."""
+    years = [each for each in table.columns if each.name.isdecimal() and int(each.name) in YEARS]
+    if len(years) < 2 or table.find(*YEAR_NAMES):
+        return _cells(table, {measure: table.get(column) if column else _named(table, _HEADERS[measure])})
+    parts = []
+    for year in years:
+        dates = Column(("year",), year.text.where(year.text.isna(), year.name), year.stored * np.nan)
+        parts.append(_cells(replace(table, columns=(*table.columns, dates)), {measure: year}))
+    cells = pd.concat(parts)
+    if cells.index.has_duplicates:
+        raise table.findings.refuse("two columns are of the same year.")
+    return cells
+
+
 def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> Reading:
     """Columns age, year, deaths and exposure: a full rectangle, of those of the ``ages`` that the file has."""
     table = _read(source, source.column)
     findings = table.findings
-    deaths = table.get(source.column) if source.column else _named(table, _DEATHS)
     parts: tuple[tuple[str, Reading], ...] = ()
     if source.exposures:
         other = _read(source.exposures, source.column)
-        exposure = _cells(other, {"exposure": other.get(source.column) if source.column else _named(other, _EXPOSURE)})
-        cells = _cells(table, {"deaths": deaths}).join(exposure["exposure"])
+        exposure = _one_measure(other, "exposure", source.column)
+        cells = _one_measure(table, "deaths", source.column).join(exposure["exposure"])
         parts = ((source.exposures.file, Reading(exposure, "central exposures", (), other.sha256)),)
         findings.doubts += other.findings.doubts
     else:
+        deaths = table.get(source.column) if source.column else _named(table, _DEATHS)
         cells = _cells(table, {"deaths": deaths, "exposure": _named(table, _EXPOSURE)})
     end = min(source.end or until, until)
     last_year = end.year - (end < dt.date(end.year, 12, 31))
@@ -78,7 +96,7 @@ def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> R
     for age, year in cells.index[cells.isna().any(axis=1)]:
         findings.error(f"the deaths or the exposure at age {age} in {year} are missing.")
     excess = cells[cells["deaths"] > 2 * cells["exposure"]].set_index("row")["deaths"].rename(index=int)
-    findings.errors_at(excess, deaths.name, "{} deaths are more than the lives exposed.")
+    findings.errors_at(excess, source.column or "deaths", "{} deaths are more than the lives exposed.")
     findings.stop_on_errors()
     if not _RAREST < (crude := cells["deaths"].sum() / max(cells["exposure"].sum(), 1)) < _COMMONEST:
         findings.warn(f"{crude:.3%} of the lives die each year; are deaths and exposures in the same unit?")

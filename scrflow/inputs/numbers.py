@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from scrflow.inputs.table import Column, Table
 from scrflow.inputs.units import CURRENCIES, unit_of_a_number
@@ -100,8 +101,24 @@ def _decimal_mark(table: Table, column: Column, text: "pd.Series[str]", grouped:
     raise table.findings.refuse(cause, int(unclear.index[0]), column.name)
 
 
+def _plain_numbers(table: Table, column: Column, large: bool) -> Numbers | None:
+    """The quick way, for a column of text that holds digits and perhaps a point that can only be decimal."""
+    cells = pa.array(column.text)
+    if table.decimal == "," or column.stored.notna().any():
+        return None
+    if not pc.all(pc.match_substring_regex(cells, r"^(?:-?[0-9]{1,99}(?:\.[0-9]+)?)?$")).as_py():
+        return None
+    unclear = pc.sum(pc.match_substring_regex(cells, r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$")).as_py()
+    if large and unclear and unclear == pc.sum(pc.match_substring(cells, ".")).as_py():
+        return None
+    values = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return Numbers(pd.Series(values, column.text.index, copy=True), column.text[:0], column.text[:0])
+
+
 def read_numbers(table: Table, column: Column, large: bool = True) -> Numbers:
     """``large`` is False for rates, ages and the like, which never have thousands."""
+    if numbers := _plain_numbers(table, column, large):
+        return numbers
     written = column.text[column.stored.isna() & ~column.missing()]
     text, units, currencies = _taken_apart(written)
     mark = _decimal_mark(table, column, text, large)

@@ -71,6 +71,8 @@ class Findings:
 
     def errors_at(self, shown: "pd.Series[Any]", column: str, cause: str) -> None:
         """One error for each entry of ``shown``, whose index is the row. ``{}`` in ``cause`` is the entry."""
+        if shown.empty:
+            return
         # A few of each kind, so that one spoilt column does not hide the others.
         for row, value in shown.iloc[:5].items():
             text = f"{value:.12g}" if isinstance(value, float) else shorten(str(value))

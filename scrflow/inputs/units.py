@@ -62,16 +62,21 @@ _TIMES = {
     "weeks": "weeks?|wks?|settiman[ae]|wochen?|semaines?|semanas?|weken",
     "days": "days?|giorn[io]|gg|tagen?|tag|jours?|dias?|dagen|dag",
 }
+_PLURALS = {
+    "years": "years|yrs|anni|jahre|annees|anos|jaren",
+    "months": "months|mths|mesi|monate|meses|maanden",
+    "weeks": "weeks|settimane|wochen|semaines|semanas|weken",
+    "days": "days|giorni|tage|jours|dias|dagen",
+}
 _LETTERS = {"years": "y|a|j", "months": "m", "weeks": "w", "days": "d"}
-_IN = r"\b(?:in|en|of) "
+_IN = r"\b(?:in|en|(?:number|no\.?) of) "
 
 
 def _time(unit: str) -> str:
-    """Only where it must be the unit: not in '3 months', 'age at month end' or 'days past due rate'."""
+    """Only where it must be the unit: not in '3 months' or 'age at month end'."""
     words = _TIMES[unit]
-    plural = "|".join(word.replace("s?", "s") for word in words.split("|") if word.endswith("s?"))
     return (
-        rf"(?<!\d)(?<!\d[ -])(?<!per )\b(?:(?:{words})(?: ?[)\]]|$)|(?:{plural}|mesi|giorni|monate|meses)\b)"
+        rf"(?<!\d[ -])(?<!per )(?<!of )\b(?:(?:{words})(?: ?[)\]]|$)|(?:{_PLURALS[unit]})\b)"
         rf"|{_IN}(?:{words})\b|[(\[](?:{_LETTERS[unit]})[)\]]"
     )
 
