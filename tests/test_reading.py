@@ -21,7 +21,7 @@ from scrflow.inputs.claims import ClaimsFile, read_claims
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
-from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.holdings import HoldingsSource, read_holdings
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.records import RecordSource
@@ -262,7 +262,7 @@ def test_totals_and_repeated_headers_are_skipped_and_counted(write):
 
 def test_last_rows_with_an_empty_column_are_data_not_a_footer(write):
     reading = read_holdings(
-        RecordSource(file=write("id,kind,duration,value\na,corporate_bond,5,1\nb,corporate_bond,5,1\nc,cash,,7\n")),
+        HoldingsSource(file=write("id,kind,duration,value\na,corporate_bond,5,1\nb,corporate_bond,5,1\nc,cash,,7\n")),
         "EUR",
     )
     assert reading.table["value"].sum() == 9
@@ -412,7 +412,7 @@ def test_one_stray_byte_does_not_spoil_the_other_names(write):
 def test_spellings_of_one_name_are_one_group(write):
     rows = [f"{x},{name},1" for name in ("Caisse é", "CAISSE  e\u0301.") for x in (0, 0.1, 0.2)]
     values = read_external_values(RecordSource(file=write("\n".join(["x,component,value", *rows]))), ["x"])
-    held = read_holdings(RecordSource(file=write("kind,issuer,value\nproperty,Acme,1\nproperty,ACME,2")), "EUR")
+    held = read_holdings(HoldingsSource(file=write("kind,issuer,value\nproperty,Acme,1\nproperty,ACME,2")), "EUR")
     assert set(values.table["component"]) == {"Caisse é"} and set(held.table["issuer"]) == {"Acme"}
     assert "'ACME' for 'Acme'" in doubts(held)
 
@@ -420,7 +420,7 @@ def test_spellings_of_one_name_are_one_group(write):
 def test_the_runs_own_currency_is_never_taken_for_a_foreign_one(write):
     assert Config(name="a", valuation_date=DAYS[0], currency="eur").currency == "EUR"
     with pytest.raises(InputError, match="would count as foreign"):
-        read_holdings(RecordSource(file=write("kind,value,currency\ncash,1,EUR")), "Euro")
+        read_holdings(HoldingsSource(file=write("kind,value,currency\ncash,1,EUR")), "Euro")
 
 
 def test_a_correlation_matrix_may_have_its_names_in_any_column(write):

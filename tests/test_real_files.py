@@ -8,7 +8,7 @@ import pytest
 from scrflow import InputError
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
-from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.holdings import HoldingsSource, read_holdings
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.records import RecordSource
@@ -133,5 +133,5 @@ def test_a_funds_holdings():
         "kind": {"column": "Asset Class", "values": kinds},
         "coupon": {"unit": "percent"},
     }
-    table = read_holdings(RecordSource(file=path("assets/ishares_LQD_holdings.csv"), columns=columns), "USD").table
+    table = read_holdings(HoldingsSource(file=path("assets/ishares_LQD_holdings.csv"), columns=columns), "USD").table
     assert (len(table), table["value"][0], table["coupon"][1]) == (3004, 293_190_000.23, pytest.approx(0.049))

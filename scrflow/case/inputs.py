@@ -27,6 +27,7 @@ from scrflow.inputs.claims import read_claims
 from scrflow.inputs.curve import read_curve
 from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import read_rates, read_returns
+from scrflow.inputs.holding_list import paired
 from scrflow.inputs.holdings import read_holdings
 from scrflow.inputs.improvement import ImprovementScale, improved, read_improvement
 from scrflow.inputs.look_up import read_look_up
@@ -89,10 +90,12 @@ def read_inputs(config: Config) -> Inputs:
     if config.book or config.funds:
         _read_funds(config, inputs)
     holdings_reader = partial(read_holdings, currency=config.currency, date=date)
-    for holdings in _read_list("holdings", holdings_reader, config.assets.holdings if config.assets else (), inputs):
+    own_files = paired(config.assets.holdings) if config.assets else []
+    for holdings in _read_list("holdings", holdings_reader, own_files, inputs):
         inputs.keep("holdings", holdings)
+    fund_reader = partial(holdings_reader, owner="look_through")
     for name, source in config.standard_formula.look_through.items() if config.standard_formula else ():
-        if (fund := inputs.read(f"fund of {name}", holdings_reader, source)) is not None:
+        if (fund := inputs.read(f"fund of {name}", fund_reader, source)) is not None:
             inputs.keep("look_through", fund.assign(product=name))
     _read_market(config, inputs)
     for name, risk in config.risks.items():
@@ -268,9 +271,9 @@ def _read_book(config: Config, inputs: Inputs) -> None:
 
 def _read_funds(config: Config, inputs: Inputs) -> None:
     check_funds(config)
-    reader = partial(read_holdings, currency=config.currency, date=config.valuation_date)
+    reader = partial(read_holdings, currency=config.currency, date=config.valuation_date, owner="fund")
     for name, section in config.funds.items():
-        for holdings in _read_list(f"holdings of {name}", reader, section.holdings, inputs):
+        for holdings in _read_list(f"holdings of {name}", reader, paired(section.holdings), inputs):
             inputs.keep("fund_holdings", holdings.assign(fund=name))
 
 

@@ -58,7 +58,7 @@ def read_table(
     table = Table((), findings, content.sha256, source.decimal)
     doubtful: list[int] = []
     if content.data.startswith(b"PAR1"):
-        table = replace(table, columns=_parquet_columns(content.data, findings))
+        table = replace(table, columns=parquet_columns(content.data, findings))
     elif content.data.startswith((ZIP, OLE)):
         lines = _best_sheet(Workbook(content.data, findings), source.sheet, expected, findings)
         table, doubtful = _filled_from(lines, table, source.header_row, expected)
@@ -67,11 +67,11 @@ def read_table(
         table, doubtful = _filled_from(lines, replace(table, delimiter=delimiter), source.header_row, expected)
     table = without_totals(table, rows, [*words, *map(label_of, source.where.values())], doubtful)
     for name, value in source.where.items():
-        table = _where(table, name, value)
+        table = where(table, name, value)
     return table
 
 
-def _where(table: Table, name: str, value: str | float) -> Table:
+def where(table: Table, name: str, value: str | float) -> Table:
     cells = table.get(name).as_text()
     keep = cells.str.casefold() == label_of(value).casefold()
     if not keep.any():
@@ -80,7 +80,7 @@ def _where(table: Table, name: str, value: str | float) -> Table:
     return table.take(keep)
 
 
-def _parquet_columns(data: bytes, findings: Findings) -> tuple[Column, ...]:
+def parquet_columns(data: bytes, findings: Findings) -> tuple[Column, ...]:
     try:
         file = pq.ParquetFile(io.BytesIO(data))
         size = file.metadata
@@ -133,7 +133,7 @@ def _filled_from(rows: Rows, table: Table, header_row: int | None, expected: Exp
         head = list(islice(rows, _HEAD))
     header = find_header(head, header_row, expected, findings)
     body = Body(header.cells, [cells for _, cells in head[header.size :]], table.delimiter, findings)
-    columns = _columns(body.data(chain(head[header.size :], rows)), header.headings, findings)
+    columns = columns_of(body.data(chain(head[header.size :], rows)), header.headings, findings)
     columns = [c for k, c in enumerate(columns, 1) if c.name != f"column {k}" or not c.missing().all()]
     if not columns:
         raise findings.refuse("there are no rows of data below the header.")
@@ -150,7 +150,7 @@ def _turned(rows: list[Row], remarks: list[tuple[int, str]]) -> Rows:
     return enumerate(columns, 1)
 
 
-def _columns(rows: Rows, headings: list[Heading], findings: Findings) -> list[Column]:
+def columns_of(rows: Rows, headings: list[Heading], findings: Findings) -> list[Column]:
     """In blocks, so that a large file never exists as Python strings all at once."""
     numbers: list[Any] = []
     texts: list[list[Any]] = [[] for _ in headings]

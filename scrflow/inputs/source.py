@@ -104,8 +104,11 @@ class Reading:
     summary: str
     doubts: tuple[Doubt, ...]
     sha256: str
-    parts: tuple[tuple[str, "Reading"], ...] = ()
+    parts: "OtherFiles" = ()
     """Other files that went into the table, by name."""
+
+
+OtherFiles = tuple[tuple[str, Reading], ...]
 
 
 def shorten(text: str, most: int = 60) -> str:

@@ -129,7 +129,7 @@ class _Layout:
             named=bool(names),
             only_named=any(_ONLY_NAMED.fullmatch(name.lower()) for name in names),
             bare=len(labels) <= 1 and not has_an_id and not has_a_word,
-            impossible=any(self.numeric[k] for k in labels) or (self.of_words.any() and not has_a_word),
+            impossible=any(self.numeric[k] for k in labels) or (bool(self.of_words.any()) and not has_a_word),
             gaps=int((self.usual & ~self.filled[at]).sum()),
             figures=sum(k not in labels for k in np.flatnonzero(self.filled[at] & self.numeric & ~self.constant)),
             labels=len(labels),
@@ -153,9 +153,9 @@ class _Layout:
         """The column's errors are for its reader to report."""
         quiet = replace(self.table, findings=Findings(""))
         with suppress(InputError):
-            return read_numbers(quiet, column).values.fillna(0).to_numpy()
+            return np.asarray(read_numbers(quiet, column).values.fillna(0), np.float64)
         mark = "," if column.text.str.contains(".", regex=False).any() else "."
-        return read_numbers(replace(quiet, decimal=mark), column).values.fillna(0).to_numpy()
+        return np.asarray(read_numbers(replace(quiet, decimal=mark), column).values.fillna(0), np.float64)
 
 
 def _verdicts(shapes: dict[int, _Shape], figures: Floats, rows: RowKind) -> dict[int, _Verdict]:
@@ -173,7 +173,8 @@ def _verdicts(shapes: dict[int, _Shape], figures: Floats, rows: RowKind) -> dict
         for at in sorted(shapes)[::direction]:
             if verdicts.get(at) not in ("total", "likely total"):
                 spans = [running[at] - removed - start for start in (starts[0], *starts[-20:])]
-                sums = max((_sums(figures[at], *span, steps) for span in spans), key=lambda s: (s.columns, s.terms))
+                candidates = (_sums(figures[at], span[0], span[1], steps) for span in spans)
+                sums = max(candidates, key=lambda s: (s.columns, s.terms))
                 verdict = _verdict(shapes[at], sums, rows)
                 verdicts[at] = verdicts.get(at, verdict) if verdict == "data" else verdict
             if verdicts[at] in ("total", "likely total", "false total"):

@@ -10,7 +10,6 @@ from scrflow._errors import InputError
 from scrflow.case.book import holdings_from
 from scrflow.funds.spreads import spread_doubts
 from scrflow.inputs.holdings import read_holdings
-from scrflow.inputs.records import RecordSource
 from scrflow.market.curve import Curve
 from scrflow.standard_formula.market import interest_falls, spread_falls
 from scrflow.standard_formula.rules import Rules
@@ -27,7 +26,7 @@ def flat(rate):
 def held(tmp_path):
     def read(*rows, head=HEAD):
         (tmp_path / "h.csv").write_text(head + "\n".join(rows))
-        source = RecordSource(file=str(tmp_path / "h.csv"))
+        source = HoldingsSource(file=str(tmp_path / "h.csv"))
         return holdings_from(read_holdings(source, "EUR", dt.date(2025, 12, 31)).table)
 
     return read

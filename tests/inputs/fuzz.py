@@ -16,7 +16,7 @@ from scrflow import InputError
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.dates import read_dates
 from scrflow.inputs.history import RateHistory, read_rates
-from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.holdings import HoldingsSource, read_holdings
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.numbers import read_numbers
@@ -30,11 +30,11 @@ CASES = Path(__file__).parents[1] / "cases/misread-files"
 DATE = dt.date(2025, 12, 31)
 NUMBER = [*"0123456789" * 2, *".,.,-+ '_%()eE€$‰\u00a0\u2212٥²５k", "000", "EUR", "bp", "e400", '"', "="]
 DAY = [*"0123456789-/. ,TQM:", "12", "31", "02", "2025", "0000", "9999", "1999", "Dec", "mär", "Q4", "00:00", "٥", "²"]
-DAMAGE = [*"\n\n,;\t\"# -0%.\r|", "", "", "Total", "1e999", "n/a", "9" * 30, "2025-12-31", "(%)", "6M", "\x00", "é"]
+DAMAGE = [*'\n\n,;\t"# -0%.\r|', "", "", "Total", "1e999", "n/a", "9" * 30, "2025-12-31", "(%)", "6M", "\x00", "é"]
 READERS = {
     "policies.csv": lambda file: read_model_points(RecordSource(file=file), {"t": TermInsurance()}, DATE),
     "north.csv": lambda file: read_model_points(RecordSource(file=file), {"t": TermInsurance()}, DATE),
-    "holdings.csv": lambda file: read_holdings(RecordSource(file=file), "EUR", DATE),
+    "holdings.csv": lambda file: read_holdings(HoldingsSource(file=file), "EUR", DATE),
     "rates.csv": lambda file: read_rates(RateHistory(file=file, unit="percent")),
     "curve.csv": lambda file: read_curve(CurveFile(file=file)),
     "curves.csv": lambda file: read_swaptions(SwaptionQuotes(file=file)),

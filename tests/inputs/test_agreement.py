@@ -91,6 +91,8 @@ def test_a_missing_name_is_no_name(write):
 
 def test_a_transition_matrix_of_another_horizon_or_order(write):
     rows = "from,A,BBB,D / A,90,9,1 / BBB,5,90,5"
-    assert "taken to be of one year" in warnings_of(read_transitions(RiskHistory(file=write(f"Five-year rates / {rows}"))))
+    assert "taken to be of one year" in warnings_of(
+        read_transitions(RiskHistory(file=write(f"Five-year rates / {rows}")))
+    )
     with pytest.raises(InputError, match="from the best to the worst"):
         read_transitions(RiskHistory(file=write("from,BBB,A,D / BBB,90,5,5 / A,9,90,1")))

@@ -21,8 +21,10 @@ RATES = "2025-09,2.1 / 2025-10,2.2 / 2025-11,2.3 / 2025-12,2.4"
 @pytest.mark.parametrize(
     "lines",
     [
-        '"",BBK01.SU0316 / "",Euribor / Decimals,2 / Time format code,P1M / unit,Percent / last update,2026-01-02 / ' + RATES,
-        "Series Description,Bills / Unit:,Percent:_Per_Year / Multiplier:,1 / Currency:,NA / Time Period,RIFS / " + RATES,
+        '"",BBK01.SU0316 / "",Euribor / Decimals,2 / Time format code,P1M / unit,Percent / last update,2026-01-02 / '
+        + RATES,
+        "Series Description,Bills / Unit:,Percent:_Per_Year / Multiplier:,1 / Currency:,NA / Time Period,RIFS / "
+        + RATES,
         "date,rate / Title,Bills / Frequency,Monthly / Type,Original / Units,Per cent / Source,Bank / Id,7 / " + RATES,
         "Rates in % / Series,Code,2025M09,2025M10,2025M11,2025M12 / Bills,B,2.1,2.2,2.3,2.4 / Source: Bank",
         "2025-09,2025-10,2025-11,2025-12 / 2.1%,2.2%,2.3%,2.4%",
@@ -51,7 +53,9 @@ def test_days_without_a_year_are_not_taken_for_months(write):
 def test_years_ages_and_terms_may_run_across(write):
     years = ",".join(map(str, range(2010, 2022)))
     lines = f"Country,Code,{years} / Italy,IT,{','.join(map(str, range(100, 112)))} / Spain,ES{',5' * 12}"
-    assert read_index(RiskHistory(file=write(lines), column="IT"), DATE).table["value"].tolist() == list(range(100, 112))
+    assert read_index(RiskHistory(file=write(lines), column="IT"), DATE).table["value"].tolist() == list(
+        range(100, 112)
+    )
     ages = f"age,{','.join(map(str, range(40, 52)))} / qx{',0.002' * 12}"
     assert read_mortality(MortalityTable(file=write(ages))).table["age"].tolist() == list(range(40, 52))
     curve = read_curve(CurveFile(file=write("tenor,1W,6M,1Y,50Y / rate,0.01,0.02,0.03,0.04"))).table
@@ -71,7 +75,9 @@ def test_deaths_and_exposures_with_the_years_across(write):
 
 
 def test_eiopas_sheet_saved_as_text_with_its_parameters(write):
-    lines = ",Euro,Sweden / ,EUR_31_12_2024_SWP,SE_31_12_2024_SWP / Coupon_freq,1,1 / LLP,20,10 / UFR,3.3,3.3 / VA,n/a,n/a"
+    lines = (
+        ",Euro,Sweden / ,EUR_31_12_2024_SWP,SE_31_12_2024_SWP / Coupon_freq,1,1 / LLP,20,10 / UFR,3.3,3.3 / VA,n/a,n/a"
+    )
     reading = read_curve(CurveFile(file=write(lines + " / 1,0.02,0.03 / 2,0.021,0.031")), "SEK")
     assert reading.table["rate"].tolist() == [0.03, 0.031]
     assert reading.table["reference_date"][0] == pd.Timestamp("2024-12-31")
@@ -89,7 +95,9 @@ def test_a_header_of_two_rows_is_named_by_both(write, top):
 def test_prices_of_several_tickers(write):
     rows = (f"2025-12-0{day},100,{50 * 1.1**day},1,1" for day in range(1, 6))
     file = write(" / ".join(["Price,Close,Close,Open,Open", "Ticker,AAA,BBB,AAA,BBB", "Date,,,,", *rows]))
-    assert read_returns(EquityHistory(file=file, column="Close BBB")).table["log_return"].tolist() == approx([0.0953102] * 4)
+    assert read_returns(EquityHistory(file=file, column="Close BBB")).table["log_return"].tolist() == approx(
+        [0.0953102] * 4
+    )
 
 
 def test_letter_case_tells_columns_apart_when_the_user_names_one(write):

@@ -57,7 +57,11 @@ def test_eiopas_adjusted_sheet_is_the_volatility_adjustment():
 
 @pytest.mark.parametrize(
     ("name", "step", "last"),
-    [("dates-across-columns", 1 / 12, 0.0276), ("dates-yyyy-qn", 1 / 4, 0.0256), ("percent-header-low-rates", 1 / 12, 0.00064)],
+    [
+        ("dates-across-columns", 1 / 12, 0.0276),
+        ("dates-yyyy-qn", 1 / 4, 0.0256),
+        ("percent-header-low-rates", 1 / 12, 0.00064),
+    ],
 )
 def test_histories(name, step, last):
     history = case(name).tables["rate_history"]
@@ -78,3 +82,25 @@ def test_hints_leave_a_right_mapping_alone():
     hints = warnings_of(case("hint-overrides-right-column"))
     assert "{ entry_age =" not in hints and "{ term =" not in hints
     assert '{ paying_term = "prem_term" }' in hints and '{ issue_date = "entry_date" }' in hints
+
+
+def test_maturity_dates_of_bonds():
+    holdings = case("bond-maturity-dates").tables["holdings"]
+    assert (holdings["years_to_maturity"].tolist(), holdings["value"].sum()) == ([3, 5, 7, 9, 11], 500_000)
+
+
+def test_low_coupons_in_percent_warn_until_their_unit_is_set():
+    assert "coupons of 10% to 25% look like percent" in warnings_of(case("coupon-percent-below-0.3"))
+    settled = case("coupon-percent-below-0.3", 'assets.holdings.columns.coupon.unit="percent"')
+    assert settled.tables["holdings"]["coupon"].tolist() == approx([0.0025, 0.001, 0.0025, 0, 0.002])
+    assert not warnings_of(settled)
+
+
+def test_an_issuer_named_total_is_a_holding():
+    holdings = case("issuer-named-total").tables["holdings"]
+    assert (len(holdings), holdings["value"].sum()) == (5, 9_500_000)
+
+
+def test_amounts_in_other_currencies_are_refused():
+    with pytest.raises(InputError, match=r"(?s)row 3.*JPY.*row 4.*USD"):
+        case("mixed-currency-cells")

@@ -23,7 +23,11 @@ THREE = "Alder,bond,A,1000 / Birch,bond,B,2000 / Cedar,equity,A,4000"
         (THREE + " / ,,,7000 / Source: finance", [1000, 2000, 4000], ""),
         ("All assets,,,7000 / " + THREE, [1000, 2000, 4000], ""),
         ("A,bond,A,100 / B,bond,A,250 / Bonds,,,350 / C,equity,A,40 / Sub-total,,,40 / Fund,,,390", [100, 250, 40], ""),
-        ("Bonds,,,350 / A,bond,A,100 / B,bond,A,250 / Shares,,,90 / C,equity,A,40 / D,equity,A,50", [100, 250, 40, 50], ""),
+        (
+            "Bonds,,,350 / A,bond,A,100 / B,bond,A,250 / Shares,,,90 / C,equity,A,40 / D,equity,A,50",
+            [100, 250, 40, 50],
+            "",
+        ),
         (THREE + " / Total bonds,bond,,7000", [1000, 2000, 4000], "adds up other rows"),
         ("A,bond,A,1234.5 / B,bond,A,310.25 / C,equity,A,77 / All,bond,A,1621.75", [1234.5, 310.25, 77], "adds up"),
         (THREE + " / Total,,,9000", [1000, 2000, 4000], "does not add up"),

@@ -25,15 +25,24 @@ SPELLINGS = {
     ("rate", "per_hundred_thousand"): "per 100 000|pro 100.000|pour 100000|per centomila|/100k|100,000 qx",
     ("rate", "unclear"): "per 500|Russell 1000",
     ("rate", None): "99.5% VaR|percentile|SIM2000|qx(1999)|Euribor 3M|Index 2010=100|rate per year|1980-2000",
-    ("time", "months"): "Scadenza (mesi)|duration_mth|Laufzeit in Monaten|durée (mois)|TermMonths|term (m)|No. of months",
+    (
+        "time",
+        "months",
+    ): "Scadenza (mesi)|duration_mth|Laufzeit in Monaten|durée (mois)|TermMonths|term (m)|No. of months",
     ("time", "days"): "days|giorni|Tage|plazo en días|days to maturity",
     ("time", "years"): "term (years)|Jahre|policy_year",
     ("time", None): "Euribor 3 months|age at month end|age at end of month|maturity",
-    ("scale", "thousands"): "EUR 000|€'000|(000s)|TEUR|kEUR|€k|in migliaia|Tsd. €|en milliers|x 1.000|fund_k|(1000 EUR)",
+    (
+        "scale",
+        "thousands",
+    ): "EUR 000|€'000|(000s)|TEUR|kEUR|€k|in migliaia|Tsd. €|en milliers|x 1.000|fund_k|(1000 EUR)",
     ("scale", "millions"): "€m|EUR mn|Mio. EUR|MEUR|in milioni|miljoen|USD million",
     ("scale", "billions"): "€bn|Mrd. EUR",
     ("scale", None): "up to 500,000|value 2000|10 000 policies|1 million paths|fund (EUR)|market value",
-    ("period", "monthly"): "Monthly premium|premium_mth|premio mensile|Monatsbeitrag|prime mensuelle|maandpremie|per month",
+    (
+        "period",
+        "monthly",
+    ): "Monthly premium|premium_mth|premio mensile|Monatsbeitrag|prime mensuelle|maandpremie|per month",
     ("period", "quarterly"): "premio trimestrale|Quarterly premium",
     ("period", "half_yearly"): "semi-annual premium|Halbjahresbeitrag",
     ("period", "yearly"): "Annual premium|Jahresbeitrag|premium p.a.",
@@ -189,7 +198,10 @@ def test_only_the_contract_knows_the_unit_of_its_table(write):
     file = write("year,charge (%) / 1,5 / 2,4")
     with pytest.raises(InputError, match="Set unit to"):
         read_look_up(LookUp(file=file))
-    assert [read_look_up(LookUp(file=file, unit=unit)).table["value"][0] for unit in ("percent", "decimal")] == [0.05, 5]
+    assert [read_look_up(LookUp(file=file, unit=unit)).table["value"][0] for unit in ("percent", "decimal")] == [
+        0.05,
+        5,
+    ]
 
 
 def test_claims_in_millions_and_in_another_currency(write):

@@ -1,0 +1,1 @@
+"""The two standard forms in which insurers keep their assets."""
