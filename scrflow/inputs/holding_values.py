@@ -86,9 +86,9 @@ def _from_weights(rows: AssetRows, purpose: Purpose) -> AssetRows:
 def _check_the_currency(rows: AssetRows, priced: "pd.Series[bool]", purpose: Purpose) -> None:
     """A price is as a rule in the holding's own currency, and we have no exchange rates."""
     header = rows.headers.get("price", "")
-    signs = pd.Series([currencies_in(header)] * len(priced), priced.index)
-    if column := next((c for c in rows.table.columns if c.name == header), None):
-        signs += column.text.reindex(priced.index).map(currencies_in)
+    column = next((c for c in rows.table.columns if c.name == header), None)
+    cells = column.text.reindex(priced.index).tolist() if column else [""] * len(priced)
+    signs = pd.Series([currencies_in(f"{header} {cell}") for cell in cells], priced.index, object)
     is_ours = signs.map(lambda found: all(purpose.currency in CURRENCIES[sign] for sign in found))
     foreign = ~rows.get("currency", "").astype(str).str.upper().isin(["", purpose.currency])
     cause = f"the price of {{}} is not in the run's currency, {purpose.currency}. Give the holding's value in it."

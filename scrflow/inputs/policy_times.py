@@ -43,7 +43,14 @@ def date_fields(date: dt.date) -> tuple[FieldSpec, ...]:
         "fecha_de_nacimiento",
         "geboortedatum",
     )
-    issues = ("start_date", "entry_date", "inception_date", "commencement_date", "date_of_issue", "decorrenza")
+    issues: tuple[str, ...] = (
+        "start_date",
+        "entry_date",
+        "inception_date",
+        "commencement_date",
+        "date_of_issue",
+        "decorrenza",
+    )
     issues += ("effective_date", "data_decorrenza", "data_emissione", "versicherungsbeginn", "beginn", "date_d_effet")
     issues += ("date_effet", "fecha_de_efecto", "fecha_efecto", "ingangsdatum")
     maturities = ("end_date", "expiry_date", "date_of_maturity", "scadenza", "data_scadenza")

@@ -9,7 +9,7 @@ import QuantLib as ql
 from scrflow._errors import InputError
 from scrflow.case.book import holdings_from
 from scrflow.funds.spreads import spread_doubts
-from scrflow.inputs.holdings import read_holdings
+from scrflow.inputs.holdings import HoldingsSource, read_holdings
 from scrflow.market.curve import Curve
 from scrflow.standard_formula.market import interest_falls, spread_falls
 from scrflow.standard_formula.rules import Rules

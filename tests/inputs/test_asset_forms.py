@@ -203,7 +203,7 @@ def test_derivatives_are_refused_and_a_warning_once_left_out(write):
 @pytest.mark.parametrize(
     ("positions", "information", "cause"),
     [
-        (POSITIONS, INFORMATION[:-1], r"row 5.*'CAU/1' is not in the b\.csv"),
+        (POSITIONS, INFORMATION[:-1], r"row 5.*'CAU/1' is not in b\.csv"),
         (POSITIONS, [*INFORMATION, changed(INFORMATION, 1, 5, "DE21")[1]], "described twice"),
         (changed(POSITIONS, 2, 5, ""), INFORMATION, r"row 3.*amount is missing"),
         (POSITIONS, changed(INFORMATION, 1, 5, "Equity"), r"b\.csv, row 2.*no CIC code"),
@@ -229,7 +229,7 @@ def test_unit_linked_assets_are_not_the_shareholders_in_silence(write):
 
 
 def test_a_list_in_thousands_is_not_read_in_units(write):
-    with pytest.raises(InputError, match="Set columns.value.unit"):
+    with pytest.raises(InputError, match=r"Set columns.value.unit"):
         two_files(write, [["Amounts in EUR thousands"], *POSITIONS])
 
 
@@ -263,7 +263,7 @@ def test_share_classes_are_never_added_up(write):
 
 def test_coupons_that_could_be_decimals_or_percent_are_refused(write):
     file = write(text(changed(TEMPLATE[:2], 1, 10, 0.0425)))
-    with pytest.raises(InputError, match="Set columns.coupon.unit"):
+    with pytest.raises(InputError, match=r"Set columns.coupon.unit"):
         read(file)
     assert read(file, columns={"coupon": {"unit": "decimal"}}).table["coupon"][0] == approx(0.0425)
 

@@ -55,8 +55,8 @@ def with_single_names(records: AssetRows) -> AssetRows:
     issuer = _named_by_code(text_of(records, "issuer"), text_of(records, "issuer_code"))
     group = _named_by_code(text_of(records, "group"), text_of(records, "group_code"))
     # One row of an issuer may name the group that its others leave out.
-    group_of = group[(group != "") & (issuer != "")].groupby(issuer).first()
-    name = group.where(group != "", issuer.map(group_of).fillna(issuer))
+    group_of = group[(group != "") & (issuer != "")].groupby(issuer).first().to_dict()
+    name = group.where(group != "", issuer.map(lambda each: group_of.get(each, each)))
     if (grouped := (issuer != "") & (name.map(plain) != issuer.map(plain))).any():
         example = f"such as '{issuer[grouped].iloc[0]}' as '{name[grouped].iloc[0]}'"
         records.table.findings.note(f"took issuers as their groups in {grouped.sum():,} of the rows, {example}")
@@ -74,4 +74,4 @@ def _named_by_code(names: "pd.Series[str]", codes: "pd.Series[str]") -> "pd.Seri
     # Twenty of one digit stand for none.
     lei = lei.where(lei.fillna("").map(lambda code: len(set(code)) > 2))
     first = names[names != ""].groupby(lei).first()
-    return lei.map(first).fillna(names.where(names != "", lei)).fillna("").astype(str)
+    return lei.map(first).astype(names.dtype).fillna(names.where(names != "", lei)).fillna("").astype(str)

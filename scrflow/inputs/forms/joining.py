@@ -25,7 +25,8 @@ def joined(positions: AssetRows, information: AssetRows) -> AssetRows:
     row_of = pd.Series(described.values.index, described.get("id"))
     ids = ids_of(positions).str.upper()
     positions.reject("id", ids == "", "the position has no asset id, so its CIC code cannot be found.")
-    cause = f"the asset '{{}}' is not in the {_NAME}, which has ids such as '{information.get('id').iloc[0]}'."
+    where = f"the {_NAME}" if name == _NAME else name
+    cause = f"the asset '{{}}' is not in {where}, which has ids such as '{information.get('id').iloc[0]}'."
     positions.reject("id", (ids != "") & ~ids.isin(row_of.index), cause)
     findings.stop_on_errors()
 

@@ -57,7 +57,7 @@ def _choices(
     plain_ids = ids.map(plain)
     choice = pd.Series("", ids.index)
     for keys in ("cic" + code.str[2:3], "cic" + code.str[2:], "cic" + code, plain_ids):
-        choice = keys.map(kinds).fillna(choice)
+        choice = choice.mask(keys.isin(list(kinds)), keys.map(lambda key: kinds.get(key, "")))
     for key in chosen:
         if not plain(key).startswith("cic") and plain(key) not in set(plain_ids):
             findings.warn(f'kinds names \'{key}\', which is no id here; a code is written as "CIC 5" or "CIC 52"')
