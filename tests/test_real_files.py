@@ -6,12 +6,17 @@ import itertools
 import pytest
 
 from scrflow import InputError
+from scrflow.inputs.claims import ClaimsFile, read_claims
 from scrflow.inputs.curve import CurveFile, read_curve
+from scrflow.inputs.external_values import read_external_values
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
 from scrflow.inputs.holdings import HoldingsSource, read_holdings
+from scrflow.inputs.look_up import LookUp, read_look_up
 from scrflow.inputs.model_points import read_model_points
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.records import RecordSource
+from scrflow.inputs.risk_history import RiskHistory, read_curves, read_index, read_levels
+from scrflow.inputs.volatilities import SwaptionQuotes, read_swaptions
 from scrflow.products.term import TermInsurance
 from scrflow.products.unit_linked import UnitLinked
 from support import shared
@@ -135,3 +140,79 @@ def test_a_funds_holdings():
     }
     table = read_holdings(HoldingsSource(file=path("assets/ishares_LQD_holdings.csv"), columns=columns), "USD").table
     assert (len(table), table["value"][0], table["coupon"][1]) == (3004, 293_190_000.23, pytest.approx(0.049))
+
+
+def holdings(name, **keys):
+    return read_holdings(HoldingsSource(file=path(f"assets/{name}"), **keys), "EUR", dt.date(2025, 12, 31))
+
+
+def test_the_tripartite_template_needs_no_mapping():
+    table = holdings("tpt_sample.xlsx").table
+    assert table[["kind", "value"]].to_numpy().tolist() == [
+        ["government_bond", 5e6],
+        ["equity_type1", 3e6],
+        ["cash", 2e6],
+    ]
+    assert table.loc[0, ["coupon", "years_to_maturity"]].tolist() == pytest.approx([0.015, 4.4], abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "cause"),
+    [
+        ("S.06.02.01.01.csv", None, "without the information on assets"),
+        ("S.06.02.01.02.csv", None, "has no amounts"),
+        ("S.06.02.01.01.csv", "S.06.02.01.02.csv", "'ISIN/IS8356795570' is not in S.06.02.01.02.csv"),
+        ("lifelib_bond_data.xlsx", None, "no column 'value', nor units and prices"),
+    ],
+)
+def test_lists_that_lack_something_are_refused_for_it(name, other, cause):
+    with pytest.raises(InputError, match=cause):
+        holdings(name, asset_information=other and path(f"assets/{other}"))
+
+
+@pytest.mark.parametrize(
+    ("read", "name", "keys", "day"),
+    [
+        (read_levels, "credit/BAMLC0A1CAAA.csv", {"unit": "percent"}, "2008-12-31"),
+        (read_levels, "credit/BAMLC0A4CBBB.csv", {"unit": "percent"}, "2008-12-31"),
+        (read_levels, "credit/BAMLH0A0HYM2.csv", {"unit": "percent"}, "2008-12-31"),
+        (read_curves, "curves/ecb_aaa_spot_daily.csv", {"unit": "percent", "maturities": [30]}, "2015-06-30"),
+        (read_curves, "curves/bund_yields_daily_1988_2024.csv", {"unit": "percent", "maturities": [30]}, "2015-06-30"),
+        (read_curves, "curves/eiopa_eur_no_va_monthly.csv", {"maturities": [150]}, "2015-06-30"),
+        (read_index, "equity/vix_vstoxx_monthly_1999_2023.csv", {"column": "VSTOXX"}, "2008-10-31"),
+        (read_index, "equity/eurostoxx50_monthly.csv", {}, "2008-10-01"),
+        (read_index, "property/bis_residential_nominal_quarterly.csv", {"where": {"country_code": "XM"}}, "2008-12-31"),
+    ],
+)
+def test_a_history_has_the_last_cell_of_the_days_line(read, name, keys, day):
+    lines = shared(f"data/{name}").read_text().splitlines()
+    line = next(line for line in lines if line.startswith(day) and ("where" not in keys or ",XM," in line))
+    table = read(RiskHistory(file=path(name), **keys), DATE).table
+    found = table[table["date"].dt.strftime("%Y-%m") == day[:7]].iloc[0, -1]
+    assert found == pytest.approx(float(line.split(",")[-1]) / (100 if "unit" in keys else 1))
+
+
+def test_histories_that_need_a_key_name_it():
+    with pytest.raises(InputError, match='unit = "percent"'):
+        read_levels(RiskHistory(file=path("credit/BAMLC0A4CBBB.csv")), DATE)
+    with pytest.raises(InputError, match="pick one series with where"):
+        read_index(RiskHistory(file=path("property/bis_residential_nominal_quarterly.csv")), DATE)
+
+
+def test_the_german_annuitants_table_by_the_rows_of_its_header():
+    file = path("mortality/Germany_Annuities_DAV2004R.csv")
+    with pytest.raises(InputError, match="pick one with column"):
+        read_mortality(MortalityTable(file=file))
+    table = read_mortality(MortalityTable(file=file, column="Aggregattafel 1. Ordnung Frauen")).table
+    assert table["qx"][:2].tolist() == [0.002694, 0.00028]
+
+
+def test_quotes_claims_terms_and_results():
+    assert len(read_swaptions(SwaptionQuotes(file=path("swaptions/schlenkrich_swaption_atm_vols.csv"))).table) == 900
+    claims = read_claims(ClaimsFile(file=path("claims/danishmulti.csv")), DATE).table
+    assert (len(claims), claims["amount"].max()) == (2167, pytest.approx(263.25, abs=0.001))
+    with pytest.raises(InputError, match="'A' is not a number"):
+        read_look_up(LookUp(file=path("model_points/CashValue_ME_product_spec_table.xlsx"), column="load_prem_rate"))
+    sizes = {"portfolio1_nested.csv": 129, "portfolio3_nested.csv": 50, "portfolio3_results.csv.gz": 33_024}
+    for name, rows in sizes.items():
+        assert len(read_external_values(RecordSource(file=path(f"proxy/{name}")), None).table) == rows

@@ -128,7 +128,7 @@ def find_header(head: Sequence[Row], header_row: int | None, expected: Expected,
             "the data start with no header row above them; add one that names the columns.", numbers[0]
         )
     below = range(at + 1, len(head))
-    first = next((k for k in below if count_values(head[k][1]) or k > at + _MOST_SUBHEADS), None)
+    first = next((k for k in below if _starts_the_data(head[k][1], expected) or k > at + _MOST_SUBHEADS), None)
     if first is None:
         raise findings.refuse("there are no rows with numbers below the header.", numbers[at])
     if expected.rows in KEYED:
@@ -145,6 +145,11 @@ def find_header(head: Sequence[Row], header_row: int | None, expected: Expected,
     lone = [(number, row) for number, row in head[at + 1 : first] if len(filled(row)) == 1 and label_of(row[0])]
     titles += [(number, text_of(row)) for number, row in lone]
     return Header(first, cells, _headings(head[:first], top, at), titles)
+
+
+def _starts_the_data(cells: Sequence[Cell], expected: Expected) -> bool:
+    """A row for 1Y is data even if its one figure is spoilt."""
+    return count_values(cells) > 0 or (expected.rows in KEYED and _is_key(_cell(cells, 0)))
 
 
 def _header_row(head: Sequence[Row], expected: Expected) -> int:
@@ -191,14 +196,15 @@ def _is_part_of_the_header(cells: Sequence[Cell], header: Sequence[str]) -> bool
 def _headings(rows: Sequence[Row], top: int, at: int) -> list[Heading]:
     """``rows`` are all those above the data. The header's own start at ``top``."""
     width = len(rows[at][1])
-    own = [[_cell(cells, k) for k in range(width)] for _, cells in rows[top:]]
+    # A row of units has a dash for none.
+    own = [[_cell(cells, k).strip("-–—") and _cell(cells, k) for k in range(width)] for _, cells in rows[top:]]
     spread = [_spread(cells) for cells in own[:-1]] + own[-1:]
     headings = []
     for k in range(width):
         above = [_cell(cells, k) for _, cells in [rows[at], *reversed(rows)]]
         subheads = [cells[k] for row, cells in enumerate(own, top) if row != at and cells[k]]
         spans = [wide[k] for wide, cells in zip(spread, own, strict=True) if wide[k] and not cells[k]]
-        labels = tuple(dict.fromkeys(filter(None, above))) or (f"column {k + 1}",)
+        labels = tuple(dict.fromkeys(text for text in above if text.strip("-–—"))) or (f"column {k + 1}",)
         headings.append(Heading(labels, tuple(subheads), tuple(spans)))
     return _told_apart(headings, spread)
 

@@ -86,6 +86,8 @@ class _Dated:
             raise table.findings.refuse("no column holds dates or years; name one with date_column.")
         self.source = source
         self.when = when
+        # In a long table, each series is empty in the rows of the others.
+        self.is_long = False
         self.table = table
         self.findings = table.findings
         self.others = [column for column in table.columns if not any(column is each for each in (when, *dated))]
@@ -108,6 +110,8 @@ class _Dated:
         measured = read_quantity(self.table, column.take(self.inside), quantity, setting)
         self.findings.stop_on_errors()
         values = measured.values.dropna()
+        if (empty := len(measured.values) - len(values)) and not self.is_long:
+            self.findings.note(f"column '{column.name}' has no value in {counted(empty, 'row')}")
         return replace(measured, values=values[self.dates[values.index].sort_values(kind="stable").index])
 
     def values(self, column: Column, quantity: Quantity) -> "pd.Series[float]":
@@ -118,17 +122,25 @@ class _Dated:
         rates = measured.values
         if len(rates) and not measured.is_stated:
             refuse_percent_as_decimal(self.findings, column.name, rates)
-        rates = without_placeholder_zeros(self.findings, rates)
+        rates = self.once_a_date(without_placeholder_zeros(self.findings, rates), column.name)
         if self.dates[rates.index].diff().dt.days.median() < 8:
             check_rates(self.findings, column.name, rates)
         self.findings.errors_at(100 * rates[rates.abs() > 1], column.name, "a rate of {}% cannot be; check the unit.")
         self.findings.stop_on_errors()
         return rates
 
-    def month_ends(self, values: "pd.Series[float]", name: str) -> "pd.Series[float]":
+    def once_a_date(self, values: "pd.Series[float]", name: str) -> "pd.Series[float]":
+        """Before any check of their moves, since several series in one column would fail it for the wrong reason."""
+        if values.empty:
+            return values
+        series = pd.DataFrame({"date": self.dates[values.index], "value": values})
+        return one_value_a_date(self.findings, series, name, self.source.conflicts)["value"]
+
+    def month_ends(self, values: "pd.Series[float]") -> "pd.Series[float]":
         """Each month's last value, indexed by the month's last day."""
         series = pd.DataFrame({"date": self.dates[values.index], "value": values})
-        series = one_value_a_date(self.findings, series, name, self.source.conflicts)
+        if len(series) and (series["date"].dt.day == 1).all():
+            self.findings.note("took each value as that at the end of the month which its date begins")
         ends = series["date"] + pd.offsets.MonthEnd(0)
         is_kept = ~ends.duplicated(keep="last")
         if series["date"].diff().dt.days.median() < 20:
@@ -151,7 +163,7 @@ def _years_at_the_left(table: Table) -> Column | None:
 
 def _dates_or_years(table: Table, column: Column, source: RiskHistory) -> "pd.Series[Any]":
     """A year stands for its last day."""
-    text = column.as_text()
+    text = column.as_text().str.removesuffix(".0")
     if text[~column.missing()].str.fullmatch(_YEAR).all():
         return pd.to_datetime(text.where(~column.missing()) + "-12-31").astype("datetime64[s]")
     return read_dates(table, column, source.date_order)
@@ -161,7 +173,7 @@ def read_levels(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date and value, of a rate or a spread."""
     file = _Dated(source, until)
     columns = [file.chosen(), *([file.table.get(source.minus)] if source.minus else [])]
-    first, *less = (file.month_ends(file.rates(column), column.name) for column in columns)
+    first, *less = (file.month_ends(file.rates(column)) for column in columns)
     levels = (first - sum(less)).dropna()
     names = " less ".join(f"'{column.name}'" for column in columns)
     return file.reading(
@@ -177,12 +189,12 @@ def read_index(source: RiskHistory, until: dt.date) -> Reading:
     file.findings.errors_at(values[values < 0], column.name, 'a level cannot be {}. For returns, set kind = "shocks".')
     if (zero := values == 0).any():
         file.findings.warn(f"dropped {counted(int(zero.sum()), 'value')} of zero, the first at row {zero.idxmax()}")
-    values = values[values > 0]
+    values = file.once_a_date(values[values > 0], column.name)
     ratio = values / values.shift()
     slip = "the level moves by a factor of {} in one step, which looks like a change of unit or a slipped decimal mark."
     file.findings.errors_at(ratio[(ratio > 7) | (ratio < 1 / 7)].round(3), column.name, slip)
     file.findings.stop_on_errors()
-    index = file.month_ends(1 / values if source.inverse else values, column.name)
+    index = file.month_ends(1 / values if source.inverse else values)
     return file.reading(index.rename("value").reset_index(), f"{'1 over ' * source.inverse}'{column.name}'")
 
 
@@ -190,7 +202,7 @@ def read_shock_history(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date and value: the factor's own shock over the twelve months to each date."""
     file = _Dated(source, until)
     column = file.chosen()
-    shocks = file.month_ends(file.values(column, RATE if source.unit else SHOCK), column.name)
+    shocks = file.month_ends(file.once_a_date(file.values(column, RATE if source.unit else SHOCK), column.name))
     what = f"shocks in '{column.name}', from {shocks.min():g} to {shocks.max():g},"
     return file.reading(shocks.rename("value").reset_index(), what)
 
@@ -218,9 +230,11 @@ def read_curves(source: RiskHistory, until: dt.date) -> Reading:
     """Columns date, maturity and rate, from a column for each maturity, or one that names it."""
     file = _Dated(source, until, ())
     terms = file.table.find_with_unit(*_MATURITY)
+    # With the dates across the top, the corner may name the side.
+    terms = None if terms is file.when else terms
     columns = _by_maturity(file, _side_by_side(file, terms) if terms else file.others, terms)
     parts = [
-        file.month_ends(rates, column.name).rename("rate").reset_index().assign(maturity=maturity)
+        file.month_ends(rates).rename("rate").reset_index().assign(maturity=maturity)
         for maturity, column in sorted(columns.items())
         if len(rates := file.rates(column))
     ]
@@ -234,6 +248,7 @@ def _side_by_side(file: _Dated, terms: Column) -> list[Column]:
     rates = file.table.find_with_unit("obs_value", "rate") if file.source.column is None else None
     rates = rates or file.chosen()
     labels = terms.as_text()
+    file.is_long = True
     return [
         replace(
             rates,

@@ -38,7 +38,7 @@ def read_scenarios(source: Scenarios) -> Reading:
     """
     wanted = [spec.column for spec in source.columns.values() if spec.column]
     table = read_table(source, wanted, [name for field in _FIELDS for name in (field.name, *field.alike)], rows="other")
-    headers = [without_unit(name).lower() for name in table.names() if name not in wanted]
+    headers = [without_unit(name).lower().replace(" ", "_") for name in table.names() if name not in wanted]
     bonds = [name for name in dict.fromkeys([*source.columns, *headers]) if _BOND.fullmatch(name)]
     fields = [*_FIELDS, *(FieldSpec(name, "rate" if name.startswith("spot") else "number") for name in bonds)]
     records = read_records(source, fields, [name for name in headers if _DERIVED.fullmatch(name)], table)

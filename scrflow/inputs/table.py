@@ -35,7 +35,7 @@ def without_unit(name: str) -> str:
     return next((name[:cut] for cut in cuts if cut and is_only_units(name[cut:])), name)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Indexed by row number. A cell is in ``stored`` if the file holds it as a number, else in ``text``.
 
@@ -67,7 +67,7 @@ class Column:
         return replace(self, text=self.text[keep], stored=self.stored[keep])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """``remarks`` are the titles, comments and footers, by row."""
 
@@ -123,6 +123,14 @@ class Table:
         """For a matrix, whose first header may speak for all the cells."""
         corner = self.columns[0]
         return replace(self, remarks=(*self.remarks, (int(self.rows[0]) - 1, corner.name)))
+
+    def as_matrix(self, side: Column) -> "Table":
+        """With ``side`` first, and without the columns of remarks."""
+        others = [column for column in self.columns if column is not side]
+        remarks = [c for c in others if not c.missing().all() and not c.as_text().str.contains("[0-9]").any()]
+        if remarks:
+            self.findings.note(f"did not use the columns {', '.join(column.name for column in remarks[:30])}")
+        return replace(self, columns=(side, *(column for column in others if column not in remarks)))
 
     def names(self) -> list[str]:
         return [column.name for column in self.columns]

@@ -112,7 +112,7 @@ def _sniff(sample: str) -> str:
         except csv.Error:
             continue
         widths = Counter(len(row) for row in rows if len(row) > 1 and any(c.isdigit() for c in "".join(row)))
-        worded = any(len(row) > 1 and re.search(r"[^\W\d]", "".join(row)) for row in rows)
+        worded = any(len(row) > 1 and re.search(r"[^\W\d]|\d{4}-\d\d", " ".join(row)) for row in rows)
         if widths and worded:
             width, count = widths.most_common(1)[0]
             # A header of the same width settles it in a short file, where one footer weighs as much as the data.

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,20 @@ def _table(source: RiskHistory) -> Table:
     return read_table(source.model_copy(update={"header_row": 1, "delimiter": ","}), rows="other")
 
 
+def _in_the_order_of_its_rows(table: Table) -> Table:
+    """Where rows and columns are both named, the names say which is which."""
+    side = next((c for c in table.columns if c.text.map(plain).isin(_FACTORS_RATING).any()), None)
+    if side is None:
+        return table
+    _, *columns = table.as_matrix(side).columns
+    ratings = [name for name in side.text.unique() if plain(name) not in _DEFAULT]
+    rated = [column for name in ratings for column in columns if column.name == name]
+    if len(rated) == len(ratings):
+        rest = [column for column in columns if column not in rated]
+        columns = [*rated, *sorted(rest, key=lambda column: plain(column.name) not in _DEFAULT)]
+    return replace(table, columns=(side, *columns))
+
+
 def _doubt_the_horizon(table: Table) -> None:
     for row, text in table.with_corner().remarks:
         words = words_of(text)
@@ -51,6 +66,7 @@ def read_transitions(source: RiskHistory) -> Reading:
     """
     table = read_table(source, rows="other") if source.header_row else _table(source)
     findings = table.findings
+    table = _in_the_order_of_its_rows(table)
     _doubt_the_horizon(table)
     first = table.columns[0]
     is_labelled = bool(first.text.str.match(r"[A-Za-z]").any())

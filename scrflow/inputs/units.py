@@ -89,7 +89,8 @@ def _scale(words: str, letters: str) -> str:
 
 
 def _period(words: str, unit: str) -> str:
-    return rf"\b(?:{words})|(?:\b(?:per|pro|je|par|por|al|a|im)\b|/) ?(?:{unit})\b"
+    """``words`` are stems: mensil stands for mensile and mensili."""
+    return rf"\b(?:{words})\w*|(?:\b(?:per|pro|je|par|por|al|a|im)\b|/) ?(?:{unit})\b"
 
 
 # In order: a match is struck out before the next is tried, so that 'per 100 000' is not also 'per 100'.

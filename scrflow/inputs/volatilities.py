@@ -147,6 +147,7 @@ def read_swaptions(source: SwaptionQuotes, date: dt.date | None = None) -> Readi
 
 
 def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
+    table = table.as_matrix(next((c for c in table.columns if not _is_a_term(c.name)), table.columns[0]))
     first, *others = table.columns
     if _is_a_term(first.name) or not others or not all(_is_a_term(column.name) for column in others):
         raise table.findings.refuse(

@@ -126,6 +126,7 @@ LAYOUTS = {
     "with a total": lambda write, _: two_files(
         write, [*POSITIONS, ["", "", "", "", "", sum(row[5] for row in POSITIONS[1:]), 15_000]]
     ),
+    "two bare sheets": lambda _, folder: read(workbook(folder / "assets.xlsx", {"A": POSITIONS, "B": INFORMATION})),
     "two sheets": lambda _, folder: read(
         workbook(
             folder / "assets.xlsx",

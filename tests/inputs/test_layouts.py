@@ -14,6 +14,8 @@ from scrflow.inputs.deaths import read_deaths
 from scrflow.inputs.history import EquityHistory, RateHistory, read_rates, read_returns
 from scrflow.inputs.mortality import MortalityTable, read_mortality
 from scrflow.inputs.risk_history import RiskHistory, read_curves, read_index
+from scrflow.inputs.transitions import read_transitions
+from scrflow.inputs.volatilities import OptionQuotes, SwaptionQuotes, read_equity_options, read_swaptions
 
 RATES = "2025-09,2.1 / 2025-10,2.2 / 2025-11,2.3 / 2025-12,2.4"
 
@@ -72,6 +74,36 @@ def test_deaths_and_exposures_with_the_years_across(write):
     source = RiskHistory(file=matrix(12, "deaths.csv"), exposures=matrix(900, "lives.csv"))
     cells = read_deaths(source, DATE, (60, 89)).table
     assert cells.groupby("year")[["deaths", "exposure"]].mean().to_numpy().tolist() == [[12, 900], [13, 901]]
+
+
+def test_a_spoilt_first_figure_is_not_taken_for_a_header(write):
+    with pytest.raises(InputError, match=r"row 2.*'about 0.17' is not a number"):
+        read_equity_options(OptionQuotes(file=write("expiry,volatility / 1Y,about 0.17 / 2Y,0.18 / 5Y,0.19")))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "5Y,1Y,expiry / 62,61,1Y / 64,63,2Y",
+        "expiry,1Y,5Y,Remarks / 1Y,61,62,checked / 2Y,63,64,",
+        "expiry,1Y,5Y / ,-,- / 1Y,61,62 / 2Y,63,64",
+    ],
+)
+def test_a_matrix_of_quotes_with_its_columns_in_any_order(write, lines):
+    quotes = read_swaptions(SwaptionQuotes(file=write(lines), unit="basis_points")).table
+    assert quotes.to_numpy().tolist() == [[1, 1, 0.0061], [1, 5, 0.0062], [2, 1, 0.0063], [2, 5, 0.0064]]
+
+
+def test_transitions_are_read_by_the_names_of_their_columns(write):
+    lines = "D,BBB,A,from,Remarks / 1,9,90,A,ok / 5,85,10,BBB,ok"
+    table = read_transitions(RiskHistory(file=write(lines))).table
+    assert table["probability"].tolist() == approx([0.9, 0.09, 0.01, 0.1, 0.85, 0.05])
+
+
+def test_several_series_in_one_column_are_refused_as_such(write):
+    rows = " / ".join(f"2025-0{month}-28,{name},{level}" for month in (1, 2, 3) for name, level in ("A1", "B9"))
+    with pytest.raises(InputError, match="pick one series with where"):
+        read_index(RiskHistory(file=write(f"date,country,price / {rows}")), DATE)
 
 
 def test_eiopas_sheet_saved_as_text_with_its_parameters(write):

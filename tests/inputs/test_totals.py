@@ -57,8 +57,10 @@ def test_policies_that_add_up_by_chance_or_have_total_in_a_name_stay(write):
 
 
 def test_a_last_row_with_little_but_a_figure_is_never_lost_in_silence(write):
-    reading = book(write("id,age,term,fund / 1,40,10,200 / 2,41,10,300 / x,,,77"))
-    assert "footer at row 4" in warnings_of(reading)
+    rows = " / ".join(f"{k},40,10,{200 + k}" for k in range(1, 21))
+    assert "footer at row 22" in warnings_of(book(write(f"id,age,term,fund / {rows} / x,,,77")))
+    with pytest.raises(InputError, match="row 4"):
+        book(write("id,age,term,fund / 1,40,10,200 / 2,41,10,300 / x,,,77"))
     with pytest.raises(InputError, match="row 3"):
         book(write("id,age,term,fund / 1,40,10,200 / x,,,77 / 2,41,10,300"))
 

@@ -44,7 +44,7 @@ class Form:
         return next(column.code for column in self.columns if column.field == name)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """One table. ``codes`` has the form's code for each column, or None."""
 

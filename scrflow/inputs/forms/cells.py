@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from scrflow.inputs.holding_fields import AssetRows
-from scrflow.inputs.table import MISSING, plain
+from scrflow.inputs.table import MISSING, label_of, plain
 
 _STEP = re.compile(r"(?:credit quality step |cqs ?)?([0-6])(?:[ab]|[.,]0+)?(?: ?[-–:] .*| due to .*)?", re.IGNORECASE)
 _NO_STEP = re.compile(r"9(?:[.,]0+)?(?: ?[-–:] .*)?|no rating.*", re.IGNORECASE)
@@ -41,7 +41,7 @@ def currencies_of(records: AssetRows) -> "pd.Series[str]":
 
 def with_ratings(records: AssetRows) -> AssetRows:
     """``rating`` becomes the credit quality step, or the agency's rating where the step is empty."""
-    step = text_of(records, "step")
+    step = text_of(records, "step").map(label_of).astype(str)
     digit = step.map(lambda cell: match[1] if (match := _STEP.fullmatch(cell)) else None)
     unrated = step.str.fullmatch(_NO_STEP.pattern, case=False) | step.str.lower().isin(["nr", "unrated", "not rated"])
     cause = "'{}' is no credit quality step, which is from 0 to 6, or 9 for none."

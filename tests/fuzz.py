@@ -1,4 +1,4 @@
-"""Throw random cells and damaged files at the parsers: python tests/inputs/fuzz.py CPU_SECONDS [SEED]."""
+"""Throw random cells and damaged files at the parsers: python tests/fuzz.py CPU_SECONDS [SEED]."""
 
 import datetime as dt
 import random
@@ -26,7 +26,7 @@ from scrflow.inputs.table import Column, Table
 from scrflow.inputs.volatilities import SwaptionQuotes, read_swaptions
 from scrflow.products.term import TermInsurance
 
-CASES = Path(__file__).parents[1] / "cases/misread-files"
+CASES = Path(__file__).parent / "cases/misread-files"
 DATE = dt.date(2025, 12, 31)
 NUMBER = [*"0123456789" * 2, *".,.,-+ '_%()eE€$‰\u00a0\u2212٥²５k", "000", "EUR", "bp", "e400", '"', "="]
 DAY = [*"0123456789-/. ,TQM:", "12", "31", "02", "2025", "0000", "9999", "1999", "Dec", "mär", "Q4", "00:00", "٥", "²"]
