@@ -79,6 +79,7 @@ _FORMS = {
     "serial": re.compile(r"([1-7]\d{4})(?:[.,]\d*)?"),
 }
 
+_FIRST_YEAR = 1000
 _LAST_YEAR = 2059
 
 _Parts = tuple[str, int, int, int]
@@ -183,6 +184,8 @@ class _Written:
         return self.style in "-/."
 
     def date(self, order: DateOrder | None) -> dt.date | None:
+        if self.year < _FIRST_YEAR:
+            return None
         swapped = self.needs_order and order == "month_first"
         try:
             return dt.date(self.year, self.day, self.month) if swapped else dt.date(self.year, self.month, self.day)

@@ -47,6 +47,12 @@ def test_a_quarter_is_its_last_day(write, form):
     assert table["date"].dt.strftime("%y-%m-%d").tolist() == ["25-03-31", "25-06-30", "25-09-30", "25-12-31"]
 
 
+@pytest.mark.parametrize("cell", ["0231M3", "0001-01-01"])
+def test_a_year_with_a_leading_zero_is_no_date(write, cell):
+    with pytest.raises(InputError, match=f"'{cell}' is not a date"):
+        read_rates(RateHistory(file=write(f"date,rate % / {cell},2.0 / {RATES}")))
+
+
 def test_days_without_a_year_are_not_taken_for_months(write):
     with pytest.raises(InputError, match="a day with no year"):
         read_rates(RateHistory(file=write("date,rate / Dec-01,0.02 / Dec-02,0.02 / Dec-03,0.02 / Dec-04,0.02")))

@@ -55,7 +55,7 @@ def test_every_form_gives_the_same_rates_of_death(write, text, options):
     [
         (lines("age,men", P), 'kind = "px"'),
         (lines("age,men", P, 1000), 'kind = "px"'),
-        (lines("age,px", L), "no chance of surviving a year"),
+        (lines("age,px", L, 1 / 0.98), "no chance of surviving a year"),
         (lines("age,lapse rate", FLAT), "rates of lapse"),
         (lines("Alter,Trend", FLAT), "improvements"),
         (lines("Mortality improvement rates / age,rate", FLAT), "improvements"),
@@ -74,6 +74,7 @@ def test_another_measure_is_refused_by_name(write, text, cause):
 @pytest.mark.parametrize(
     ("text", "options", "warning"),
     [
+        (lines("age,px", L), {}, "chances of reaching each age"),
         (lines("age,men", FLAT), {}, "does not rise with age"),
         (lines("age,men", Q), {"unit": "percent"}, "check the unit"),
         (lines("age,mx", M), {"kind": "qx"}, "says these are mx"),

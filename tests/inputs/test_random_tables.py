@@ -6,13 +6,12 @@ import random
 import zipfile
 from dataclasses import dataclass, replace
 
-import fuzz
 import numpy as np
 import pytest
 import xlsxwriter
 
+import fuzz
 from input_support import DATE, book
-
 from scrflow import InputError
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.history import RateHistory, read_rates
