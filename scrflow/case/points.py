@@ -14,9 +14,9 @@ from scrflow.case.spreadsheet import as_text, is_formula
 from scrflow.case.tables import Tables
 from scrflow.case.world import world_of
 from scrflow.config.schema import required
+from scrflow.inputs.reader import read_table
 from scrflow.inputs.scenarios import read_shocks
 from scrflow.inputs.source import Source
-from scrflow.inputs.table import read_table
 from scrflow.market.streams import Stream
 
 
@@ -40,7 +40,7 @@ class Points:
 
 
 def read_points(file: Path, factors: Sequence[str]) -> Points:
-    table = read_table(Source(file=str(file)), factors)
+    table = read_table(Source(file=str(file)), factors, rows="other")
     shocks = read_shocks(table, factors)
     table.findings.stop_on_errors()
     numbers = {id(table.get(name)): shocks[name] for name in factors}

@@ -17,6 +17,7 @@ class Source(Record):
     """Every setting but ``file`` is worked out from the file unless it is given."""
 
     file: Annotated[str, Field(min_length=1)]
+    member: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
@@ -53,10 +54,14 @@ class Findings:
     doubts: list[Doubt] = field(default_factory=list)
 
     def note(self, message: str) -> None:
-        self.doubts.append(DataNote(f"{Path(self.file).name}: {message}"))
+        self._doubt(DataNote(f"{Path(self.file).name}: {message}"))
 
     def warn(self, message: str) -> None:
-        self.doubts.append(DataWarning(f"{Path(self.file).name}: {message}"))
+        self._doubt(DataWarning(f"{Path(self.file).name}: {message}"))
+
+    def _doubt(self, doubt: Doubt) -> None:
+        if str(doubt) not in map(str, self.doubts):
+            self.doubts.append(doubt)
 
     def error(self, cause: str, row: int | None = None, column: str | None = None) -> None:
         place = ", ".join([f"row {row}"] * (row is not None) + [f"column '{column}'"] * (column is not None))
@@ -66,6 +71,8 @@ class Findings:
 
     def errors_at(self, shown: "pd.Series[Any]", column: str, cause: str) -> None:
         """One error for each entry of ``shown``, whose index is the row. ``{}`` in ``cause`` is the entry."""
+        if shown.empty:
+            return
         # A few of each kind, so that one spoilt column does not hide the others.
         for row, value in shown.iloc[:5].items():
             text = f"{value:.12g}" if isinstance(value, float) else shorten(str(value))
@@ -97,8 +104,11 @@ class Reading:
     summary: str
     doubts: tuple[Doubt, ...]
     sha256: str
-    parts: tuple[tuple[str, "Reading"], ...] = ()
+    parts: "OtherFiles" = ()
     """Other files that went into the table, by name."""
+
+
+OtherFiles = tuple[tuple[str, Reading], ...]
 
 
 def shorten(text: str, most: int = 60) -> str:
