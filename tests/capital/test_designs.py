@@ -168,7 +168,7 @@ def test_the_second_round_goes_to_the_capital_the_noise_and_the_body(pairs, grow
 
 
 def results_of(shocks, values, **columns):
-    table = pd.DataFrame(shocks, columns=list("xy")[: np.shape(shocks)[1]])
+    table = pd.DataFrame(shocks, columns=list("xyz")[: np.shape(shocks)[1]])
     defaults = {"standard_error": 0.0, "component": "total", "set": "fit", "test": ""}
     return Results(table.assign(value=values, **defaults | columns), tuple(table))
 
@@ -217,3 +217,10 @@ def test_the_loss_function_may_turn_only_where_the_results_do(bend, ladder, gam_
     proxy, gam = (polynomial(2, {(0,): 1, (1,): 1, (1, 1): b}) for b in (bend, gam_bend))
     check = monotonicity(results, proxy, gam, normal_world(2).draw(1 << 14, Stream(1)))
     assert check.passed == passed and check.detail.endswith("along y.") != passed
+
+
+def test_a_ladder_holds_only_the_points_at_which_no_other_factor_moves():
+    shocks = [[0, -2, 0], [0, 0, 0], [0, 2, 0], [1, 1, 0], [0, -1, 1]]
+    results = results_of(shocks, [-2.0, 0, 2, 50, -50])
+    proxy = polynomial(3, {(0,): 1, (1,): 1, (2,): 1, (1, 1): 0.25})
+    assert not monotonicity(results, proxy, proxy, normal_world(3).draw(1 << 14, Stream(1))).passed

@@ -106,6 +106,12 @@ def test_everything_that_is_charged_stands_on_the_sheet_once(formula):
     assert f"{undated}life recoverables under counterparties of 16." in warnings
 
 
+def test_intangibles_count_in_the_cap_on_operational_risk(formula):
+    settings = {"intangible_assets": 10, "operational": {"earned_life": 1e6, "prior_life": 1e6}}
+    result = formula({}, standard_formula=settings).json
+    assert result["operational"] == pytest.approx(0.3 * 0.8 * 10)
+
+
 def test_what_may_be_counted_twice_is_named(formula):
     parties = [{"kind": "cash", "value": 5, "name": "the  BANK"}, {"kind": "cash", "value": 5, "name": "Other"}]
     treaty = {"t": {"kind": "term", "reinsurance": {"quota_share": 0.5}}}

@@ -182,6 +182,16 @@ def test_concentration_by_name_with_each_special_rule(formula):
     assert holding(formula, rows)["market"]["concentration"] == pytest.approx(np.linalg.norm(charges))
 
 
+@pytest.mark.parametrize(
+    ("rating", "threshold", "factor"),
+    [("AAA", 3, 0), ("AA", 3, 0), ("A", 3, 0.12), ("BB", 1.5, 0.27), ("B", 1.5, 0.73), ("CCC", 1.5, 0.73)],
+)
+def test_concentration_on_a_state_outside_the_eea(formula, rating, threshold, factor):
+    """Article 187(4)."""
+    result = holding(formula, [f"other_government_bond,Abroad,{rating},1,100"])
+    assert result["market"]["concentration"] == pytest.approx(factor * (100 - threshold))
+
+
 MIXED = (
     "kind,issuer,rating,duration,value,currency\n"
     "equity_type1,A,,,100,USD\nproperty,B,,,200,EUR\ncorporate_bond,C,BBB,5,300,EUR\n"

@@ -2,7 +2,11 @@
 
 import pytest
 
-from formula_support import LATER, NOW, norm, on_a_small_book, small_book
+from formula_support import LATER, NOW, norm, on_a_small_book, small_book, write_case
+from scrflow.case.preflight import load_case
+from scrflow.case.standard_formula import standard_formula
+from scrflow.config.loading import load_config
+from scrflow.standard_formula.book import BookTotals
 from scrflow.standard_formula.non_life import premium_and_reserve
 from scrflow.standard_formula.settings import Volumes
 
@@ -94,3 +98,16 @@ def test_health_volumes_and_regions():
     assert premium_and_reserve(health, NOW, health=True) == pytest.approx((3 * norm(5, 7, 0.5), 150))
     two_regions = {"non_proportional_property": Volumes(premium=[50, 50])}
     assert [premium_and_reserve(two_regions, rules)[0] for rules in (NOW, LATER)] == pytest.approx([51, 51 * 0.875])
+
+
+def test_the_best_estimate_is_gross_of_what_reinsurers_owe():
+    """With the recoverable there are 130 in all, of which the shareholders are left 20."""
+    assert BookTotals(assets=100, future_profits=20, recoverable=30).best_estimate == 110
+
+
+def test_each_life_shock_counts_the_model_points_that_it_costs(tmp_path):
+    rows = ["t,5,50,3,,10,1000", "t,5,60,3,,10,1000", "a,9,70,3,,,1000"]
+    files, sections = small_book(rows, {"t": {"kind": "term"}, "a": {"kind": "annuity"}})
+    tables = standard_formula(load_case(load_config(write_case(tmp_path, files, **sections)))).tables
+    counts = tables["scenarios"].set_index("scenario")["model_points"]
+    assert (counts["mortality"], counts["longevity"]) == (2, 1)

@@ -97,7 +97,10 @@ def test_what_cannot_be_estimated_or_mended_is_refused():
     with pytest.raises(InputError, match="needs degrees_of_freedom"):
         Estimation(given, is_student=True).doubts()
     values = even_normals(20)
-    student = estimation(history("x", values), history("y", np.roll(values, 7)), is_student=True)
+    student = estimation(
+        history("x", values), history("y", np.roll(values, 7)), is_student=True, given={frozenset("xy"): 0}
+    )
+    assert student.sources == {"x": 20, "y": 20, "correlations": 20}
     assert student.world.copula.degrees_of_freedom == student.historical_freedom >= 3
     with pytest.raises(InputError, match="has 2 liquid maturities"):
         principal_components(np.array([1.0, 2]), np.eye(2))

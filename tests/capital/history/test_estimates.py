@@ -121,6 +121,12 @@ def test_the_copula_is_found_from_histories_that_overlap_in_part(freedom, least,
     assert least <= panel.degrees_of_freedom(np.ones((3, 3), bool)) <= most
 
 
+def test_a_pair_is_correlated_about_its_means_in_the_years_that_it_shares():
+    moves = np.column_stack([np.arange(40.0), np.append(np.full(25, np.nan), np.arange(15) * 7 % 15)])
+    scores = [stats.norm.ppf(stats.rankdata(each) / (len(each) + 1)) for each in (moves[:, 0], moves[25:, 1])]
+    assert Panel(moves, np.ones(2)).correlations[0, 1] == approx(np.corrcoef(scores[0][25:], scores[1])[0, 1])
+
+
 def test_the_repair_is_near_highams_and_keeps_what_is_fixed():
     matrix = np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])
     free = valid_correlation(matrix, np.zeros((3, 3), bool))
