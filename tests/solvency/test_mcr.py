@@ -50,7 +50,7 @@ def test_the_absolute_floor_by_kind_of_insurer(formula, settings, given, million
 
 def test_another_currency_has_no_floor_and_says_so(formula):
     result = formula(currency="GBP", standard_formula={"given": {"life": 100, "risk_margin": 0}}).json
-    assert result["mcr"] == 25 and "no absolute floor" in result["warnings"][0]
+    assert (result["mcr"], result["mcr_floor"]) == (25, 0) and "no absolute floor" in result["warnings"][0]
 
 
 def test_the_books_provisions_go_by_class(formula):

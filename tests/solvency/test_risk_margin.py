@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from formula_support import CURVE, FLAT, LATER, norm, on_a_small_book
+from formula_support import CURVE, FLAT, LATER, norm, on_a_small_book, write_case
+from scrflow.case.preflight import load_case
+from scrflow.case.standard_formula import standard_formula
+from scrflow.config.loading import load_config
 from scrflow.market.curve import Curve
 from scrflow.solvency.risk_margin import cost_of_capital
 
@@ -176,3 +179,18 @@ def test_from_2027_it_tapers_to_a_half():
     assert cost_of_capital(np.full(20, 100.0), zero, LATER).sum() == pytest.approx(
         4.75 * ((1 - 0.96**17) / 0.04 + 3 * 0.5)
     )
+
+
+def test_each_years_figures_add_up_to_its_scr(tmp_path):
+    given = {"life": {"gross": 100, "net": 20}, "future_discretionary_benefits": 30, "operational": 6}
+    settings = {"given": given, "run_off": [1, 0.5]}
+    case = load_case(load_config(write_case(tmp_path, CURVE, market={"curve": "c.csv"}, standard_formula=settings)))
+    years = standard_formula(case).tables["risk_margin"][["bscr", "operational", "lac_tp", "scr"]]
+    assert years.to_numpy() == pytest.approx(np.array([[100, 6, -30, 76], [50, 3, -15, 38]]))
+
+
+def test_one_product_with_a_treaty_is_enough_to_warn_of_a_second_recoverable(formula):
+    products = {"t": {"kind": "term", "reinsurance": {"quota_share": 0.5}}, "a": {"kind": "annuity"}}
+    reinsurer = [{"kind": "reinsurance", "value": 1}]
+    result = on_a_small_book(formula, ["t,1,40,1,,9,100", "a,1,70,1,,,10"], products, counterparties=reinsurer)
+    assert "both count" in " ".join(result["warnings"])

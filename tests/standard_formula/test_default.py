@@ -98,3 +98,9 @@ def test_a_mortgage_is_free_of_charge_up_to_60_percent_of_the_property_until_202
     result = formula((), "--regime", "both", standard_formula={"mortgages": loans}).json
     found = [side["default"]["type2"] for side in (result, result["other_regime"])]
     assert found == pytest.approx([0.15 * 35, 0.15 * (35 + 3)])
+
+
+def test_a_name_that_can_lose_nothing_changes_nothing():
+    bank = Counterparty(kind="cash", value=100, rating="A")
+    owed = Counterparty(kind="derivative", value=-5, rating="B")
+    assert counterparty.type1([bank, owed], NOW) == pytest.approx(300 * np.sqrt(0.0005 * 0.9995))

@@ -95,6 +95,13 @@ def test_beyond_the_liquid_point_the_shock_is_that_of_a_curve_built_again(method
     assert abs(change[-1]) < abs(change[1]) / 2
 
 
+def test_a_published_curve_is_extrapolated_from_its_own_liquid_part():
+    terms = CurveTerms(dt.date(2025, 12, 31), instrument="zero", method="smith_wilson", alpha=0.11)
+    today = built(Quotes(YEARS, CURVE.rates, "zero"), 0.033, terms)
+    log_prices = extrapolation_of(replace(today, liquid=None), 0.033, terms)(lambda maturity: 0 * maturity)
+    assert np.exp(log_prices) == approx(today.basic.discount(np.arange(1.0, 151)), rel=1e-8)
+
+
 def test_a_curve_shock_needs_its_shapes():
     with pytest.raises(InputError, match=r"only if \[risks\] has curve"):
         replace(MARKETS[0], shapes=None).at_shock_date(MarketMove(curve_slope=0.01), 0)

@@ -43,6 +43,8 @@ def said(doubts):
         ("property", np.arange(20), 2025, True, "correlation of 1.00"),
         ("property", np.arange(20), 2025, False, ""),
         ("property", np.resize([1, -1], 20), 2025, True, ""),
+        ("property", np.ones(20), 2025, True, ""),
+        ("property", np.arange(3), 2025, True, "holds 3 years"),
         ("equity", np.arange(20), 2025, True, ""),
     ],
 )
