@@ -11,7 +11,7 @@ from prefect import get_run_logger
 from prefect.runtime import flow_run
 from threadpoolctl import threadpool_limits
 
-from scrflow._errors import InputError, suggest
+from scrflow._errors import Doubt, InputError, suggest
 from scrflow.config.loading import read_config
 from scrflow.config.schema import Config
 from scrflow.flows.lifeline import watch_lifeline
@@ -30,11 +30,15 @@ ExecutorName = Literal["local", "dask"]
 
 @dataclass(frozen=True)
 class Plan:
-    """A flow's name, its test of a configuration before anything is written, and its stages in order."""
+    """A flow's name, its test of a configuration before anything is written, and its stages in order.
+
+    ``afterwards`` is given the finished folder.
+    """
 
     name: str
     check: Callable[[Config], object]
     stages: Callable[[Config], Sequence[Stage]]
+    afterwards: Callable[[RunFolder], None] = lambda _: None
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,13 @@ class Execution:
 
 
 def start(plan: Plan, config: Path, settings: Sequence[str], out: Path, execution: Execution) -> str:
+    loaded, doubts = read_config(config, settings)
+    return begin(plan, loaded, doubts, out, execution)
+
+
+def begin(plan: Plan, loaded: Config, doubts: Sequence[Doubt], out: Path, execution: Execution) -> str:
     """A new run. A retried flow run goes back to its folder, unless its inputs have changed since."""
     watch_lifeline()
-    loaded, doubts = read_config(config, settings)
     plan.check(loaded)
     _forced(plan.stages(loaded), execution.from_stage)
     path = _tried_before(plan, loaded, out, execution) or writer.create(out, plan.name, loaded, doubts)
@@ -111,7 +119,8 @@ def _execution(config: Config, execution: Execution) -> Iterator[None]:
     with ExitStack() as stack, threadpool_limits(1):
         on_dask = execution.executor == "dask" or execution.dask_address
         executor = DaskExecutor(execution.dask_address, threads, stack) if on_dask else None
-        with using(replace(runtime(), threads=threads, chunk_size=config.simulation.chunk_size, executor=executor)):
+        sizes = replace(runtime(), threads=threads, chunk_size=config.simulation.chunk_size)
+        with using(replace(sizes, executor=executor, trust=execution.trust)):
             yield
 
 
@@ -138,6 +147,7 @@ def _carry_out(plan: Plan, folder: RunFolder, execution: Execution) -> str:
                 _run_stages(plan.stages(folder.config), folder, execution)
         except BaseException as error:
             return give_up(error, folder.path, execution.trust)
+    plan.afterwards(folder)
     return conclude(folder, execution.strict)
 
 

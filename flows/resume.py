@@ -5,11 +5,11 @@ from pathlib import Path
 from prefect import flow
 
 from scrflow._errors import InputError
-from scrflow.flows import claims, project, scr
+from scrflow.flows import claims, explain, project, scr
 from scrflow.flows.pipeline import Execution, ExecutorName, carry_on
 from scrflow.store.writer import flow_of
 
-PLANS = {plan.name: plan for plan in (scr.PLAN, project.PLAN, claims.PLAN)}
+PLANS = {plan.name: plan for plan in (scr.PLAN, project.PLAN, claims.PLAN, explain.PLAN)}
 
 
 @flow(name="resume", persist_result=False)

@@ -45,6 +45,8 @@ class Runtime:
     threads: int | None = None
     chunk_size: int = 2048
     executor: Executor | None = None
+    trust: bool = False
+    """Whether the user has agreed to the code of other people's runs."""
     task_runs: set[UUID] = field(default_factory=set)
 
 

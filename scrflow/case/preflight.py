@@ -2,8 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import pandas as pd
 
 from scrflow._errors import Doubt, InputError
 from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
@@ -95,9 +98,12 @@ class Case(MemoryTables):
         self.checks += calibration.checks
 
 
-def load_case(config: Config, fresh: bool = False) -> Case:
-    """The inputs and the calibrations. With ``fresh``, market data of another date is an error."""
-    inputs = inputs_of(config)
+def load_case(config: Config, fresh: bool = False, tables: Mapping[str, pd.DataFrame] | None = None) -> Case:
+    """The inputs and the calibrations. With ``fresh``, market data of another date is an error.
+
+    ``tables`` stand in for those of the configuration's files.
+    """
+    inputs = inputs_of(config) if tables is None else Inputs(dict(tables))
     if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
         raise InputError("\n".join(stale))
     case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts))
@@ -178,7 +184,7 @@ def check_risks(config: Config) -> Case:
     return case
 
 
-def check_scr_case(config: Config, fresh: bool = False) -> Case:
+def check_scr_case(config: Config, fresh: bool = False, tables: Mapping[str, pd.DataFrame] | None = None) -> Case:
     _refuse_a_scenario_file(config, "new paths after each of a year's shocks")
     if fits_only(config):
         check_fitting(case := load_case(config, fresh))
@@ -189,7 +195,7 @@ def check_scr_case(config: Config, fresh: bool = False) -> Case:
             raise InputError(f"risks.{name}: a factor cannot have this name, which the run's tables use themselves.")
     if not config.external:
         require_model(config)
-    case = load_case(config, fresh)
+    case = load_case(config, fresh, tables)
     _join_claims(case)
     if config.external:
         check_external(case, config.external)

@@ -25,6 +25,7 @@ for _command in (
     flows.run,
     flows.project,
     flows.claims,
+    flows.explain,
     flows.resume,
     cases.init,
     cases.check,

@@ -85,7 +85,7 @@ def _recomputed(folder: "RunFolder", trust: bool) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         path = create_from(RunFolder(folder.path, folder.manifest, trust_in(folder, trust)), Path(scratch))
         try:
-            again = RunFolder(carry_out(lambda: resume(str(path))))
+            again = RunFolder(carry_out(lambda: resume(str(path), trust=trust)))
         except Exception as error:
             # Its advice is to resume a folder that is about to go.
             error.__notes__ = []

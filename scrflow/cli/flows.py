@@ -165,6 +165,35 @@ def claims(
     )
 
 
+def explain(
+    earlier: Annotated[Path, typer.Argument(metavar="A", help="The earlier run folder.")],
+    later: Annotated[Path, typer.Argument(metavar="B", help="The later run folder.")],
+    out: o.Out = Path("outputs"),
+    threads: o.Threads = None,
+    executor: o.Executor = o.ExecutorChoice.local,
+    dask_address: o.DaskAddress = None,
+    strict: o.Strict = False,
+    no_reuse: o.NoReuse = False,
+    trust: o.Trust = False,
+    as_json: o.Json = False,
+) -> None:
+    """Walk own funds and the SCR from one run to the next, revaluing at each step."""
+    from scrflow.cli.progress import carry_out
+    from scrflow.store.files import check_writable
+    from scrflow.tasks.explain.runs import open_pair
+
+    open_pair(earlier, later)
+    check_writable(out)
+
+    def call() -> str:
+        from scrflow.flows.explain import explain
+
+        paths = (str(path.resolve()) for path in (earlier, later, out))
+        return explain(*paths, executor.value, dask_address, threads, strict, not no_reuse, trust)
+
+    _finish(carry_out(call), as_json, strict)
+
+
 def resume(
     run_dir: o.RunDir,
     from_stage: o.FromStage = None,

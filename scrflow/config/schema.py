@@ -10,6 +10,7 @@ from scrflow._records import Record, Whole
 from scrflow.config.book import Assets, Book, FundSection, ProductSection
 from scrflow.config.capital import Capital, Simulation
 from scrflow.config.claims import Claims
+from scrflow.config.explain import Explained
 from scrflow.config.external import External
 from scrflow.config.market import MarketSection
 from scrflow.config.project import Project
@@ -43,6 +44,7 @@ class Config(Record):
     claims: Claims | None = None
     capital: Capital = Capital()
     simulation: Simulation = Simulation()
+    explain: Explained | None = None
 
     @property
     def factors(self) -> dict[str, RiskSection]:

@@ -114,6 +114,21 @@ def create_from(folder: RunFolder, out: Path) -> Path:
 def require_trust(folder: RunFolder) -> None:
     if not folder.trust.code and (functions := functions_of(folder.config)):
         raise untrusted(functions[0])
+    if not folder.trust.code and (runs := folder.config.explain):
+        raise InputError(
+            f"{folder.path} was not made from this account, and would read {runs.earlier} and {runs.later}. "
+            "Add --trust if you agree to that."
+        )
+
+
+def scratch_folder(path: Path, name: str, config: Config) -> RunFolder:
+    """An empty folder for stages whose files nobody keeps. Its files and code are those that ``config`` names."""
+    manifest = _new_manifest(path.name, "scr", config, {})
+    manifest.name = name
+    manifest.attempts.append(Attempt())
+    folder = RunFolder(path, manifest)
+    folder.config = config
+    return folder
 
 
 def _create(out: Path, flow: str, config: Config, notes: Iterable[object], read: Callable[[str], bytes]) -> Path:

@@ -20,10 +20,10 @@ from scrflow.market.curve_shapes import CURVE_FACTORS, CurveShapes
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from scrflow.valuation.checks import Check
+from scrflow.valuation.observed_shocks import RATE_FACTORS
 from scrflow.valuation.risk_factors import apply_shocks
 
 CHANCES = np.array([1 - SOLVENCY_LEVEL, 0.5, SOLVENCY_LEVEL])
-RATE_FACTORS = (*CURVE_FACTORS, "short_rate", "long_rate")
 _REJECTED_BELOW = 0.01
 # A year this many times as far from the median as the range's end rejects it alone: 5.2 normal deviations.
 _GROSS = 2.0
