@@ -40,7 +40,9 @@ def _explain_the_quarter(folder: RunFolder, execution: Execution) -> None:
         made = explain(*paths, execution.executor, execution.dask_address, execution.threads, reuse=execution.reuse)
     except Exception as error:
         again = command_line("scrflow", "explain", earlier.path, folder.path)
-        message = printable(f"The change since {earlier.manifest.valuation_date} is not explained: {error} Try: {again}")
+        message = printable(
+            f"The change since {earlier.manifest.valuation_date} is not explained: {error} Try: {again}"
+        )
         get_run_logger().warning("%s", message)
         runtime().listener.said(f"Warning: {message}")
     else:

@@ -58,6 +58,10 @@ def quantile(losses: Floats, level: float) -> Estimate:
     return Estimate(float(value), float(error * (above - below) / (2 * reach)), beyond.freedom)
 
 
+def quantile_by_replicate(losses: Floats, level: float) -> Floats:
+    return np.asarray(np.quantile(losses, level, axis=1, method="hazen"))
+
+
 def expected_shortfall(losses: Floats, level: float) -> Estimate:
     """The mean loss in the worst 1 − ``level`` of ``losses`` (replicates, size)."""
     threshold = np.quantile(losses, level, method="hazen")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def _finish(path: Path, as_json: bool, strict: bool, untouched_since: dt.datetime | None = None) -> None:
-    from scrflow.report.brief import brief
+    from scrflow.report.brief import brief, lead, what_moved
     from scrflow.store.folder import RunFolder
 
     folder = RunFolder(path)
@@ -37,9 +37,12 @@ def _finish(path: Path, as_json: bool, strict: bool, untouched_since: dt.datetim
         tell_summary(summary)
         print_json({"run_dir": str(folder.path), **summary, "stages": stages, "copied_from": folder.copied_stages()})
     else:
-        print_sheets(brief(folder))
-        say("", stderr=False)
-        tell_summary(summary)
+        # The notes go first, so that the figures and what is wrong with them stay on the screen.
+        tell_summary({"notes": summary["notes"]})
+        print_sheets(brief(folder), rounded=True)
+        say(lead(folder), "bold", stderr=False)
+        tell_summary(summary | {"notes": []})
+        print_sheets(what_moved(folder))
         passed = sum(check["passed"] for check in summary["checks"])
         checks = f"{passed} of {len(summary['checks'])} checks passed. " * bool(summary["checks"])
         say(f"{checks}Amounts in {summary['currency']}.", stderr=False)

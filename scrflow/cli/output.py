@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from scrflow._errors import DataNote, Doubt, InputError
+from scrflow.report.advice import with_advice
 from scrflow.report.parts import Sheet, printable
 
 if TYPE_CHECKING:
@@ -52,13 +53,13 @@ def tell_checks(checks: Iterable[tuple[str, bool, str]]) -> list[dict[str, Any]]
 
 
 def tell_summary(summary: Mapping[str, Any]) -> None:
-    for note in summary.get("notes", ()):
-        say(f"Note: {note}", "dim")
-    for warning in summary.get("warnings", ()):
-        say(f"Warning: {warning}", "yellow")
     for check in summary.get("checks", ()):
         if not check["passed"]:
-            say(f"FAILED check {check['name']}: {check['detail']}", "bold red")
+            say(f"FAILED check {check['name']}: {with_advice(check['name'], check['detail'])}", "bold red")
+    for warning in summary.get("warnings", ()):
+        say(f"Warning: {warning}", "yellow")
+    for note in summary.get("notes", ()):
+        say(f"Note: {note}", "dim")
 
 
 def stop_on_failed_checks(summary: Mapping[str, Any]) -> None:
@@ -73,7 +74,7 @@ def print_json(data: Any) -> None:
     print(json.dumps(plain_data(data), indent=1, allow_nan=False))
 
 
-def print_sheets(sheets: Iterable[Sheet]) -> None:
+def print_sheets(sheets: Iterable[Sheet], rounded: bool = False) -> None:
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -83,7 +84,7 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for name, format in sheet.columns.items():
             table.add_column(Text(printable(name)), justify="left" if format == "text" else "right", overflow="fold")
-        for number, row in enumerate(sheet.texts()):
+        for number, row in enumerate(sheet.rounded() if rounded else sheet.texts()):
             table.add_row(*map(Text, row), style="bold" if sheet.is_bold(number) else None)
         say(f"\n{sheet.title}", "bold", stderr=False)
         out.print(table)

@@ -19,6 +19,7 @@ from scrflow.report.parts import (
     printable,
     rows_of,
 )
+from scrflow.report.shocks import in_its_unit
 
 _STEPS = {
     "stand_alone_sum": "Sum of the factors alone",
@@ -107,7 +108,10 @@ def scenarios(run: Tables) -> Sheet:
     names = [f"Ratio falls to {100 * ratio:g}%" if ratio else "Own funds exhausted" for ratio in targets["ratio"]]
     found = shocks["shock"].to_numpy().reshape(len(targets), -1).T.tolist()
     critical = rows_of(run.read("allocation/factors"), "factor", "critical_shock", "critical_spread")
-    rows: list[tuple[Any, ...]] = [(*row, *reverse) for row, reverse in zip(critical, found, strict=True)]
+    rows: list[tuple[Any, ...]] = [
+        (factor, *in_its_unit(run, factor, [*own, *reverse]))
+        for (factor, *own), reverse in zip(critical, found, strict=True)
+    ]
     for label, column, format in (
         ("Loss", "loss", "money"),
         ("Chance of that loss or more", "probability", "percent"),

@@ -9,10 +9,11 @@ from scrflow.capital.measures import variance_shares
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import GREY, RED, Chart, Format, Part, Sheet, money_unit, rows_of, show, words
 from scrflow.report.proxy_parts import in_a_sentence, line_of
+from scrflow.report.shocks import in_its_unit
 
 _LABELS = {
     "available_capital": "Available capital",
-    "scr": "SCR",
+    "scr": "The model's SCR",
     "expected_shortfall": "Expected shortfall",
     "mean_loss": "Mean loss",
     "scr_gam": "SCR by the GAM proxy alone",
@@ -49,6 +50,7 @@ def results(run: Tables) -> Sheet:
         "95% to": "money",
     }
     note = f"The SCR is the {100 * run.config.capital.level:g}% quantile of the loss, by {method(run)}."
+    note += " All are before operational risk, risk margin and tax."
     return Sheet("scr", "The SCR and the figures beside it", rows, columns, note, [1])
 
 
@@ -77,15 +79,11 @@ def errors(run: Tables) -> Sheet:
 
 
 def stand_alone(run: Tables) -> Sheet:
-    rows = rows_of(
-        run.read("capital/stand_alone"),
-        "factor",
-        "scr",
-        "standard_error",
-        "mean_loss",
-        "shock",
-        "outside_range",
-    )
+    figures = ("factor", "scr", "standard_error", "mean_loss", "shock", "outside_range")
+    rows = [
+        (factor, *losses, *in_its_unit(run, factor, [shock]), outside)
+        for factor, *losses, shock, outside in rows_of(run.read("capital/stand_alone"), *figures)
+    ]
     columns: dict[str, Format] = {
         "Factor": "text",
         "Loss quantile": "money",
@@ -145,7 +143,7 @@ def capital(run: Tables) -> list[Part]:
 
 def real_world(run: Tables) -> list[Sheet]:
     rows = [
-        (name, *(x if abs(x) > 1e-3 * figures[1] else 0.0 for x in figures))
+        (name, *in_its_unit(run, name, (x if abs(x) > 1e-3 * figures[1] else 0.0 for x in figures)))
         for name, *figures in rows_of(
             run.read("real_world_scenarios/marginals"), "factor", "mean", "sd", "low", "median", "high"
         )

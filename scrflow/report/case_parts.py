@@ -1,14 +1,14 @@
-"""What every run reports: its inputs, its checks and its doubts."""
+"""What every run reports: its inputs, its audit trail and the frame around its own figures."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from scrflow.case.tables import Tables
 from scrflow.inputs.model_points import AMOUNTS
+from scrflow.report.advice import with_advice
+from scrflow.report.findings import checks_and_doubts, findings
 from scrflow.report.parts import Format, Headline, Report, Section, Sheet, rows_of, words
 from scrflow.store.manifest import FORMAT_VERSION, code_version, library_versions
 
@@ -50,47 +50,6 @@ def book_totals(run: Tables) -> list[Sheet]:
             "Premiums that the product prices are not in these totals.",
         )
     ]
-
-
-def findings(run: Tables) -> pd.DataFrame:
-    """Every stage's checks and doubts. ``kind`` is passed, failed, warning or note."""
-    rows: list[tuple[str, str, str, str]] = []
-    for table in run.tables():
-        stage, _, name = table.partition("/")
-        if name == "checks":
-            rows += [
-                (stage, "passed" if ok else "failed", check, text)
-                for check, ok, text in rows_of(run.read(table), "name", "passed", "detail")
-            ]
-        elif name == "doubts":
-            rows += [
-                (stage, "note" if kind == "DataNote" else "warning", kind, text)
-                for kind, text in rows_of(run.read(table), "kind", "message")
-            ]
-    return pd.DataFrame(rows, columns=["stage", "kind", "name", "detail"], dtype=str).drop_duplicates(
-        ["name", "detail"]
-    )
-
-
-def checks_and_doubts(run: Tables) -> list[Sheet]:
-    found = findings(run)
-    checks = found[found["kind"].isin(["failed", "passed"])].sort_values("kind", kind="stable")
-    doubts = found[found["kind"].isin(["warning", "note"])].sort_values("kind", ascending=False, kind="stable")
-    sheets = [
-        Sheet(
-            "checks",
-            "Checks",
-            rows_of(checks.replace({"kind": {"failed": "FAILED"}}), "name", "kind", "detail"),
-            {"Check": "text", "Result": "text", "Detail": "text"},
-        ),
-        Sheet(
-            "doubts",
-            "Warnings, and what was dropped or inferred",
-            rows_of(doubts, "kind", "detail"),
-            {"Kind": "text", "Detail": "text"},
-        ),
-    ]
-    return [sheet for sheet in sheets if sheet.rows]
 
 
 def plain_data(value: Any) -> Any:
@@ -159,11 +118,15 @@ def report_frame(
     every = [*sections, Section("Checks", checks_and_doubts(run)), Section("Inputs", audit)]
     return Report(
         f"{config.name}: {subject}",
-        f"Valuation date {config.valuation_date}. Amounts in {config.currency}. A loss is positive; "
+        f"Valuation date {config.valuation_date}. Amounts in {config.currency}, rounded to what their error supports. "
         "± is one standard error unless it says otherwise.",
         headlines,
         len(summary["checks"]),
-        [(check["name"], check["detail"]) for check in summary["checks"] if not check["passed"]],
+        [
+            (name, with_advice(name, detail))
+            for name, passed, detail in map(dict.values, summary["checks"])
+            if not passed
+        ],
         summary["warnings"],
         [section for section in every if section.parts],
         workbook_only,

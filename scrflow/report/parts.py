@@ -5,13 +5,15 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
+
+from scrflow.report.rounding import percent_to_its_error, to_its_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Format = Literal["text", "money", "percent", "number", "count"]
+Format = Literal["text", "money", "percent", "basis_points", "number", "count"]
 BLUE, ORANGE, GREEN, PURPLE, GREY, RED = "#1f5fa8", "#d9771c", "#2a8a5c", "#7b52a1", "#6b7280", "#b42318"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GREY, RED, "#0e9aa7", "#8c6d31")
 _STYLE = {
@@ -49,6 +51,8 @@ def show(value: Any, format: Format) -> str:
         return "infinite"
     if format == "count" or (format in ("money", "number") and abs(value) >= 1000):
         return f"{value:z,.0f}"
+    if format == "basis_points":
+        return f"{1e4 * value:z,.{0 if abs(value) >= 1e-3 or abs(value) < 5e-6 else 1}f} bp"
     if format == "percent":
         return f"{value:z.2%}" if abs(value) >= 1e-4 or value == 0 else f"{100 * value:.2g}%"
     return f"{value:z.2f}" if format == "money" and not 1e-6 < abs(value) < 1 else f"{value:z.4g}"
@@ -91,6 +95,16 @@ class Sheet:
         )
         return [[show(c.value, "count" if whole and c.format == "money" else c.format) for c in row] for row in cells]
 
+    def rounded(self) -> list[list[str]]:
+        """As ``texts``, but to the digits that the row's errors support. An error holds for the figures before it."""
+        errors = [k for k, name in enumerate(self.columns) if name.startswith(("±", "Standard error"))]
+        rows = self.texts()
+        for texts, cells in zip(rows, self.cells(), strict=True):
+            for k, cell in enumerate(cells):
+                place = next((place for place in errors if place >= k), errors[-1]) if errors else None
+                texts[k] = _rounded(cell, None if place is None else cells[place]) or texts[k]
+        return rows
+
     def records(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.texts()]
 
@@ -102,6 +116,16 @@ class Sheet:
         """Whether any text could be taken for markup."""
         texts = (text for row in [list(self.columns), *self.texts()] for text in row)
         return not self.rows or any(re.search(r"[^\w ,%±×+.()'-]|\b_|_\b|www\.|^[-+] ", text) for text in texts)
+
+
+def _rounded(cell: Cell, beside: Cell | None) -> str:
+    """Empty for what is not rounded."""
+    if not isinstance(cell.value, float) or not math.isfinite(cell.value):
+        return ""
+    error = beside.value if beside and beside.format == cell.format and isinstance(beside.value, float) else None
+    if cell.format == "money":
+        return to_its_error(cell.value, error)
+    return percent_to_its_error(cell.value, error) if cell.format == "percent" and error else ""
 
 
 def rows_of(table: Any, *columns: str) -> list[tuple[Any, ...]]:
@@ -169,7 +193,10 @@ class Headline:
 
 @dataclass(frozen=True)
 class Report:
-    """``workbook_only`` holds tables too long for the page."""
+    """The ``opening`` comes before the checks and warnings, and ``afterwards`` after them. The ``sections`` fold away.
+
+    ``workbook_only`` holds tables too long for the page.
+    """
 
     title: str
     subtitle: str
@@ -178,4 +205,7 @@ class Report:
     failed: Sequence[tuple[str, str]]
     warnings: Sequence[str]
     sections: Sequence[Section]
-    workbook_only: Sequence[Sheet] = field(default_factory=tuple)
+    workbook_only: Sequence[Sheet] = ()
+    lead: str = ""
+    opening: Sequence[Part] = ()
+    afterwards: Sequence[Part] = ()

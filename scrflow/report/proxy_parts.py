@@ -23,6 +23,7 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.report.shocks import in_its_unit
 from scrflow.store.proxies import PROXY, headline_name, load_proxies, tested_accuracy
 
 PROXY_COLOURS = {"gam": BLUE, "ols": ORANGE, "loss_function": GREEN, "network": PURPLE, "blend": COLOURS[6]}
@@ -31,7 +32,8 @@ _MOST_SLICES = 16
 
 
 def ranges(run: Tables) -> list[Sheet]:
-    rows = rows_of(run.read("fitting_scenarios/ranges"), "factor", "low", "high")
+    ends = rows_of(run.read("fitting_scenarios/ranges"), "factor", "low", "high")
+    rows = [(factor, *in_its_unit(run, factor, shocks)) for factor, *shocks in ends]
     return [Sheet("ranges", "Fitting ranges", rows, {"Factor": "text", "Low": "number", "High": "number"})]
 
 

@@ -27,6 +27,7 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.report.shocks import in_its_unit, unit_of
 
 _FITTED = ("estimate_curve", "estimate_markets", "estimate_mortality", "estimate_experience")
 _MODELS = {"lee_carter": "Lee-Carter", "cairns_blake_dowd": "Cairns-Blake-Dowd"}
@@ -47,9 +48,9 @@ def _fits_of(run: Tables, stages: tuple[str, ...]) -> pd.DataFrame | None:
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def _fit_sheet(fits: pd.DataFrame, key: str) -> Sheet:
+def _fit_sheet(run: Tables, fits: pd.DataFrame, key: str) -> Sheet:
     rows = [
-        (name, f"{first:%Y-%m} to {last:%Y-%m}", years, words(shape), past, round(mean, 6), *rest)
+        (name, f"{first:%Y}–{last:%Y}", years, words(shape), *in_its_unit(run, name, [past, round(mean, 6), *rest]))
         for name, first, last, years, shape, past, mean, *rest in rows_of(
             fits, "factor", "first", "last", "years", "shape", "historical_mean", "mean", "sd", "low", "high"
         )
@@ -221,8 +222,8 @@ def every_correlation(run: Tables) -> list[Sheet]:
     return [Sheet("every_correlation", "Every correlation", rows, columns)]
 
 
-def _span(low: float, high: float) -> str:
-    return " to ".join(show(end, "percent") for end in (low, high) if not np.isnan(end))
+def _span(low: float, high: float, unit: Format) -> str:
+    return " to ".join(show(end, unit) for end in (low, high) if not np.isnan(end))
 
 
 def _backtest(run: Tables) -> list[Part]:
@@ -232,6 +233,9 @@ def _backtest(run: Tables) -> list[Part]:
     def years_of(test: Any) -> pd.DataFrame:
         return pd.DataFrame(years[(years["subject"] == test["subject"]) & (years["factor"] == test["factor"])])
 
+    def unit(test: Any) -> Format:
+        return unit_of(run, test["factor"]) if pd.isna(test["maturity"]) else "basis_points"
+
     def left(test: Any, column: str, among: int) -> str:
         own = years_of(test)
         named = ", ".join(map(str, own["year"][own[column]]))
@@ -240,9 +244,9 @@ def _backtest(run: Tables) -> list[Part]:
     rows = [
         (
             test["subject"],
-            _span(test["low"], test["high"]),
-            _span(test["formula_low"], test["formula_high"]),
-            *(f"{show(test[end], 'percent')} ({test[end + '_date']:%b %Y})" for end in ("least", "greatest")),
+            _span(test["low"], test["high"], unit(test)),
+            _span(test["formula_low"], test["formula_high"], unit(test)),
+            *(f"{show(test[end], unit(test))} ({test[end + '_date']:%b %Y})" for end in ("least", "greatest")),
             left(test, "outside", test["years"]),
             left(test, "outside_forecast", test["years_forecast"]),
             "REJECTED" if test["rejected"] else "holds",
@@ -298,13 +302,13 @@ _OWN_PARTS: dict[str, Callable[[Tables], list[Part]]] = {
 
 def of_a_stage(run: Tables, stage: str) -> list[Part]:
     fits = _fits_of(run, (stage,))
-    sheets = [] if fits is None else [_fit_sheet(fits, f"{stage}_distributions")]
+    sheets = [] if fits is None else [_fit_sheet(run, fits, f"{stage}_distributions")]
     return [*sheets, *_OWN_PARTS[stage](run), *_fit_chart(run, stage)]
 
 
 def risks(run: Tables) -> list[Part]:
     fits = _fits_of(run, _FITTED)
-    parts: list[Part] = [] if fits is None else [_fit_sheet(fits, "risk_distributions")]
+    parts: list[Part] = [] if fits is None else [_fit_sheet(run, fits, "risk_distributions")]
     done = {name.split("/")[0] for name in run.tables()}
     for stage, own in _OWN_PARTS.items():
         parts += [*own(run), *_fit_chart(run, stage)] if stage in done else []

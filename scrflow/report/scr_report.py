@@ -1,5 +1,6 @@
 """The main flow's report and summary."""
 
+from dataclasses import replace
 from typing import Any
 
 from scrflow.case.position import own_funds_of
@@ -9,6 +10,7 @@ from scrflow.report import (
     book_parts,
     capital_parts,
     claims_parts,
+    first_screen,
     fund_parts,
     market_parts,
     proxy_parts,
@@ -17,7 +19,7 @@ from scrflow.report import (
     uncertainty_parts,
 )
 from scrflow.report.case_parts import report_frame, summary_frame
-from scrflow.report.parts import Headline, Report, Section, rows_of, show
+from scrflow.report.parts import Report, Section
 from scrflow.report.templates import templates
 
 
@@ -68,42 +70,11 @@ def summarise(run: Tables) -> dict[str, Any]:
     return summary_frame(run, figures | risk_parts.summary(run) | uncertainty_parts.summary(run))
 
 
-def _headlines(run: Tables) -> list[Headline]:
-    rows = {
-        name: rest
-        for name, *rest in rows_of(run.read("capital/results"), "figure", "value", "standard_error", "low", "high")
-    }
-    scr, _, low, high = rows["scr"]
-    headlines = [
-        Headline(
-            f"Internal model SCR at {100 * run.config.capital.level:g}%",
-            show(scr, "money"),
-            f"95% interval {show(low, 'money')} to {show(high, 'money')}",
-        ),
-        *uncertainty_parts.headlines(run),
-    ]
-    for name, label in (
-        ("available_capital", "Available capital"),
-        ("expected_shortfall", "Expected shortfall"),
-    ):
-        headlines.append(Headline(label, show(rows[name][0], "money"), f"± {show(rows[name][1], 'money')}"))
-    if run.has("standard_formula/charges"):
-        return headlines + standard_formula_parts.headlines(run)
-    if low > 0:
-        capital = rows["available_capital"][0]
-        headlines.append(
-            Headline(
-                "Available capital over SCR",
-                f"{capital / scr:.0%}",
-                f"from {capital / high:.1%} to {capital / low:.1%}",
-            )
-        )
-    return headlines
-
-
 def compose(run: Tables) -> Report:
     sections = [
-        Section("Capital", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]),
+        Section(
+            "The model's loss", [capital_parts.results(run), capital_parts.errors(run), *capital_parts.precision(run)]
+        ),
         Section("Estimates and judgements", [*uncertainty_parts.parameter_error(run), *uncertainty_parts.replay(run)]),
         Section("Calibration", market_parts.calibration(run)),
         Section("Risks from history", risk_parts.risks(run)),
@@ -118,4 +89,9 @@ def compose(run: Tables) -> Report:
     ]
     extra = [*book_parts.cash_flows(run), *templates(run), *standard_formula_parts.rules(run)]
     extra += [*risk_parts.every_correlation(run), *uncertainty_parts.every_judgement(run)]
-    return report_frame(run, "solvency capital requirement", _headlines(run), sections, extra)
+    return replace(
+        report_frame(run, "solvency capital requirement", first_screen.headlines(run), sections, extra),
+        lead=first_screen.what_to_file(run),
+        opening=[first_screen.position(run), first_screen.drivers(run)],
+        afterwards=first_screen.to_the_filed_figure(run),
+    )

@@ -12,12 +12,10 @@ from scrflow.report.parts import (
     Cell,
     Chart,
     Format,
-    Headline,
     Part,
     Sheet,
     money_unit,
     rows_of,
-    show,
     words,
 )
 from scrflow.standard_formula.tree import NO_EXPOSURE, SHAPE
@@ -331,24 +329,3 @@ def section(run: Tables) -> list[Part]:
         if run.has("standard_formula/figures")
         else []
     )
-
-
-def headlines(run: Tables) -> list[Headline]:
-    figures = run.read("standard_formula/figures")
-    value, error = lookup(figures, "item"), lookup(figures, "item", "standard_error")
-    cards = [
-        Headline(
-            "Standard formula SCR",
-            show(value["scr"], "money"),
-            f"± {show(error['scr'], 'money')}; with operational risk and tax",
-        )
-    ]
-    ratios = {"standard formula": figures} | (
-        {"internal model": run.read("solvency/internal_model")} if run.has("solvency/internal_model") else {}
-    )
-    for name, table in ratios.items():
-        value, error = lookup(table, "item"), lookup(table, "item", "standard_error")
-        if "scr_ratio" in value:
-            detail = f"± {error.get('scr_ratio', 0):.1%}; on a total SCR of {show(value['scr'], 'money')}"
-            cards.append(Headline(f"Solvency ratio, {name}", f"{value['scr_ratio']:.0%}", detail))
-    return cards

@@ -14,7 +14,6 @@ from scrflow.report.parts import (
     RED,
     Chart,
     Format,
-    Headline,
     Part,
     Sheet,
     money_unit,
@@ -22,6 +21,7 @@ from scrflow.report.parts import (
     rows_of,
     show,
 )
+from scrflow.report.shocks import unit_of
 
 _WORST_YEARS = 8
 _CRISES = (2008, 2011, 2022)
@@ -45,7 +45,7 @@ def replay(run: Tables) -> list[Part]:
         own = shocks[shocks["year"] == year]
         causes = rows_of(own[own["known"] & (own["loss"] > 0)].nlargest(3, "loss"), "factor", "shock")
         lacking = [name for name in own["factor"][~own["known"]] if name in ever_known]
-        caused_by = ", ".join(f"{name} {shock:+.1%}" for name, shock in causes)
+        caused_by = ", ".join(f"{name} {'+' * (shock > 0)}{show(shock, unit_of(run, name))}" for name, shock in causes)
         rows.append((f"{year}{' (extrapolated)' * extrapolated}", loss, share, caused_by, ", ".join(lacking)))
     columns: dict[str, Format] = {"Year": "text", "Loss": "money", "Share of the SCR": "percent"}
     columns |= {"Costliest shocks": "text", "No data for": "text"}
@@ -154,14 +154,6 @@ def parameter_error(run: Tables) -> list[Part]:
 
 def every_judgement(run: Tables) -> list[Sheet]:
     return [_judgements(run, "every_judgement", None)] if run.has("parameter_error/judgements") else []
-
-
-def headlines(run: Tables) -> list[Headline]:
-    if not run.has("parameter_error/interval"):
-        return []
-    whole = run.read("parameter_error/interval").iloc[0]
-    span = f"{CONFIDENCE:.0%} interval {show(whole['low'], 'money')} to {show(whole['high'], 'money')}"
-    return [Headline("Error of the estimated risks", f"± {show(whole['standard_error'], 'money')}", span)]
 
 
 def summary(run: Tables) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from scrflow.report.parts import Report, Sheet, show
 _NUMBER_FORMATS = {
     "money": "#,##0.00",
     "percent": "0.00%",
+    "basis_points": "0.00%",
     "count": "#,##0",
     "number": "General",
     "text": "General",
@@ -26,7 +27,8 @@ def _sheets(report: Report) -> Iterator[Sheet]:
     rows += [("Failed check", name, detail) for name, detail in report.failed]
     rows += [("Warning", "", warning) for warning in report.warnings]
     yield Sheet("Summary", report.title, rows, {"Item": "text", "Figure": "text", "Detail": "text"}, report.subtitle)
-    yield from (part for section in report.sections for part in section.parts if isinstance(part, Sheet))
+    parts = [*report.opening, *report.afterwards, *(part for section in report.sections for part in section.parts)]
+    yield from (part for part in parts if isinstance(part, Sheet))
     yield from report.workbook_only
 
 

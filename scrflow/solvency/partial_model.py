@@ -158,6 +158,16 @@ def _shared(given: Charge, whole: Charge, covered: Charge, kept: Charge) -> tupl
     return covered.times(scale), Charge(kept.gross + excess.gross, kept.net + excess.net)
 
 
+def steps_to_the_total(totals: Mapping[str, float], intangibles: float) -> dict[str, float]:
+    """What leads from the simulated loss to the SCR with the internal model. ``kept`` is after diversification."""
+    return {
+        "kept": totals["net_bscr"] - intangibles - totals["internal_model"],
+        "intangibles": intangibles,
+        "operational": totals["operational"],
+        "lac_dt": totals["lac_dt"],
+    }
+
+
 def absorbing_share(figures: Mapping[str, float]) -> float:
     """How much of the gap from gross to net the formula may count: it is limited to the discretionary benefits."""
     gap = figures["bscr"] - figures["net_bscr"]

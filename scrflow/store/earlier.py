@@ -8,7 +8,7 @@ from scrflow.store.folder import RunFolder, find_runs
 
 
 def earlier_run(folder: RunFolder, date: dt.date | None = None) -> RunFolder | None:
-    """Of the finished runs beside it with its name and currency, the newest of the latest earlier date, or of ``date``."""
+    """The newest finished run beside it with its name and currency: of the latest earlier date, or of ``date``."""
     own = folder.manifest
     others = sorted(find_runs(folder.path.parent)[0], key=lambda other: other.manifest.valuation_date, reverse=True)
     for other in others:

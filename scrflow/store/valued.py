@@ -20,7 +20,9 @@ def figures_of(run: Tables) -> dict[str, Estimate]:
     figures = {name: result_of(run, name) for name in ("available_capital", "scr")}
     for name, (table, item) in _TOTALS.items():
         if run.has(table):
-            figures[name] = Estimate(*(lookup(run.read(table), "item", key)[item] for key in ("value", "standard_error")))
+            figures[name] = Estimate(
+                *(lookup(run.read(table), "item", key)[item] for key in ("value", "standard_error"))
+            )
     if run.config.external or "own_funds" not in figures:
         figures["own_funds"] = figures["available_capital"]
     return figures

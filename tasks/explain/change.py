@@ -8,6 +8,7 @@ from scrflow.case.walk.moves import observed_shocks
 from scrflow.case.walk.steps import STEPS
 from scrflow.config.schema import required
 from scrflow.report import case_parts, explain_parts
+from scrflow.report.shocks import unit_of
 from scrflow.solvency.change import (
     UNEXPLAINED,
     Valued,
@@ -49,7 +50,9 @@ def _both(job: Job, table: str) -> tuple[Valued, Valued]:
 @stage(["explain.steps", "currency"], [EVERYTHING], explain_parts.change)
 def change(job: Job) -> None:
     """What each step did to own funds and the SCR, and what is left."""
-    steps = [(name, valued_from(job.read(f"{STEP}{name}/valued"))) for name in required(job.config.explain, "explain").steps]
+    steps = [
+        (name, valued_from(job.read(f"{STEP}{name}/valued"))) for name in required(job.config.explain, "explain").steps
+    ]
     reported = _both(job, "reported")
     changes = walk(reported, _both(job, "valued"), steps)
     rows = [
@@ -74,7 +77,9 @@ def attribution_stage(opened: Opener) -> Stage:
         moving = {step: {name for part in step.split(" + ") for name in factors.get(part, ())} for step in steps.index}
         moving = {step: own for step, own in moving.items() if own}
 
-        taken = np.cumsum([[False] * len(named.factors), *([f in own for f in named.factors] for own in moving.values())], 0)
+        taken = np.cumsum(
+            [[False] * len(named.factors), *([f in own for f in named.factors] for own in moving.values())], 0
+        )
         shocks = np.array([observed.get(factor, 0.0) for factor in named.factors]) * (taken > 0)
         predicted = predicted_steps(named.proxy.predict(shocks), discount_of(runs.earlier))
         actual = steps.loc[list(moving)]
@@ -82,8 +87,12 @@ def attribution_stage(opened: Opener) -> Stage:
         columns = {"step": list(moving), "actual": actual["change"], "standard_error": actual["standard_error"]}
         table = pd.DataFrame(columns).assign(predicted=predicted, proxy_error=error).astype({"step": str})
         job.write("steps", table.reset_index(drop=True))
-        seen = [(step, f, observed[f]) for step, own in moving.items() for f in named.factors if f in own & set(observed)]
-        job.write("shocks", explain_parts.shocks_table(seen, runs.earlier))
+        seen = [
+            (step, f, observed[f]) for step, own in moving.items() for f in named.factors if f in own & set(observed)
+        ]
+        rows = [(step, factor, shock, unit_of(runs.earlier, factor)) for step, factor, shock in seen]
+        types = {"step": str, "factor": str, "shock": float, "unit": str}
+        job.write("shocks", pd.DataFrame(rows, columns=list(types)).astype(types))
         job.doubt([*named.range_doubts(shocks[-1:]), *prediction_doubts(actual["change"].to_numpy(), predicted, error)])
 
     return Stage(Recipe("attribution", ["explain.fingerprints"], ["change"]), compute, explain_parts.attribution)

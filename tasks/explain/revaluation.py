@@ -60,7 +60,9 @@ def _revalue(job: Job, position: Position, runs: Runs, stages_of: StagesOf) -> V
             advance(1)
         if failed := sorted(_failed(folder) - _failed(runs.earlier) - _failed(runs.later)):
             where = job.recipe.name.removeprefix(STEP)
-            job.doubt([ModelWarning(f"At '{where}' the revaluation fails {', '.join(failed)}, which neither run does.")])
+            job.doubt(
+                [ModelWarning(f"At '{where}' the revaluation fails {', '.join(failed)}, which neither run does.")]
+            )
         return valued_of(folder, runtime().threads)
 
 

@@ -9,10 +9,12 @@ from scrflow.store.stage import Job
 from scrflow.tasks.scr import evidence
 from scrflow.tasks.stage import stage
 
+_INTERVAL = "parameter_error/interval"
+
 
 @stage(
     [*evidence.SETTINGS, "standard_formula", "valuation_date"],
-    [*evidence.NEEDS, "capital/results", "standard_formula", "aggregate_claims/moments"],
+    [*evidence.NEEDS, "capital/results", "standard_formula", "aggregate_claims/moments", _INTERVAL],
     standard_formula_parts.comparison,
 )
 def solvency(job: Job) -> None:
@@ -35,4 +37,7 @@ def solvency(job: Job) -> None:
     estimates = model.estimates(scr, lookup(job.read("standard_formula/figures"), "item", "standard_error"))
     totals = [(item, estimate.value, estimate.standard_error) for item, estimate in estimates.items()]
     job.write("internal_model", pd.DataFrame(totals, columns=["item", "value", "standard_error"]))
+    if job.has(_INTERVAL):
+        ends = {end: model.totals(job.read(_INTERVAL)[end].iloc[0]) for end in ("low", "high")}
+        job.write("parameter_interval", pd.DataFrame(ends).rename_axis("item").reset_index())
     job.doubt(of_the_partial_model(risks, model.settings))

@@ -34,7 +34,9 @@ class Restated:
         def differs(role: str) -> bool:
             return earlier.hashes_of(role) != later.hashes_of(role)
 
-        roles = {"": "holdings"} | {name: f"holdings of {name}" for name in (*earlier.config.funds, *later.config.funds)}
+        roles = {"": "holdings"} | {
+            name: f"holdings of {name}" for name in (*earlier.config.funds, *later.config.funds)
+        }
         return cls(differs("model points"), frozenset(owner for owner, role in roles.items() if differs(role)))
 
 
@@ -48,7 +50,9 @@ def lists_of(position: Position) -> dict[str, pd.DataFrame]:
 
 def with_lists(position: Position, lists: Mapping[str, pd.DataFrame]) -> Position:
     funds = [lists[name] for name in position.config.funds]
-    return position.with_tables(holdings=lists.get(""), fund_holdings=pd.concat(funds, ignore_index=True) if funds else None)
+    return position.with_tables(
+        holdings=lists.get(""), fund_holdings=pd.concat(funds, ignore_index=True) if funds else None
+    )
 
 
 def _with_cash(rows: pd.DataFrame, amount: float, currency: str) -> pd.DataFrame:
@@ -78,7 +82,9 @@ def aged_assets(rows: pd.DataFrame, position: Position, years: float) -> pd.Data
     )
     is_redeemed = older["years_to_maturity"] <= _A_DAY
     cash = rows.assign(id="settled", kind="cash", step=0, floating=False, value=paid, book_value=np.nan)
-    cash = cash.assign(issuer="settled", **dict.fromkeys(("duration", "years_to_maturity", "coupon", "nominal"), np.nan))
+    cash = cash.assign(
+        issuer="settled", **dict.fromkeys(("duration", "years_to_maturity", "coupon", "nominal"), np.nan)
+    )
     by_currency = cash.assign(value=cash.groupby("currency")["value"].transform("sum")).drop_duplicates("currency")
     return pd.concat([older[~is_redeemed], by_currency[by_currency["value"] != 0]], ignore_index=True)
 

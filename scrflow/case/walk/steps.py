@@ -190,7 +190,9 @@ class Walk:
         doubts: list[Doubt] = []
         lists = lists_of(self.earlier)
         has_moved = self.years > 0 or "curve" in self.positions
-        if has_moved and (same := [owner or "the shareholders" for owner in lists if owner not in self.restated.owners]):
+        if has_moved and (
+            same := [owner or "the shareholders" for owner in lists if owner not in self.restated.owners]
+        ):
             doubts.append(
                 DataWarning(
                     f"Both runs read the assets of {', '.join(same)} from the same file, so they keep their values "
