@@ -4,7 +4,7 @@ import math
 
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import Format, Sheet, rows_of
-from scrflow.solvency.templates import LIFE_ROWS, MARKET_ROWS, Scenario, module_rows, scr_rows
+from scrflow.solvency.templates.capital import LIFE_ROWS, MARKET_ROWS, Scenario, module_rows, scr_rows
 from scrflow.standard_formula.tree import Charge
 
 _NOTE = "A working paper, not a filing. An empty cell is one that the run does not know."

@@ -1,0 +1,1 @@
+"""The rows of EIOPA's reporting templates that a run can fill."""
