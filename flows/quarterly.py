@@ -35,7 +35,7 @@ def _explain_the_quarter(folder: RunFolder, execution: Execution) -> None:
     earlier = earlier_run(folder, _quarter_end_before(folder.manifest.valuation_date))
     if earlier is None:
         return
-    paths = map(str, (earlier.path, folder.path, folder.path.parent))
+    paths = str(earlier.path), str(folder.path), str(folder.path.parent)
     try:
         made = explain(*paths, execution.executor, execution.dask_address, execution.threads, reuse=execution.reuse)
     except Exception as error:

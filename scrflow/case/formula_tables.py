@@ -7,6 +7,11 @@ import pandas as pd
 
 from scrflow.case.tables import Tables, lookup
 from scrflow.solvency.balance_sheet import BalanceSheet
+from scrflow.solvency.templates.balance_sheet import balance_sheet
+from scrflow.solvency.templates.cells import listed
+from scrflow.solvency.templates.minimum import minimum_capital
+from scrflow.solvency.templates.own_funds import own_funds
+from scrflow.solvency.templates.provisions import technical_provisions
 from scrflow.solvency.totals import Assessment, Totals
 from scrflow.standard_formula.exposures import Exposure, Loss, factors_of
 from scrflow.standard_formula.formula import Formula
@@ -23,6 +28,7 @@ def formula_tables(formula: Formula, assessment: Assessment) -> dict[str, pd.Dat
         "scenarios": _scenarios(formula, assessment),
         "exposures": _exposures(assessment),
         "concentration": pd.DataFrame(names, columns=["name", "charge"]).astype({"name": str, "charge": float}),
+        "templates": _templates(formula, result),
         "rules": pd.DataFrame(
             [(name, r.article, r.one_source, str(r.value)) for name, r in formula.rules.used.items()],
             columns=["rule", "article", "one_source", "value"],
@@ -36,6 +42,18 @@ def formula_tables(formula: Formula, assessment: Assessment) -> dict[str, pd.Dat
             for name, figures in result.margin.years.items()
         )
     return tables
+
+
+def _templates(formula: Formula, result: Totals) -> pd.DataFrame:
+    """Without a balance sheet, the MCR's alone."""
+    templates = {}
+    if result.sheet:
+        provisions = technical_provisions(formula, result)
+        templates["S.02.01"] = balance_sheet(formula, result, provisions)
+        templates["S.12.01"] = provisions
+        templates["S.23.01"] = own_funds(formula, result)
+    templates["S.28.01"] = minimum_capital(formula, result)
+    return pd.DataFrame(listed(templates), columns=["template", "row", "column", "value"])
 
 
 def _sheet_items(sheet: BalanceSheet) -> dict[str, float]:

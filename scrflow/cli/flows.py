@@ -191,7 +191,7 @@ def explain(
     def call() -> str:
         from scrflow.flows.explain import explain
 
-        paths = (str(path.resolve()) for path in (earlier, later, out))
+        paths = str(earlier.resolve()), str(later.resolve()), str(out.resolve())
         return explain(*paths, executor.value, dask_address, threads, strict, not no_reuse, trust)
 
     _finish(carry_out(call), as_json, strict)

@@ -87,7 +87,8 @@ def position(run: Tables) -> Sheet:
     ranges: Mapping[str, Any] = {}
     if _MODEL in approaches:
         if run.has("solvency/parameter_interval"):
-            ranges = run.read("solvency/parameter_interval").set_index("item").T.to_dict("list")
+            ends = rows_of(run.read("solvency/parameter_interval"), "item", "low", "high")
+            ranges = {item: [low, high] for item, low, high in ends}
         basis = "Both are after operational risk and tax."
     else:
         items = {"available_capital": "Available capital", "loss": "The model's SCR"} | items

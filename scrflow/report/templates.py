@@ -2,8 +2,11 @@
 
 import math
 
+import pandas as pd
+
 from scrflow.case.tables import Tables, lookup
-from scrflow.report.parts import Format, Sheet, rows_of
+from scrflow.report.parts import Cell, Format, Sheet, rows_of
+from scrflow.report.template_labels import LABELS, RATIOS
 from scrflow.solvency.templates.capital import LIFE_ROWS, MARKET_ROWS, Scenario, module_rows, scr_rows
 from scrflow.standard_formula.tree import Charge
 
@@ -24,6 +27,23 @@ _MODULE_COLUMNS = (
 def templates(run: Tables) -> list[Sheet]:
     if not run.has("standard_formula/charges"):
         return []
+    stored = run.read("standard_formula/templates").groupby("template")
+    sheets = [*_of_the_charges(run), *(_sheet(str(name), cells) for name, cells in stored)]
+    return sorted(sheets, key=lambda sheet: sheet.key)
+
+
+def _sheet(name: str, cells: pd.DataFrame) -> Sheet:
+    labels = LABELS[name]
+    grid = cells.pivot(index="row", columns="column", values="value").reindex(columns=list(labels.columns))
+    rows = [
+        (row, labels.rows[row], *(Cell(x, "percent") if (name, row) in RATIOS else x for x in values))
+        for row, *values in grid.itertuples(name=None)
+    ]
+    columns: dict[str, Format] = {**_LABELS, **{f"{code} {label}": "money" for code, label in labels.columns.items()}}
+    return Sheet(name, f"{name} {labels.title}", rows, columns, f"{_NOTE} {labels.note}")
+
+
+def _of_the_charges(run: Tables) -> list[Sheet]:
     tree = rows_of(run.read("standard_formula/charges"), "module", "gross", "net", "origin")
     charges = {path: Charge(*rest) for path, *rest in tree}
     losses = run.read("standard_formula/scenarios").fillna(0)

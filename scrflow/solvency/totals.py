@@ -28,6 +28,8 @@ class Totals:
     margin: RiskMargin | None
     sheet: BalanceSheet | None
     figures: Mapping[str, float]
+    book: BookTotals
+    mcr_volumes: Mapping[str, float]
 
 
 def totals(
@@ -67,7 +69,7 @@ def totals(
         figures["scr_ratio"] = ratio(figures["eligible_for_scr"], scr)
         figures["eligible_for_mcr"] = sheet.tiers.eligible_for_mcr(minimum, rules)
         figures["mcr_ratio"] = ratio(figures["eligible_for_mcr"], minimum)
-    return Totals(charges, kind, margin, sheet, figures)
+    return Totals(charges, kind, margin, sheet, figures, book, life)
 
 
 @dataclass(frozen=True)

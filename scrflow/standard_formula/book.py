@@ -11,6 +11,16 @@ from scrflow.valuation.opening import FLOWS
 
 
 @dataclass(frozen=True)
+class ProductTotals:
+    """The ``best_estimate`` is gross of reinsurance."""
+
+    assets: float
+    best_estimate: float
+    recoverable: float
+    discretionary: float
+
+
+@dataclass(frozen=True)
 class BookTotals:
     """``provisions`` are best estimates net of reinsurance, by the classes of the MCR.
 
@@ -27,6 +37,7 @@ class BookTotals:
     operational: Mapping[str, float] = field(default_factory=dict)
     drivers: Mapping[str, Floats] = field(default_factory=dict)
     booked_surplus: float = 0.0
+    products: Mapping[str, ProductTotals] = field(default_factory=dict)
 
     @property
     def best_estimate(self) -> float:
@@ -82,4 +93,8 @@ class BookTotals:
         recoverable = float(f["reinsurance_recoverable"].sum())
         surplus = sum(fund.book_value - sum(fund.terms.opening_fondo_utili) for fund in model.funds)
         surplus -= sum(each.opening_assets for each in model.portfolios if each.product.backed_by is not None)
-        return cls(float(assets.sum()), profits, recoverable, provisions, operational, drivers, surplus)
+        columns = np.column_stack([assets, gross, f["reinsurance_recoverable"], f["future_discretionary_benefits"]])
+        by_product = {
+            each.name: ProductTotals(*row) for each, row in zip(model.portfolios, columns.tolist(), strict=True)
+        }
+        return cls(float(assets.sum()), profits, recoverable, provisions, operational, drivers, surplus, by_product)

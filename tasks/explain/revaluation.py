@@ -67,7 +67,8 @@ def _revalue(job: Job, position: Position, runs: Runs, stages_of: StagesOf) -> V
 
 
 def _is_a_runs_own(name: str, table: pd.DataFrame, runs: Runs) -> bool:
-    return any(table.equals(position.tables.get(name)) for position in (runs.walk.earlier, runs.walk.later))
+    ends = runs.walk.earlier.tables, runs.walk.later.tables
+    return any(table.equals(tables[name]) for tables in ends if name in tables)
 
 
 def run_stage_of(side: str, opened: Opener, stages_of: StagesOf) -> Stage:

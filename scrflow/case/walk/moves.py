@@ -15,7 +15,7 @@ _NEAR = pd.Timedelta(days=10)
 
 def _level_on(series: "pd.Series[float]", day: dt.date) -> float:
     """NaN if the history has nothing within a few days."""
-    gaps = abs(series.index - pd.Timestamp(day))
+    gaps = abs(pd.DatetimeIndex(series.index) - pd.Timestamp(day))
     return float(series.iloc[gaps.argmin()]) if len(series) and gaps.min() <= _NEAR else np.nan
 
 
