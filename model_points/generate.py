@@ -28,6 +28,7 @@ from scrflow.market.rates.swaptions import Swaptions
 from scrflow.model_points import sample_case
 from scrflow.model_points.assets import asset_tables
 from scrflow.model_points.histories import histories
+from scrflow.model_points.quarters import quarter_files
 
 RATES = Cir(speed=0.35, long_rate=0.028, volatility=0.035, short_rate=0.035)
 EQUITY = HestonNandi(omega=2e-7, alpha=3.6e-6, beta=0.88, gamma=150.0, risk_premium=2.0)
@@ -181,7 +182,11 @@ def generate(folder: Path) -> None:
         "claims/fire_claims.csv": fire_claims(random[3]),
         "external/results.csv": external_results(),
     }
+    tables |= {f"tutorial/{name}": tables[f"sample/{name}"] for name in ("mortality.csv", "swaptions.csv")}
     _write(folder, tables)
+    quarters = quarter_files(np.random.default_rng([2025, 6]), swap_rates(), tables["sample/risk_history.csv"])
+    for name, text in quarters.items():
+        _write_text(folder / "tutorial" / name, text)
     assets = asset_tables(random[2], *_curve_and_reserves(folder / "sample"))
     _write(folder / "sample", assets)
 
@@ -198,10 +203,12 @@ def _curve_and_reserves(folder: Path) -> tuple[Curve, dict[str, float]]:
 
 def _write(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(
-            _LABEL + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8", newline="\n"
-        )
+        _write_text(folder / name, table.to_csv(index=False, lineterminator="\n"))
+
+
+def _write_text(file: Path, text: str) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(_LABEL + text, encoding="utf-8", newline="\n")
 
 
 if __name__ == "__main__":

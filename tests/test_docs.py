@@ -1,6 +1,5 @@
 """The manual names every command, setting, table and column, and its links lead somewhere."""
 
-import fnmatch
 import re
 import typing
 
@@ -8,21 +7,12 @@ import pytest
 from pydantic import BaseModel
 
 import scrflow
+from manual import PAGES, undescribed, words_in
 from scrflow.cli import app
 from scrflow.config.schema import Config
 from scrflow.products import PRODUCTS
 from scrflow.standard_formula.rules import REGIMES
 from support import ROOT, STORED_RUNS
-
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
-
-
-def quoted(text):
-    return re.findall(r"`([^`\n]+)`", text)
-
-
-def words_in(text):
-    return set(re.findall(r"[\w-]+", " ".join(quoted(text))))
 
 
 def keys_of(annotation):
@@ -41,19 +31,6 @@ def test_every_setting_and_command_is_in_the_manual():
 def test_every_rule_that_rests_on_one_source_is_named():
     doubted = {name for rules in REGIMES.values() for name, rule in rules.items() if rule.one_source}
     assert doubted - words_in(PAGES[ROOT / "docs/standard-formula.md"]) == set()
-
-
-def undescribed(run):
-    """Its summary's keys and its tables that the manual lacks, in whole or in part."""
-    page = PAGES[ROOT / "docs/run-folder.md"]
-    rows = [line.split(" | ") for line in page.splitlines() if line.startswith("| `")]
-    missing = set(run.summary) - words_in(page)
-    for name in run.tables():
-        described = [quoted(row[1]) for row in rows if any(fnmatch.fnmatch(name, key) for key in quoted(row[0]))]
-        columns = {column for column in run.table(name) if ":" not in column} - set(run.summary.get("allocation", ()))
-        if not (described and columns <= set(described[0])):
-            missing.add(name)
-    return missing
 
 
 @pytest.mark.parametrize("path", [None, *STORED_RUNS], ids=lambda path: path.name if path else "new")

@@ -14,7 +14,8 @@ from scrflow.cli.output import print_json, print_sheets, say, tell, tell_checks
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
     case: Annotated[
-        str, typer.Option(help="Which shipped case: sample, published, own-product, external, lecture or claims.")
+        str,
+        typer.Option(help="Which shipped case: sample, tutorial, published, own-product, external, lecture or claims."),
     ] = "sample",
 ) -> None:
     """Write a commented sample case to edit."""

@@ -7,7 +7,7 @@ import pandas as pd
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import Chart, Format, Part, Sheet, rows_of, show, words
 from scrflow.report.waterfall import Bar, waterfall
-from scrflow.solvency.change import UNEXPLAINED
+from scrflow.solvency.change import JOINED, UNEXPLAINED
 
 _LABELS = {
     "time": "Passage of time",
@@ -34,7 +34,7 @@ _REACH = 1.96
 
 
 def _label(step: str) -> str:
-    return " + ".join(_LABELS.get(part) or words(part) for part in step.split(" + "))
+    return JOINED.join(_LABELS.get(part) or words(part) for part in step.split(JOINED))
 
 
 def reported(run: Tables, side: str, column: str = "value") -> dict[str, float]:
@@ -69,7 +69,8 @@ def steps(run: Tables) -> Sheet:
         columns |= {TITLES[figure]: "money", "±" + " " * number: "money"}
     note = (
         "Each step revalues the whole balance sheet with more of the later run's inputs, on the earlier run's random "
-        "numbers, so its size depends on the steps before it. Those that changed nothing are left out."
+        "numbers, so its size depends on the steps before it. Those that changed nothing are left out. "
+        "Time takes the period's profit out of future profits, and the assets bring it in as cash."
     )
     rows = [level("The earlier run", "earlier"), *changes, level("The later run", "later")]
     return Sheet("change", "What each step did", rows, columns, note, [0, -1])

@@ -1,7 +1,7 @@
 """The analysis of change: from the figures after each step to what each step did."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from scrflow._errors import Doubt, ModelWarning
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate
+from scrflow.proxies.proxy import Proxy
 from scrflow.valuation.checks import Check
 
 FIGURES = ("own_funds", "scr", "available_capital", "total_scr", "formula_scr")
 CODE = "code"
 UNEXPLAINED = "unexplained"
+JOINED = " + "
 _ERRORS_ALLOWED = 3
 # Of the market's steps, taken without their signs.
 _PREDICTION_ALLOWED = 0.25
@@ -39,21 +41,28 @@ class Valued:
         return self.figures.get(figure, _ABSENT)
 
 
+def _change(value: float, standard_error: float) -> Estimate:
+    """Only the same computation gives the same bits, so a change of nothing has no error."""
+    return Estimate(value, standard_error if value else 0.0)
+
+
 def apart(before: Valued, after: Valued) -> Changes:
     """With the errors of two valuations that share no random numbers."""
-    return {figure: after[figure] - before[figure] for figure in FIGURES}
+    gaps = {figure: after[figure] - before[figure] for figure in FIGURES}
+    return {figure: _change(gap.value, gap.standard_error) for figure, gap in gaps.items()}
 
 
 def paired(before: Valued, after: Valued) -> Changes:
-    """With the errors that common random numbers leave. The totals are taken to err as their main parts do."""
+    """With the errors that common random numbers leave. A total errs as its main part does.
+
+    The standard formula keeps no samples to pair, so its error is overstated.
+    """
     changes = apart(before, after)
-    if not any(change.value for change in changes.values() if math.isfinite(change.value)):
-        return {figure: Estimate(change.value) for figure, change in changes.items()}
     opening = _paired_error(before.openings, after.openings, changes["available_capital"])
     tail = _paired_error(before.quantiles, after.quantiles, changes["scr"])
     scr = math.hypot(opening, tail, before.nested_error, after.nested_error)
     errors = {"own_funds": opening, "available_capital": opening, "scr": scr, "total_scr": scr}
-    return {name: Estimate(change.value, errors.get(name, change.standard_error)) for name, change in changes.items()}
+    return {name: _change(each.value, errors.get(name, each.standard_error)) for name, each in changes.items()}
 
 
 def _paired_error(before: Floats, after: Floats, unpaired: Estimate) -> float:
@@ -70,21 +79,16 @@ def walk(
     """
     early = apart(reported[0], redone[0])
     late = apart(redone[1], reported[1])
-    changes = {CODE: {figure: _unless_zero(early[figure]) + _unless_zero(late[figure]) for figure in FIGURES}}
+    changes = {CODE: {figure: early[figure] + late[figure] for figure in FIGURES}}
     before = redone[0]
     waiting: list[str] = []
     for name, after in steps:
         waiting.append(name)
         if after is not None:
-            changes[" + ".join(waiting)] = paired(before, after)
+            changes[JOINED.join(waiting)] = paired(before, after)
             before = after
             waiting = []
     return changes | {UNEXPLAINED: apart(before, redone[1])}
-
-
-def _unless_zero(change: Estimate) -> Estimate:
-    """The same code on the same seed gives the same bits."""
-    return change if change.value else Estimate(0.0)
 
 
 def unexplained_check(changes: Changes, scale: float) -> Check:
@@ -98,9 +102,15 @@ def unexplained_check(changes: Changes, scale: float) -> Check:
     return Check(UNEXPLAINED, passed, detail)
 
 
-def predicted_steps(values: Floats, discount: float) -> Floats:
-    """From the proxy's ``values`` with no shock, and then with those of one more step each."""
-    return np.asarray(discount * np.diff(values))
+def accumulated(steps: Iterable[Mapping[str, float]], factors: Sequence[str]) -> Floats:
+    """(1 + steps, factors): no shock, and then those of one more step each."""
+    rows = [[0.0] * len(factors), *([shocks.get(name, 0.0) for name in factors] for shocks in steps)]
+    return np.cumsum(rows, axis=0)
+
+
+def predicted_steps(proxy: Proxy, shocks: Floats, discount: float) -> Floats:
+    """``shocks`` are accumulated."""
+    return np.asarray(discount * np.diff(proxy.predict(shocks)))
 
 
 def prediction_doubts(actual: Floats, predicted: Floats, proxy_error: float) -> list[Doubt]:

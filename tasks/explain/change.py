@@ -1,17 +1,16 @@
 """The stages around the steps: what is explained, what each step did, and what the earlier proxy predicted."""
 
-import numpy as np
 import pandas as pd
 
 from scrflow.case.position import discount_of
-from scrflow.case.walk.moves import observed_shocks
-from scrflow.case.walk.steps import STEPS
+from scrflow.case.walk.attribution import shocks_by_step
 from scrflow.config.schema import required
 from scrflow.report import case_parts, explain_parts
 from scrflow.report.shocks import unit_of
 from scrflow.solvency.change import (
     UNEXPLAINED,
     Valued,
+    accumulated,
     predicted_steps,
     prediction_doubts,
     unexplained_check,
@@ -68,31 +67,20 @@ def attribution_stage(opened: Opener) -> Stage:
     def compute(job: Job) -> None:
         """Set the result of each move of the market against what the earlier run's proxy predicts of it."""
         runs = opened()
-        steps = job.read("change/steps").query("figure == 'available_capital'").set_index("step")
+        changes = job.read("change/steps").query("figure == 'available_capital'").set_index("step")
         name, named = headline_proxy(runs.earlier)
-        observed = observed_shocks(runs.walk.earlier, runs.walk.later)
-        factors = {step.name: step.factors for step in STEPS}
-        if runs.earlier.config.market.curve is None:
-            factors["rate_model"] += factors.pop("curve")
-        moving = {step: {name for part in step.split(" + ") for name in factors.get(part, ())} for step in steps.index}
-        moving = {step: own for step, own in moving.items() if own}
-
-        taken = np.cumsum(
-            [[False] * len(named.factors), *([f in own for f in named.factors] for own in moving.values())], 0
-        )
-        shocks = np.array([observed.get(factor, 0.0) for factor in named.factors]) * (taken > 0)
-        predicted = predicted_steps(named.proxy.predict(shocks), discount_of(runs.earlier))
-        actual = steps.loc[list(moving)]
+        moves = shocks_by_step(runs.walk, runs.earlier, changes.index, named.factors)
+        shocks = accumulated(moves.values(), named.factors)
+        predicted = predicted_steps(named.proxy, shocks, discount_of(runs.earlier))
         error = min(tested_gaps(runs.earlier, name).values())
-        columns = {"step": list(moving), "actual": actual["change"], "standard_error": actual["standard_error"]}
-        table = pd.DataFrame(columns).assign(predicted=predicted, proxy_error=error).astype({"step": str})
-        job.write("steps", table.reset_index(drop=True))
-        seen = [
-            (step, f, observed[f]) for step, own in moving.items() for f in named.factors if f in own & set(observed)
+        table = changes.loc[list(moves), ["change", "standard_error"]].rename(columns={"change": "actual"})
+        job.write("steps", table.assign(predicted=predicted, proxy_error=error).reset_index())
+
+        rows = [
+            (step, factor, x, unit_of(runs.earlier, factor)) for step, own in moves.items() for factor, x in own.items()
         ]
-        rows = [(step, factor, shock, unit_of(runs.earlier, factor)) for step, factor, shock in seen]
         types = {"step": str, "factor": str, "shock": float, "unit": str}
         job.write("shocks", pd.DataFrame(rows, columns=list(types)).astype(types))
-        job.doubt([*named.range_doubts(shocks[-1:]), *prediction_doubts(actual["change"].to_numpy(), predicted, error)])
+        job.doubt([*named.range_doubts(shocks[-1:]), *prediction_doubts(table["actual"].to_numpy(), predicted, error)])
 
     return Stage(Recipe("attribution", ["explain.fingerprints"], ["change"]), compute, explain_parts.attribution)

@@ -78,13 +78,27 @@ def test_a_run_made_with_no_server_shows_in_the_ui(page, tmp_path):
             assert "&#" not in page.inner_text("body")
 
 
-def test_the_report_is_one_page_with_failed_checks_first(page, quick_run, tmp_path):
-    page.goto(Path(shutil.copy(quick_run.path / "report.html", tmp_path)).as_uri())
+@pytest.mark.parametrize("run", ["quick_run", "toy_run"])
+def test_the_report_answers_on_its_first_screen_fits_a_phone_and_prints_whole(page, run, request, tmp_path):
+    run = request.getfixturevalue(run)
+    page.set_viewport_size({"width": 1400, "height": 900})
+    page.goto(Path(shutil.copy(run.path / "report.html", tmp_path)).as_uri())
     text = page.inner_text("body")
-    failed = next(check for check in quick_run.summary["checks"] if not check["passed"])
-    assert max(text.index(f"{quick_run.summary['scr']:,.0f}"), text.index(failed["detail"])) < text.index(
-        "Loss distribution", 2000
-    )
-    assert page.evaluate("document.images.length >= 6 && [...document.images].every(i => i.naturalWidth && i.alt)")
+    assert all(check["detail"] in text for check in run.summary["checks"] if not check["passed"])
+    assert page.locator(".opening").evaluate("part => part.getBoundingClientRect().bottom") < 900
+    detail = page.get_by_role("heading", name="Each factor alone", include_hidden=True)
+    assert not detail.is_visible() and page.evaluate("document.body.scrollHeight") < 2500
+    page.screenshot(path=tmp_path / "desktop.png")
+
+    page.emulate_media(media="print")
+    assert detail.evaluate("heading => heading.checkVisibility()")
+    assert page.evaluate("document.body.scrollHeight") > 4000
+    page.emulate_media(media="screen")
+
+    page.set_viewport_size({"width": 390, "height": 844})
+    for summary in page.locator("summary").all():
+        summary.click()
+    assert detail.is_visible()
+    assert page.evaluate("document.images.length >= 3 && [...document.images].every(i => i.naturalWidth && i.alt)")
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth") and not page.elsewhere
-    page.screenshot(path=tmp_path / "report.png")
+    page.screenshot(path=tmp_path / "phone.png")

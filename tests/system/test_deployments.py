@@ -122,9 +122,9 @@ def stop(process, how=signal.SIGINT):
     return said
 
 
-def quarters_in(out):
+def quarters_in(out, flow="scr"):
     records = [json.loads(path.read_text()) for path in out.glob("[!.]*/manifest.json")]
-    return sorted(record["valuation_date"] for record in records if record["status"] == "complete")
+    return sorted(each["valuation_date"] for each in records if (each["flow"], each["status"]) == (flow, "complete"))
 
 
 def set_back(home, days):
@@ -151,7 +151,8 @@ def test_quarters_that_fell_due_while_serve_was_stopped_run_late_and_once(toy_ca
 
     def started(client):
         runs = client.post("/flow_runs/filter").json()
-        return [run["state_type"] for run in runs if run["state_type"] != "CANCELLED" and is_due(run)]
+        own = [run for run in runs if run["deployment_id"] and run["state_type"] != "CANCELLED"]
+        return [run["state_type"] for run in own if is_due(run)]
 
     def is_due(run):
         return dt.datetime.fromisoformat(run["expected_start_time"]) < dt.datetime.now(dt.UTC)
@@ -161,6 +162,7 @@ def test_quarters_that_fell_due_while_serve_was_stopped_run_late_and_once(toy_ca
         until(lambda: started(client) == ["COMPLETED"] * len(quarters), pause=1)
         assert re.findall(r"The run for (\S+) fell due", stop(process, signal.SIGTERM)) == quarters
     assert quarters_in(tmp_path / "outputs") == quarters and manifest_in(tmp_path / "outputs")["seed"] == 7
+    assert quarters_in(tmp_path / "outputs", "explain") == quarters[1:]
     with serving(toy_case, tmp_path, *daily) as (process, client):
         assert started(client) == ["COMPLETED"] * len(quarters) and "fell due" not in stop(process)
 

@@ -4,9 +4,9 @@ import tomllib
 
 import pytest
 import tomli_w
-from test_docs import undescribed
 
 import scrflow
+from manual import undescribed
 from support import QUICK, shared
 
 pytestmark = pytest.mark.system

@@ -8,6 +8,7 @@ import pandas as pd
 from scrflow.case.walk.position import Position
 from scrflow.config.risks import files_of
 from scrflow.funds.credit_risk import RATINGS
+from scrflow.market.scenarios import MarketModel
 from scrflow.valuation.observed_shocks import rate_shocks, rate_volatility_shock
 
 _NEAR = pd.Timedelta(days=10)
@@ -39,12 +40,12 @@ def price_moves(earlier: Position, later: Position) -> dict[str, float]:
     return {name: float(move) for name, move in moves.items() if np.isfinite(move)}
 
 
-def observed_shocks(earlier: Position, later: Position) -> dict[str, float]:
-    """To the earlier run's market factors. Quotes go before histories, since the valuation follows them."""
+def observed_shocks(earlier: Position, later: Position, market: MarketModel | None) -> dict[str, float]:
+    """To the factors of the earlier run's ``market``. Quotes go before histories, since the valuation follows them."""
     shocks = price_moves(earlier, later)
-    if earlier.market and later.market:
-        shocks |= rate_shocks(earlier.market, later.market, earlier.config.factors)
-        shocks["rate_volatility"] = rate_volatility_shock(earlier.market, later.market)
+    if market and later.market:
+        shocks |= rate_shocks(market, later.market, earlier.config.factors)
+        shocks["rate_volatility"] = rate_volatility_shock(market, later.market)
     old, new = (each.tables.get("equity_options") for each in (earlier, later))
     if old is not None and new is not None:
         shocks["equity_volatility"] = float(new["volatility"].mean() / old["volatility"].mean() - 1)
