@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -13,6 +14,7 @@ from manual import undescribed
 from support import STORED_RUNS
 
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("server")]
+QUARTERS = pd.date_range("2023-03-31", "2025-12-31", freq="QE")
 Z = stats.norm.ppf(0.995)
 
 
@@ -21,8 +23,7 @@ def shares_and_cash(folder, date, shares, cash, sd, seed=1):
     folder.mkdir()
     files = {
         "h.csv": f"kind,issuer,rating,value\nequity_type1,A,,{shares}\ncash,Bank,AAA,{cash}",
-        "index.csv": "date,index\n2024-09-30,100\n2024-12-31,100\n2025-03-31,95\n2025-06-30,105\n2025-09-30,100\n"
-        "2025-12-31,90\n",
+        "index.csv": "date,index\n" + "".join(f"{day:%F},{90 if day == QUARTERS[-1] else 100}\n" for day in QUARTERS),
     }
     sections = {
         "valuation_date": date,
@@ -102,7 +103,8 @@ def test_a_run_of_format_1_is_explained_and_left_as_it_was(cli, tmp_path):
     steps = by_name(summary, "scr")
     assert list(steps) == ["code", "lapse", "unexplained"] and steps["unexplained"] == 0
     assert sum(steps.values()) == approx(new.summary["scr"] - before["scr"])
-    assert abs(steps["code"]) < 4 * before["standard_errors"]["scr"] < abs(steps["lapse"])
+    redone = scrflow.run(old / "run.toml", out=tmp_path).summary
+    assert steps["code"] == redone["scr"] - before["scr"] and steps["lapse"] == new.summary["scr"] - redone["scr"] != 0
     assert (old / "manifest.json").read_bytes() == (stored / "manifest.json").read_bytes()
     assert cli("verify", old, "--json").json["intact"]
 
@@ -112,6 +114,7 @@ def test_a_colleagues_code_and_a_colleagues_explanation_need_the_flag(toy_copy, 
     made = cli("explain", toy_copy, other.path, "--out", tmp_path / "mine", "--json").json["run_dir"]
     (toy_case.parent / "ran").unlink(missing_ok=True)
     monkeypatch.setenv("SCRFLOW_HOME", str(tmp_path / "another account"))
+    monkeypatch.setattr("scrflow.store.ownership._made_by_this_process", {})
     assert cli("explain", toy_copy, other.path, "--out", tmp_path / "theirs").refuses("would run as code", "--trust")
     assert cli("resume", made, "--from", "change").refuses("would read", "--trust")
     assert not (toy_case.parent / "ran").exists() and not list((tmp_path / "theirs").iterdir())

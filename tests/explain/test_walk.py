@@ -107,8 +107,9 @@ def test_time_ages_the_policies_and_the_bonds_and_makes_no_money(quarter):
 def test_the_markets_moves_reprice_the_assets_as_the_next_list_has_them(quarter):
     """The files' own prices are worked out apart, and hold a quarter's interest more."""
     moved = quarter.positions["sovereign_spread"]
-    for owner, stated in lists_of(quarter.later).items():
-        ours = lists_of(moved)[owner][: len(stated)]
+    for owner, rows in lists_of(quarter.later).items():
+        stated = rows.reset_index(drop=True)
+        ours = lists_of(moved)[owner][: len(stated)].reset_index(drop=True)
         assert (stated["value"] / ours["value"])[stated["coupon"] > 0].to_numpy() == approx(1.007, abs=0.003)
         is_equity = stated["kind"] == "equity_type1"
         assert ours["value"][is_equity].to_numpy() == approx(stated["value"][is_equity], abs=1)

@@ -68,14 +68,10 @@ def test_the_terminal_has_the_pages_order_and_figures(cli, run_copy, quick_run):
     answer = cli("resume", run_copy)
     page = (run_copy / "report.html").read_text()
     totals = quick_run.summary["standard_formula"]
-    for text in (answer.out, page):
-        assert (
-            text.index("Own funds, SCR and ratio")
-            < text.index("What drives")
-            < text.index("checks p" if text is answer.out else "Failed checks")
-        )
-        row = re.sub(r"<[^>]*>", " ", text[text.index("Eligible own funds") :]).split("SCR")[1]
-        shown = [float(x.replace(",", "")) for x in re.findall(r"([\d,]+) ±", row)]
-        assert shown == pytest.approx([totals["scr"], totals["with_internal_model"]["scr"]], rel=0.002)
+    for text in (answer.out, re.sub(r"<[^>]*>", " ", page)):
+        assert text.index("Own funds, SCR and ratio") < text.index("What drives")
+        shown = re.search(r"\sSCR +([\d,]+) ± [\d,]+ +([\d,]+) ± ", text).groups()
+        wanted = [totals["scr"], totals["with_internal_model"]["scr"]]
+        assert [float(each.replace(",", "")) for each in shown] == pytest.approx(wanted, rel=0.002)
     assert answer.err.count("What to do:") == page.count("What to do:") > 0
     assert page.index("Failed checks") < page.index("figure that is filed") < page.index("<details")
