@@ -11,7 +11,7 @@ from prefect import get_run_logger
 from prefect.runtime import flow_run
 from threadpoolctl import threadpool_limits
 
-from scrflow._errors import Doubt, InputError, suggest
+from scrflow._errors import Caveat, InputError, suggest
 from scrflow.config.loading import read_config
 from scrflow.config.schema import Config
 from scrflow.flows.lifeline import watch_lifeline
@@ -53,16 +53,16 @@ class Execution:
 
 
 def start(plan: Plan, config: Path, settings: Sequence[str], out: Path, execution: Execution) -> str:
-    loaded, doubts = read_config(config, settings)
-    return begin(plan, loaded, doubts, out, execution)
+    loaded, caveats = read_config(config, settings)
+    return begin(plan, loaded, caveats, out, execution)
 
 
-def begin(plan: Plan, loaded: Config, doubts: Sequence[Doubt], out: Path, execution: Execution) -> str:
+def begin(plan: Plan, loaded: Config, caveats: Sequence[Caveat], out: Path, execution: Execution) -> str:
     """A new run. A retried flow run goes back to its folder, unless its inputs have changed since."""
     watch_lifeline()
     plan.check(loaded)
     _forced(plan.stages(loaded), execution.from_stage)
-    path = _tried_before(plan, loaded, out, execution) or writer.create(out, plan.name, loaded, doubts)
+    path = _tried_before(plan, loaded, out, execution) or writer.create(out, plan.name, loaded, caveats)
 
     def as_configured(folder: RunFolder) -> Trust:
         # A retry may be on another account, but the configuration that names the code is at hand.

@@ -54,8 +54,8 @@ class Run:
         rows = shocks[list(named.factors)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
         for row, column in np.argwhere(~np.isfinite(rows))[:1]:
             raise InputError(f"The shock to {named.factors[column]} in row {shocks.index[row]} is not a finite number.")
-        for doubt in named.range_doubts(rows):
-            warnings.warn(doubt, stacklevel=2)
+        for caveat in named.range_caveats(rows):
+            warnings.warn(caveat, stacklevel=2)
         return pd.Series(named.proxy.predict(rows), shocks.index, name="value")
 
 

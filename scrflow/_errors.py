@@ -1,4 +1,4 @@
-"""Errors that stop a run, and doubts that travel with its results."""
+"""Errors that stop a run, and caveats that travel with its results."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,31 +16,31 @@ class ChecksFailedError(RuntimeError):
         self.run_dir = str(run_dir)
 
 
-class Doubt(UserWarning):
-    """A reason to look twice at a result. Doubts are returned and stored, never only printed."""
+class Caveat(UserWarning):
+    """A reason to look twice at a result. Caveats are returned and stored, never only printed."""
 
 
-class ConvergenceWarning(Doubt):
+class ConvergenceWarning(Caveat):
     """An optimiser stopped short of a maximum."""
 
 
-class WeakIdentificationWarning(Doubt):
+class WeakIdentificationWarning(Caveat):
     """The history says little about a parameter."""
 
 
-class BoundaryWarning(Doubt):
+class BoundaryWarning(Caveat):
     """An estimate ended on the edge of its allowed range."""
 
 
-class DataWarning(Doubt):
+class DataWarning(Caveat):
     """Something in an input looks wrong, or data was dropped."""
 
 
-class DataNote(Doubt):
+class DataNote(Caveat):
     """Something in an input was skipped or inferred in an ordinary way."""
 
 
-class ModelWarning(Doubt):
+class ModelWarning(Caveat):
     """The chosen settings leave something out or break an identity."""
 
 

@@ -13,7 +13,7 @@ def as_a_task(stage: MarketStage, shows: Callable[[Tables, str], Sequence[Part]]
     def compute(job: Job) -> None:
         result = stage.calibrate(job)
         job.write_all(result.tables)
-        job.doubt(result.doubts)
+        job.add_caveats(result.caveats)
         for check in result.checks:
             job.check(*check)
 

@@ -6,7 +6,7 @@ from typing import Any
 from scrflow.case.tables import Tables
 from scrflow.report import case_parts
 from scrflow.report.brief import what_moved
-from scrflow.report.findings import checks_and_doubts, findings
+from scrflow.report.findings import checks_and_caveats, findings
 from scrflow.report.page import render_page
 from scrflow.report.parts import Report
 from scrflow.report.workbook import render_workbook
@@ -27,4 +27,4 @@ def report_stage(compose: Callable[[Tables], Report], summarise: Callable[[Table
 
     # Never copied: it tells of this run, and a page from someone else's folder could hold anything.
     recipe = Recipe("report", [EVERYTHING], [EVERYTHING], accepts=lambda _config, _theirs: False)
-    return Stage(recipe, report, checks_and_doubts)
+    return Stage(recipe, report, checks_and_caveats)

@@ -10,7 +10,7 @@ from scrflow.capital.measures import Estimate
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.real_world import World
 from scrflow.market.streams import Stream
-from scrflow.proxies.basis import Basis, Marginal
+from scrflow.proxies.basis import BasisFunctions, FactorFunctions
 from scrflow.proxies.proxy import Proxy
 from scrflow.proxies.support import Support
 from scrflow.valuation.sampling import Values
@@ -30,11 +30,11 @@ def box(factors, reach=7.0):
 
 def polynomial(factors, *components):
     """Each component maps a tuple of factors to a coefficient: {(): 5, (0,): 2, (0, 0, 1): 3} is 5 + 2x + 3x²y."""
-    powers = Marginal(np.empty(0), np.zeros(1), np.eye(5)[None, 1:])
+    powers = FactorFunctions(np.empty(0), np.zeros(1), np.eye(5)[None, 1:])
     keys = list(dict.fromkeys([(), *(key for component in components for key in component)]))
     terms = tuple(tuple((f, key.count(f)) for f in sorted(set(key))) for key in keys)
     coefficients = np.array([[component.get(key, 0.0) for component in components] for key in keys], float)
-    return Proxy(Basis((powers,) * factors), terms, coefficients)
+    return Proxy(BasisFunctions((powers,) * factors), terms, coefficients)
 
 
 def model_of(proxy, opening=(0.0,), error=0.0, world=None, support=None, size=4096, shocks=None, **distribution):

@@ -15,9 +15,9 @@ def book(file, products=("savings",), **options):
     return read_model_points(source, dict.fromkeys(products, UnitLinked()), DATE, currency="EUR")
 
 
-def doubts(reading):
-    return " ".join(map(str, reading.doubts))
+def caveats(reading):
+    return " ".join(map(str, reading.caveats))
 
 
 def warnings_of(reading):
-    return " ".join(str(doubt) for doubt in reading.doubts if not isinstance(doubt, DataNote))
+    return " ".join(str(caveat) for caveat in reading.caveats if not isinstance(caveat, DataNote))

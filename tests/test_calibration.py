@@ -92,7 +92,7 @@ def test_cir_parameters_are_recovered(every, shift):
     fit = cir_history.fit_cir(
         simulated_rates(truth, 252 * 60, np.random.default_rng(every))[::every], every / 252, shift
     )
-    assert fit.converged and not fit.doubts
+    assert fit.converged and not fit.caveats
     for name, value in fit.parameters.items():
         assert within(value, fit.standard_errors[name], getattr(truth, name))
 

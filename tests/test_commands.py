@@ -112,7 +112,7 @@ def test_a_file_that_would_not_be_written_is_refused(cli, tmp_path):
     assert cli("value", CASES / "published", "--out", tmp_path / "value.csv").refuses("--out", "--points")
 
 
-def test_the_standard_formula_alone_repeats_the_doubts_about_the_book(cli):
+def test_the_standard_formula_alone_repeats_the_caveats_about_the_book(cli):
     sizes = flags({"standard_formula.pairs": 32, "simulation.opening_pairs": 32})
     assert "creates money" in " ".join(cli("standard-formula", CASES / "published", "--json", *sizes).json["warnings"])
 

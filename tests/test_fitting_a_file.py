@@ -66,7 +66,7 @@ def test_the_factors_are_the_columns_that_are_nothing_else(tmp_path):
     rows.rename_axis("run").to_csv(tmp_path / "a.csv")
     reading = read(tmp_path / "a.csv")
     assert list(reading.table)[:4] == ["x", "y", "step", "value"]
-    assert any("took x, y, step as the factors" in str(doubt) for doubt in reading.doubts)
+    assert any("took x, y, step as the factors" in str(caveat) for caveat in reading.caveats)
     rows[["value", "set"]].to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(InputError, match=r"Name them in external\.factors"):
         read(tmp_path / "a.csv")

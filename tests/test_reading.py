@@ -51,8 +51,8 @@ def series(values, days=DAYS, header="date,value"):
     return "\n".join([header, *(f"{day},{value}" for day, value in zip(days, values, strict=False))])
 
 
-def doubts(reading):
-    return " ".join(map(str, reading.doubts))
+def caveats(reading):
+    return " ".join(map(str, reading.caveats))
 
 
 @st.composite
@@ -191,7 +191,7 @@ def test_long_policy_numbers_in_parquet_stay_apart(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "fund", "doubt"),
+    ("content", "options", "fund", "caveat"),
     [
         ("sep=|\nid|count|age|term|fund\n1|1|40|10|5\n", {}, [5], ""),
         (HEADER + "1,1,40,10,5\n# checked\n2,1,40,10,6\n", {}, [5, 6], "1 comment"),
@@ -203,29 +203,29 @@ def test_long_policy_numbers_in_parquet_stay_apart(tmp_path):
         ((HEADER + "Łódź,1,40,10,5\n").encode("cp1250"), {"encoding": "windows-1250"}, [5], ""),
     ],
 )
-def test_an_ordinary_oddity_is_read_and_any_guess_is_told(write, content, options, fund, doubt):
+def test_an_ordinary_oddity_is_read_and_any_guess_is_told(write, content, options, fund, caveat):
     reading = book(write(content), **options)
-    assert reading.table["fund"].tolist() == fund and doubt in doubts(reading)
+    assert reading.table["fund"].tolist() == fund and caveat in caveats(reading)
 
 
 def test_conflicting_dates_keep_the_side_asked_for(write):
     file = write(series([0.021, 0.022, *[0.02] * 20], [DAYS[0], *DAYS]))
     for side, rate in (("first", 0.021), ("last", 0.022)):
         reading = read_rates(RateHistory(file=file, conflicts=side))
-        assert reading.table["rate"][0] == rate and f"kept the {side}" in doubts(reading)
+        assert reading.table["rate"][0] == rate and f"kept the {side}" in caveats(reading)
 
 
 def test_observations_are_sorted_and_a_short_sample_is_warned_of(write):
     reading = read_observations(Observations(file=write(series([3, -20, "n/a", 1.5])), unit="percent"))
     assert reading.table["shock"].tolist() == [-0.2, 0.015, 0.03]
-    assert "1 row without a value" in doubts(reading) and "say little about a 1-in-200" in doubts(reading)
+    assert "1 row without a value" in caveats(reading) and "say little about a 1-in-200" in caveats(reading)
 
 
 def test_claims_that_are_left_out_are_counted(write):
     file = write(series([0, 0.5, *range(2, 40)], header="date,amount"))
     reading = read_claims(ClaimsFile(file=file, threshold=1), DAYS[29])
     assert reading.table["amount"].tolist() == list(range(2, 30))
-    assert "10 claims after the valuation date" in doubts(reading) and "2 claims of zero or below" in doubts(reading)
+    assert "10 claims after the valuation date" in caveats(reading) and "2 claims of zero or below" in caveats(reading)
 
 
 @pytest.mark.parametrize(
@@ -257,7 +257,7 @@ def test_errors_come_together_up_to_a_cap(write):
 def test_totals_and_repeated_headers_are_skipped_and_counted(write):
     reading = book(write(HEADER + "1,2,40,10,5\n" + HEADER + "2,3,41,10,6\nTotal,5,,,11\n"))
     assert reading.table["count"].tolist() == [2, 3]
-    assert "1 totals row" in doubts(reading) and "1 repeated header" in doubts(reading)
+    assert "1 totals row" in caveats(reading) and "1 repeated header" in caveats(reading)
 
 
 def test_last_rows_with_an_empty_column_are_data_not_a_footer(write):
@@ -282,7 +282,7 @@ def test_columns_are_mapped_either_way_with_units_and_a_look_alike_is_reported(w
     }
     reading = book(file, columns=columns)
     assert reading.table.loc[0, ["id", "age", "term", "fund", "count"]].tolist() == ["7", 43, 10, 2500, 1]
-    assert "'policy_count' is not used, but looks like 'count'" in doubts(reading)
+    assert "'policy_count' is not used, but looks like 'count'" in caveats(reading)
 
 
 def test_long_format_needs_and_takes_a_filter(write):
@@ -299,7 +299,7 @@ def test_repeats_missing_marks_and_gaps_are_counted(write):
     )
     assert len(reading.table) == 23 and reading.table["step"].isna().sum() == 2
     for count in ("1 repeated date", "2 rows without a value", "1 gap"):
-        assert count in doubts(reading)
+        assert count in caveats(reading)
 
 
 @pytest.mark.parametrize(
@@ -406,7 +406,7 @@ def test_full_width_digits_are_read_and_those_of_other_scripts_refused(write):
 
 def test_one_stray_byte_does_not_spoil_the_other_names(write):
     reading = book(write(f"{HEADER}Müller-Lüdenscheid é,1,40,10,9\n".encode() + b"b\xe9,1,40,10,9"))
-    assert reading.table["id"][0] == "Müller-Lüdenscheid é" and "1 stray byte" in doubts(reading)
+    assert reading.table["id"][0] == "Müller-Lüdenscheid é" and "1 stray byte" in caveats(reading)
 
 
 def test_spellings_of_one_name_are_one_group(write):
@@ -414,7 +414,7 @@ def test_spellings_of_one_name_are_one_group(write):
     values = read_external_values(RecordSource(file=write("\n".join(["x,component,value", *rows]))), ["x"])
     held = read_holdings(HoldingsSource(file=write("kind,issuer,value\nproperty,Acme,1\nproperty,ACME,2")), "EUR")
     assert set(values.table["component"]) == {"Caisse é"} and set(held.table["issuer"]) == {"Acme"}
-    assert "'ACME' for 'Acme'" in doubts(held)
+    assert "'ACME' for 'Acme'" in caveats(held)
 
 
 def test_the_runs_own_currency_is_never_taken_for_a_foreign_one(write):

@@ -75,7 +75,7 @@ def test_the_damaged_file_is_refused_naming_both_causes():
 
 def test_equity_files():
     stoxx = read_returns(EquityHistory(file=path("equity/stoxx_hbrbcpe.txt"), column="SX5E"))
-    assert "dropped 2 prices of zero" in " ".join(map(str, stoxx.doubts))
+    assert "dropped 2 prices of zero" in " ".join(map(str, stoxx.caveats))
     yahoo = read_returns(EquityHistory(file=path("equity/yahoo_STOXX50E_1986_2019.csv"))).table
     assert yahoo["log_return"][:250].tolist() == pytest.approx(stoxx.table["log_return"][:250].tolist(), abs=1e-6)
     last = read_returns(EquityHistory(file=path("equity/investing_2022_2025.csv"))).table.iloc[-1]
@@ -111,7 +111,7 @@ def test_lifelib_workbooks_load_without_a_script():
     assert term.table.loc[1, ["count", "age", "elapsed", "term", "sum_assured"]].tolist() == pytest.approx(
         [56, 29 + 210 / 12, 210 / 12, 20, 752_000]
     )
-    assert "1,730 model points that have not started" in " ".join(map(str, term.doubts))
+    assert "1,730 model points that have not started" in " ".join(map(str, term.caveats))
     columns = LIFELIB | {"product": "spec_id", "fund": "av_pp_init", "premium": "premium_pp"}
     source = RecordSource(file=path("model_points/CashValue_ME_model_point_10000.xlsx"), columns=columns)
     savings = read_model_points(source, dict.fromkeys("ABCD", UnitLinked()), DATE).table
@@ -127,7 +127,7 @@ def test_lifelibs_dated_workbook_loads_with_its_frequencies_and_paying_terms():
     elapsed = 17 + (5 + 29 / 31) / 12
     second = reading.table.loc[1, ["age", "elapsed", "term", "frequency", "paying_term", "issue_year"]]
     assert second.tolist() == pytest.approx([29 + elapsed, elapsed, 20, 2, 20, 2004])
-    assert "not used" not in " ".join(map(str, reading.doubts))
+    assert "not used" not in " ".join(map(str, reading.caveats))
 
 
 def test_a_funds_holdings():

@@ -52,10 +52,10 @@ def test_a_run_folder_stands_alone(quick_run):
     assert suffixes <= {"", ".parquet", ".json", ".toml", ".csv", ".html", ".xlsx"}
 
 
-def test_a_run_reports_every_doubt_that_check_shows(quick_run, cli):
-    doubts, summary = cli("check", PUBLISHED, "--json").json["doubts"], quick_run.summary
-    assert "The book is exposed to mortality, expense, which [risks] leaves out of the SCR." in doubts
-    assert set(doubts) <= {*summary["warnings"], *summary["notes"]}
+def test_a_run_reports_every_caveat_that_check_shows(quick_run, cli):
+    caveats, summary = cli("check", PUBLISHED, "--json").json["doubts"], quick_run.summary
+    assert "The book is exposed to mortality, expense, which [risks] leaves out of the SCR." in caveats
+    assert set(caveats) <= {*summary["warnings"], *summary["notes"]}
     assert "leaves out of the SCR" in (quick_run.path / "report.html").read_text()
 
 

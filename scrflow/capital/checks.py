@@ -71,7 +71,7 @@ class Review:
             detail += " The budget is spent."
         return Check("scr_precision", passed, detail)
 
-    def doubts(self) -> list[ModelWarning]:
+    def caveats(self) -> list[ModelWarning]:
         messages = []
         if self.scr.value < 0:
             messages.append(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Integers
 from scrflow.capital.measures import quantile
 from scrflow.capital.model import CapitalModel
@@ -91,15 +91,15 @@ class TailCoverage:
             detail += " Add rows that move those factors together, or check that the correlations suit the design."
         return Check("fitted_range", passed, detail)
 
-    def doubts(self) -> list[Doubt]:
-        doubts: list[Doubt] = []
+    def caveats(self) -> list[Caveat]:
+        caveats: list[Caveat] = []
         if self.support.is_of_stresses:
-            doubts.append(
+            caveats.append(
                 DataNote(
                     "The fitting rows are stresses of one or two factors. Where more move at once, the SCR assumes "
                     "that their effects add up, which only simultaneous shocks among the validation rows can test."
                 )
             )
         if self._worse_share > _VOID_WARNING and self.check().passed:
-            doubts.append(ModelWarning(f"{self._voids()}. The proxy only extrapolates there."))
-        return doubts
+            caveats.append(ModelWarning(f"{self._voids()}. The proxy only extrapolates there."))
+        return caveats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Floats, Integers
 from scrflow.capital.estimate import LossDistribution, TailValues
 from scrflow.capital.tail import near_the_quantile, scenarios_at
@@ -37,7 +37,7 @@ class GivenTail:
         is_enough = len(near) >= _FEWEST and distance[rows].min() <= _SHORT and distance[rows].max() >= -_SHORT
         return cls(len(points), near if is_enough else None, len(near), float(special.ndtr(np.median(scores))))
 
-    def doubts(self) -> list[Doubt]:
+    def caveats(self) -> list[Caveat]:
         if self.near is None:
             return [
                 ModelWarning(

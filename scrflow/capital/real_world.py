@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from scrflow._errors import DataWarning, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataWarning, ModelWarning
 from scrflow._records import Floats
 from scrflow._threads import ordered_map
 from scrflow.capital.copula import Copula
@@ -62,28 +62,28 @@ class World:
         return np.array([risk.fitting_range(simulated.get(risk.name)) for risk in self.risks])
 
 
-def world_doubts(world: World) -> list[Doubt]:
-    doubts: list[Doubt] = []
+def world_caveats(world: World) -> list[Caveat]:
+    caveats: list[Caveat] = []
     for risk in world.risks:
         # A mass lapse is meant to be zero most of the time.
         if not risk.is_simulated and risk.lowest != 0:
             low, high = risk.unbounded_quantile(np.array([0.001, 0.999]))
             if low < risk.lowest or high > risk.highest:
                 bound = risk.lowest if low < risk.lowest else risk.highest
-                doubts.append(
+                caveats.append(
                     ModelWarning(f"More than 0.1% of the {risk.name} shocks pass {bound:g}, and are held there.")
                 )
-    return doubts
+    return caveats
 
 
-def unit_doubts(world: World, ranges: Floats) -> list[Doubt]:
+def unit_caveats(world: World, ranges: Floats) -> list[Caveat]:
     """Fitted ``ranges`` that are far wider than their distribution allows."""
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for risk, (low, high) in zip(world.risks, ranges, strict=True):
         if not risk.is_simulated and high - low > 20 * np.ptp(risk.quantile(np.array([0.005, 0.995]))) > 0:
             span = f"The {risk.name} shocks in the file span {low:g} to {high:g}"
-            doubts.append(DataWarning(f"{span}, far beyond its distribution. Are they in percent?"))
-    return doubts
+            caveats.append(DataWarning(f"{span}, far beyond its distribution. Are they in percent?"))
+    return caveats
 
 
 def marginal_of(shocks: Floats) -> dict[str, float]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Floats
 from scrflow.case.contracts import products_of
 from scrflow.case.mortality import SEXES, mortality_of, valuation_year
@@ -85,13 +85,13 @@ def on_one_grid(portfolios: Sequence[Portfolio]) -> tuple[Portfolio, ...]:
     return tuple(replace(each, basis=replace(each.basis, steps_per_year=finest)) for each in portfolios)
 
 
-def book_doubts(portfolios: Sequence[Portfolio]) -> list[Doubt]:
-    doubts: list[Doubt] = []
+def book_caveats(portfolios: Sequence[Portfolio]) -> list[Caveat]:
+    caveats: list[Caveat] = []
     for portfolio in portfolios:
         name, product, points = portfolio.name, portfolio.product, portfolio.points
-        doubts += product.doubts(name)
+        caveats += product.caveats(name)
         if portfolio.basis.steps_per_year == 1 and (rounded := int((~points.in_whole_years()).sum())):
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     f"'{name}' has {counted(rounded, 'model point')} with dates within the year. The yearly grid moves "
                     "their payments, which can change a value by several percent; set book.steps_per_year = 12."
@@ -99,14 +99,14 @@ def book_doubts(portfolios: Sequence[Portfolio]) -> list[Doubt]:
             )
         paying = (points.premium > 0) & (points.paying_term > points.elapsed)
         if (beyond := paying & product.beyond_its_boundary(points)).any():
-            doubts.append(
+            caveats.append(
                 DataNote(
                     f"The future premiums of {counted(int(beyond.sum()), 'model point')} of '{name}', "
                     f"{points.count[beyond] @ points.premium[beyond]:,.0f} a year, are left out as beyond the contract "
                     f"boundary (article 18). products.{name}.future_premiums = true counts them."
                 )
             )
-    return list({str(doubt): doubt for doubt in doubts}.values())
+    return list({str(caveat): caveat for caveat in caveats}.values())
 
 
 def holdings_of(case: Tables) -> Holdings | None:

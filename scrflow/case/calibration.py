@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Floats
 from scrflow.config.market import EQUITY_PARAMETERS, G2_PARAMETERS, RATE_PARAMETERS, Equity, Rates
 from scrflow.market.equity.heston_nandi_history import filtered_variance, fit_heston_nandi
@@ -23,7 +23,7 @@ class Calibration:
     """The table parameters; after a fit also fit, and fitted with a row for each observation or quote."""
 
     tables: Mapping[str, pd.DataFrame]
-    doubts: Sequence[Doubt] = ()
+    caveats: Sequence[Caveat] = ()
     checks: Sequence[Check] = ()
 
 
@@ -38,12 +38,12 @@ def plausibility(subject: str, absurd: Mapping[str, float]) -> Check:
 
 
 def _estimated(
-    subject: str, parameters: pd.DataFrame, fit: Fit, fitted: pd.DataFrame, doubts: list[Doubt]
+    subject: str, parameters: pd.DataFrame, fit: Fit, fitted: pd.DataFrame, caveats: list[Caveat]
 ) -> Calibration:
     row = {name: [getattr(fit, name)] for name in ("log_likelihood", "observations", "converged")}
     detail = f"Log-likelihood {fit.log_likelihood:,.3f} on {fit.observations:,} observations."
     checks = [Check(f"{subject}_fit_converged", fit.converged, detail), plausibility(subject, fit.absurd)]
-    return Calibration({"parameters": parameters, "fit": pd.DataFrame(row), "fitted": fitted}, doubts, checks)
+    return Calibration({"parameters": parameters, "fit": pd.DataFrame(row), "fitted": fitted}, caveats, checks)
 
 
 def given_in(section: Rates | Equity, names: tuple[str, ...]) -> dict[str, float]:
@@ -61,7 +61,7 @@ def parameters_table(model: str, *by_origin: tuple[str, Mapping[str, float]], fi
     return pd.DataFrame([(name, *row) for name, row in rows.items()], columns=columns).assign(model=model)
 
 
-def unused_history(section: Rates) -> list[Doubt]:
+def unused_history(section: Rates) -> list[Caveat]:
     unused = section.model == "g2" and section.history
     return (
         [DataNote("G2++ is not estimated from market.rates.history, which serves only for risk premiums.")]
@@ -77,11 +77,11 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
     given = given_in(section, (*RATE_PARAMETERS, "short_rate", "risk_premium", "shift"))
     levels = list(given_in(section, ("long_rate", "short_rate")).values())
     rates = np.array(levels) if history is None else history["rate"].to_numpy()
-    shift, doubts = section.shift, list[Doubt]()
+    shift, caveats = section.shift, list[Caveat]()
     if shift is None:
         shift = needed_shift(np.append(rates, levels)) if history is not None or min(levels) < 0 else 0.0
         if shift:
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     f"Rates fall to {min(rates.min(), *levels, 1):.3%}, so CIR is shifted by {shift:g}; "
                     "set shift to choose another."
@@ -89,7 +89,7 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
             )
     if history is None:
         return Calibration(
-            {"parameters": parameters_table("cir", ("default", {"shift": shift}), ("given", given))}, doubts
+            {"parameters": parameters_table("cir", ("default", {"shift": shift}), ("given", given))}, caveats
         )
 
     joined, step = history["step"].notna().to_numpy()[1:], float(history["step"].max())
@@ -103,7 +103,7 @@ def calibrate_rates(section: Rates, history: pd.DataFrame | None) -> Calibration
         ("from history" if shift else "default", {"shift": shift}),
     ]
     table = parameters_table("cir", *origins, ("given", given), fit=fit)
-    return _estimated("rates", table, fit, fitted, [*doubts, *fit.doubts])
+    return _estimated("rates", table, fit, fitted, [*caveats, *fit.caveats])
 
 
 def calibrate_equity(
@@ -111,14 +111,14 @@ def calibrate_equity(
 ) -> Calibration:
     """Heston-Nandi is fitted to the ``excess`` returns, or else to the history's own, less any fixed drift."""
     given = given_in(section, (*EQUITY_PARAMETERS, "drift", "volatility", "implied_volatility", "dividend_yield"))
-    doubts = list[Doubt]()
+    caveats = list[Caveat]()
     if section.drift is not None:
-        doubts.append(
+        caveats.append(
             ModelWarning("Equity earns the fixed drift, not the short rate, so values are not market consistent.")
         )
     if section.model == "lognormal" or history is None:
         origins = [("default", {"risk_premium": 0.0}), *_lognormal_volatility(section, history, options)]
-        return Calibration({"parameters": parameters_table(section.model, *origins, ("given", given))}, doubts)
+        return Calibration({"parameters": parameters_table(section.model, *origins, ("given", given))}, caveats)
 
     if excess is None:
         excess = history["log_return"].to_numpy() - (section.drift or 0.0) / STEPS_PER_YEAR
@@ -127,10 +127,10 @@ def calibrate_equity(
     residual = (excess - fit.parameters["risk_premium"] * variance[:-1]) / np.sqrt(variance[:-1])
     fitted = history.assign(volatility=np.sqrt(STEPS_PER_YEAR * variance[:-1]), residual=residual)
     # ω = 0 is the usual estimate for an equity index, and the model allows it.
-    doubts += [DataNote(str(doubt)) if ": omega = 0," in str(doubt) else doubt for doubt in fit.doubts]
+    caveats += [DataNote(str(caveat)) if ": omega = 0," in str(caveat) else caveat for caveat in fit.caveats]
     today = {"volatility": math.sqrt(STEPS_PER_YEAR * variance[-1])}
     table = parameters_table(section.model, ("from history", today), ("given", given), fit=fit)
-    return _estimated("equity", table, fit, fitted, doubts)
+    return _estimated("equity", table, fit, fitted, caveats)
 
 
 def _lognormal_volatility(

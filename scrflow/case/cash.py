@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.capital.history.moves import CashRates
 from scrflow.case.curve import curve_of
@@ -27,7 +27,7 @@ def rate_today(case: Tables) -> float | None:
     return None if rates is None else -math.log(rates.bond_price(1.0))
 
 
-def cash_rates(case: Tables, subject: str, dates: "pd.Series[pd.Timestamp]") -> tuple[CashRates, list[Doubt]]:
+def cash_rates(case: Tables, subject: str, dates: "pd.Series[pd.Timestamp]") -> tuple[CashRates, list[Caveat]]:
     """For returns at these ``dates``: the history of the short rate, or of the curve's shortest, or else today's."""
     history = None
     if case.has("inputs/rate_history"):
@@ -38,14 +38,16 @@ def cash_rates(case: Tables, subject: str, dates: "pd.Series[pd.Timestamp]") -> 
     if history is None or history.empty or dates.isna().any():
         today = rate_today(case) or 0.0
         lacking = "its returns have no dates" if dates.isna().any() else "there is no history of the short rate"
-        doubt = ModelWarning(f"The risk premium of {subject} is measured against today's {today:.2%}, since {lacking}.")
-        return CashRates(np.zeros(1), np.array([today])), [doubt]
+        caveat = ModelWarning(
+            f"The risk premium of {subject} is measured against today's {today:.2%}, since {lacking}."
+        )
+        return CashRates(np.zeros(1), np.array([today])), [caveat]
     cash = CashRates(days_of(history["date"]), history["rate"].to_numpy())
     if (covered := cash.share_covered(days_of(dates))) > 0.9:
         return cash, []
     span = f"{history['date'].min():%Y} to {history['date'].max():%Y}"
-    doubt = ModelWarning(
+    caveat = ModelWarning(
         f"The short rate is known from {span}, which leaves out {1 - covered:.0%} of the history of {subject}. "
         "There its risk premium is measured against the nearest rate known."
     )
-    return cash, [doubt]
+    return cash, [caveat]

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import pandas as pd
 
-from scrflow._errors import Doubt, InputError
+from scrflow._errors import Caveat, InputError
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.claims import CountSection, LineSection, SeveritySection, Structure
 from scrflow.config.schema import required
@@ -59,13 +59,13 @@ def _selections(case: Tables, name: str, line: LineSection) -> dict[str, Selecti
     return parts
 
 
-def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
+def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Caveat]]:
     """Every candidate's parameters, best AIC first; ``chosen`` marks those in use."""
     rows = []
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for name, line in required(case.config.claims, "claims").lines.items():
         for part, selection in (_selections(case, name, line) if line.data else {}).items():
-            doubts += selection.doubts
+            caveats += selection.caveats
             for fit in selection.candidates:
                 facts = (fit.log_likelihood, fit.aic, fit.settled, fit is selection.chosen)
                 rows += [
@@ -73,7 +73,7 @@ def fit_lines(case: Tables) -> tuple[pd.DataFrame, list[Doubt]]:
                     for key, value in fit.parameters.items()
                 ]
     types = dict(zip(_COLUMNS, [str] * 4 + [float] * 4 + [bool] * 2, strict=True))
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types), doubts
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types), caveats
 
 
 def _mixed(structure: Structure, mean: float) -> Count:
@@ -138,19 +138,19 @@ def _bands(case: Tables, name: str, section: LineSection) -> Banded:
         return (Band(severities[0]),), []
     try:
         if section.severity_by_band:
-            bands, doubts = by_band(severities, surplus.sums_insured, surplus.shares_of_claims)
+            bands, caveats = by_band(severities, surplus.sums_insured, surplus.shares_of_claims)
         elif section.severity_is_damage_ratio:
-            bands, doubts = by_damage_ratio(severities[0], surplus.sums_insured, surplus.shares_of_claims)
+            bands, caveats = by_damage_ratio(severities[0], surplus.sums_insured, surplus.shares_of_claims)
         else:
-            bands, doubts = inferred(severities[0], surplus.sums_insured, surplus.shares_of_claims, surplus.retention)
+            bands, caveats = inferred(severities[0], surplus.sums_insured, surplus.shares_of_claims, surplus.retention)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    return bands, [type(doubt)(f"{place}: {doubt}") for doubt in doubts]
+    return bands, [type(caveat)(f"{place}: {caveat}") for caveat in caveats]
 
 
-def band_doubts(case: Tables) -> list[Doubt]:
+def band_caveats(case: Tables) -> list[Caveat]:
     lines = required(case.config.claims, "claims").lines
-    return [doubt for name, section in lines.items() for doubt in _bands(case, name, section)[1]]
+    return [caveat for name, section in lines.items() for caveat in _bands(case, name, section)[1]]
 
 
 def _line(case: Tables, name: str, section: LineSection, common_loading: float) -> Line:

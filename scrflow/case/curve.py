@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config, required
 from scrflow.market.curve import Curve
@@ -31,11 +31,11 @@ def curve_terms(config: Config) -> CurveTerms:
     )
 
 
-def build_curve(config: Config, quoted: pd.DataFrame) -> tuple[pd.DataFrame, list[Doubt]]:
+def build_curve(config: Config, quoted: pd.DataFrame) -> tuple[pd.DataFrame, list[Caveat]]:
     """Columns maturity, rate and basic_rate, and the extrapolation's parameters where they are known."""
     section = required(config.market.curve, "market.curve")
     terms = curve_terms(config)
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     if section.instrument is None:
         given = {"ufr": section.ufr, "last_liquid_point": section.last_liquid_point}
         table = quoted.assign(**{name: value for name, value in given.items() if value is not None})
@@ -44,14 +44,14 @@ def build_curve(config: Config, quoted: pd.DataFrame) -> tuple[pd.DataFrame, lis
         rates = quoted["rate"].to_numpy() - section.credit_adjustment
         curve = built(Quotes(quoted["maturity"].to_numpy(), rates, section.instrument), section.ufr, terms)
         table = _table_of(curve)
-        doubts.append(
+        caveats.append(
             DataNote(
                 f"Built the curve by {curve.method} from {section.instrument} rates, "
                 f"liquid to {curve.point:g} years, with alpha {curve.alpha:g}."
             )
         )
-    in_use = adjusted(risk_free_of(table), terms, Rules(regime_at(terms.date)), doubts).in_use
-    return table.assign(rate=in_use.rates), doubts
+    in_use = adjusted(risk_free_of(table), terms, Rules(regime_at(terms.date)), caveats).in_use
+    return table.assign(rate=in_use.rates), caveats
 
 
 def _table_of(curve: RiskFree) -> pd.DataFrame:
@@ -72,7 +72,7 @@ def risk_free_of(table: pd.DataFrame) -> RiskFree:
     return replace(curve, liquid=_column(table, "liquid_rate"), alpha=first["alpha"], method=first["extrapolation"])
 
 
-def curve_doubts(curve: Curve | None, years: float) -> list[Doubt]:
+def curve_caveats(curve: Curve | None, years: float) -> list[Caveat]:
     if curve is None or curve.maturities[-1] >= years:
         return []
     ends = f"The curve ends at {curve.maturities[-1]:g} years and is needed to {years:g}"

@@ -60,7 +60,7 @@ class BuiltIn:
 
 
 @dataclass(frozen=True)
-class Plugged:
+class OwnFunction:
     """The function gets a DataFrame of shocks. It returns one value a row, or a DataFrame whose columns
     are components, with an optional standard_error."""
 
@@ -107,5 +107,5 @@ class Plugged:
 def engine_of(case: Tables, factors: tuple[str, ...]) -> Engine:
     external = case.config.external
     if external and external.function:
-        return Plugged(code_of(external.function), factors)
+        return OwnFunction(code_of(external.function), factors)
     return BuiltIn(model_of(case, factors))

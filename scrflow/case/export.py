@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import Doubt, InputError
+from scrflow._errors import Caveat, InputError
 from scrflow.case.book import holdings_of
-from scrflow.case.curve import curve_doubts
+from scrflow.case.curve import curve_caveats
 from scrflow.case.funds import fund_of
 from scrflow.case.market import market_of
 from scrflow.case.preflight import load_case
@@ -33,7 +33,7 @@ USUAL_MATURITIES = (1.0, 5.0, 10.0, 20.0)
 @dataclass(frozen=True)
 class Export:
     rows: Iterator[pd.DataFrame]
-    doubts: list[Doubt]
+    caveats: list[Caveat]
     checks: list[Check]
 
 
@@ -51,16 +51,16 @@ def export(
     held = [fund.holdings for fund in funds] + ([own] if (own := holdings_of(case)) else [])
     spreads = mean_spreads(Holdings.joined(held), model_curve(market)) if held else {}
     maturities = maturities or _maturities(config, funds, steps_per_year)
-    doubts = [*case.doubts, *curve_doubts(market.curve, years + max(maturities))]
+    caveats = [*case.caveats, *curve_caveats(market.curve, years + max(maturities))]
     trial = trial_of(market, Stream(config.seed, "export"))
     checks = [*case.checks, *option_prices(case, trial)[1]]
     if shock:
         rules = Rules(regimes_of(config)[0], section_of(config).parameters)
-        curves = required(curves_of(case, rules, doubts), "market.curve")
+        curves = required(curves_of(case, rules, caveats), "market.curve")
         market = market.on_curve(interest_curves(curves, rules)[shock])
     checks += martingales(trial_of(market, trial.stream), years)[1]
     rows = _rows(market, pairs, years, steps_per_year, maturities, spreads, Stream(config.seed, "value"))
-    return Export(rows, doubts, checks)
+    return Export(rows, caveats, checks)
 
 
 def _maturities(config: Config, funds: Sequence[Fund], steps_per_year: int) -> list[float]:

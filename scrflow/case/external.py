@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from scrflow._errors import Doubt, InputError, suggest
+from scrflow._errors import Caveat, InputError, suggest
 from scrflow.capital import real_world
 from scrflow.case.engine import engine_of
 from scrflow.case.tables import Tables
@@ -52,10 +52,10 @@ def check_external(case: Tables, external: External) -> None:
         raise InputError(f"external.base_value must have one value for each of: {', '.join(components)}.")
 
 
-def unit_doubts(case: Tables) -> list[Doubt]:
+def unit_caveats(case: Tables) -> list[Caveat]:
     if not case.has("inputs/external_values") or not case.config.risks:
         return []
-    return real_world.unit_doubts(world_of(case), results_of(case).ranges)
+    return real_world.unit_caveats(world_of(case), results_of(case).ranges)
 
 
 def loss_function_form(section: LossFunction | None, factors: Sequence[str]) -> Form:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning, suggest
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning, suggest
 from scrflow.case.book import holdings_from
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
@@ -56,23 +56,23 @@ def fund_of(case: Tables, name: str, market: Market) -> Fund:
     return Fund(name, holdings, model_curve(market), case.config.currency, section.terms, section.rule)
 
 
-def fund_doubts(model: Model) -> list[Doubt]:
-    doubts = [doubt for fund in model.funds for doubt in _doubts(fund, model.backed_by(fund))]
-    doubts += [doubt for fund in model.funds for doubt in _market_doubts(fund, model.market)]
+def fund_caveats(model: Model) -> list[Caveat]:
+    caveats = [caveat for fund in model.funds for caveat in _caveats(fund, model.backed_by(fund))]
+    caveats += [caveat for fund in model.funds for caveat in _market_caveats(fund, model.market)]
     assumed = {p.name: p.opening_assets for p in model.portfolios if p.product.backed_by is None}
     if assumed := {name: held for name, held in assumed.items() if held >= 0.5}:
         advice = "" if model.starts_in_one_year else "; give them under [funds]"
         parts = ", ".join(f"'{name}' {held:,.0f}" for name, held in assumed.items())
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"Assets of {sum(assumed.values()):,.0f} are assumed, equal to the reserves of products without a fund "
                 f"({parts}). Their market risk is not that of your holdings{advice}."
             )
         )
-    return doubts
+    return caveats
 
 
-def _market_doubts(fund: Fund, market: Market) -> list[Doubt]:
+def _market_caveats(fund: Fund, market: Market) -> list[Caveat]:
     """What the market leaves out of the fund's equity and property."""
     equity, buildings = fund.pools.equity.value, fund.pools.buildings.value
     assumptions = []
@@ -85,19 +85,19 @@ def _market_doubts(fund: Fund, market: Market) -> list[Doubt]:
     return [ModelWarning(f"Fund '{fund.name}' has {assumption}.") for assumption in assumptions]
 
 
-def _doubts(fund: Fund, portfolios: Sequence[Portfolio]) -> list[Doubt]:
-    doubts: list[Doubt] = []
+def _caveats(fund: Fund, portfolios: Sequence[Portfolio]) -> list[Caveat]:
+    caveats: list[Caveat] = []
     holdings = fund.holdings
     unbooked = np.isnan(holdings.book_value) & ~holdings.of_kind("cash")
     if fund.at_book_value and unbooked.any():
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"Fund '{fund.name}' has {counted(int(unbooked.sum()), 'holding')} without a book value, worth "
                 f"{holdings.value[unbooked].sum():,.0f}; each is taken to have no unrealised gain or loss."
             )
         )
     if (unpriced := np.isnan(holdings.nominal) & holdings.of_kind(*BONDS)).any():
-        doubts.append(
+        caveats.append(
             DataNote(
                 f"Fund '{fund.name}' has {counted(int(unpriced.sum()), 'bond')} without a nominal, worth "
                 f"{holdings.value[unpriced].sum():,.0f}; each is taken to have no spread today."
@@ -105,11 +105,11 @@ def _doubts(fund: Fund, portfolios: Sequence[Portfolio]) -> list[Doubt]:
         )
     owed = sum(portfolio.opening_assets for portfolio in portfolios) + sum(fund.terms.opening_fondo_utili)
     if abs(fund.book_value - owed) > _USUAL_GAP * abs(owed):
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"Fund '{fund.name}' has assets of {fund.book_value:,.0f} at {fund.terms.accounting} value against "
                 f"reserves of {owed:,.0f}. The shareholders settle the difference after one year; check that the "
                 "holdings and the model points cover the same business."
             )
         )
-    return doubts
+    return caveats

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt
+from scrflow._errors import Caveat, DataNote
 from scrflow._records import Floats
-from scrflow.case.book import book_doubts, rows_of
+from scrflow.case.book import book_caveats, rows_of
 from scrflow.case.tables import MemoryTables, Tables
 from scrflow.market.streams import Stream
 from scrflow.valuation.grouping import Grouped, group
@@ -17,7 +17,7 @@ from scrflow.valuation.whole_book import opening_gaps
 OPENING_GAPS = "grouping/opening_gaps"
 
 
-def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[dict[str, pd.DataFrame], list[Doubt]]:
+def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[dict[str, pd.DataFrame], list[Caveat]]:
     """A book that is small enough as it is has only the table of sizes."""
     stream = Stream(case.config.seed, "grouping")
     chosen = group(whole, case.config.simulation.representatives, stream, threads)
@@ -31,21 +31,21 @@ def grouping_tables(case: Tables, whole: Model, threads: int | None) -> tuple[di
         return tables, []
     grouped = replace(whole, portfolios=tuple(each.portfolio for each in groups))
     tables["representatives"] = pd.concat(map(rows_of, grouped.portfolios), ignore_index=True)
-    doubts = book_doubts(whole.portfolios)
+    caveats = book_caveats(whole.portfolios)
     if not all(each.is_exact for each in groups):
         gaps = opening_gaps(whole, grouped, stream.child("gaps"), threads)
         products = [portfolio.name for portfolio in whole.portfolios]
         index = pd.MultiIndex.from_product([products, range(gaps.shape[2])], names=["product", "pair"])
         tables["opening_gaps"] = pd.DataFrame(np.hstack(list(gaps)).T, index, FIGURES).reset_index()
         before, after = tables["products"][["model_points", "representatives"]].sum()
-        doubts.append(
+        caveats.append(
             DataNote(
                 f"The {before:,} model points are valued through {after:,} representatives. The opening values and "
                 "the SCR are corrected against every policy; the cash flows and the standard formula's shocks are "
                 "the representatives' own. simulation.representatives sets their number."
             )
         )
-    return tables, doubts
+    return tables, caveats
 
 
 def stored_gaps(case: Tables) -> Floats | None:
@@ -56,8 +56,8 @@ def stored_gaps(case: Tables) -> Floats | None:
     return table[list(FIGURES)].to_numpy().reshape(table["product"].nunique(), -1, len(FIGURES))
 
 
-def with_representatives(case: MemoryTables, whole: Model, threads: int | None) -> list[Doubt]:
+def with_representatives(case: MemoryTables, whole: Model, threads: int | None) -> list[Caveat]:
     """For a command that has no stages."""
-    tables, doubts = grouping_tables(case, whole, threads)
+    tables, caveats = grouping_tables(case, whole, threads)
     case.frames |= {f"grouping/{name}": table for name, table in tables.items()}
-    return doubts
+    return caveats

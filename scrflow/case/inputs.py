@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from scrflow._errors import DataWarning, Doubt, InputError
+from scrflow._errors import Caveat, DataWarning, InputError
 from scrflow.case.contracts import products_of
 from scrflow.case.curve import build_curve
 from scrflow.case.funds import check_funds
@@ -56,7 +56,7 @@ class Inputs:
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     files: list[dict[str, object]] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
     def read(self, role: str, reader: Callable[[S], Reading], source: S) -> pd.DataFrame | None:
@@ -69,7 +69,7 @@ class Inputs:
         for file, part in ((source.file, reading), *reading.parts):
             entry = {"input": role, "file": Path(file).name, "rows": len(part.table)}
             self.files.append(entry | {"understood": part.summary, "sha256": part.sha256})
-        self.doubts += [doubt for doubt in reading.doubts if str(doubt) not in map(str, self.doubts)]
+        self.caveats += [caveat for caveat in reading.caveats if str(caveat) not in map(str, self.caveats)]
         return reading.table
 
     def keep(self, name: str, table: pd.DataFrame | None) -> None:
@@ -129,7 +129,7 @@ def read_inputs(config: Config) -> Inputs:
         ):
             inputs.keep("claims", claims.assign(line=name, threshold=line.data.threshold))
     inputs.stop_on_errors()
-    inputs.doubts += staleness(inputs.tables, date)
+    inputs.caveats += staleness(inputs.tables, date)
     inputs.tables["files"] = pd.DataFrame(inputs.files, columns=["input", "file", "rows", "understood", "sha256"])
     return inputs
 
@@ -142,7 +142,7 @@ def _read_list(role: str, reader: Callable[[S], Reading], sources: Sequence[S], 
 
 def _compare(files: Sequence[tuple[str, pd.DataFrame]], inputs: Inputs) -> None:
     try:
-        inputs.doubts += check_repeats(files)
+        inputs.caveats += check_repeats(files)
     except InputError as error:
         inputs.errors.append(str(error))
 
@@ -179,15 +179,15 @@ def _read_function(function: PythonFunction) -> Reading:
             "source": decode(data, function.encoding, findings),
         }
     )
-    return Reading(table, f"Python function {function.name}", tuple(findings.doubts), hashlib.sha256(data).hexdigest())
+    return Reading(table, f"Python function {function.name}", tuple(findings.caveats), hashlib.sha256(data).hexdigest())
 
 
 def read_curve_into(config: Config, inputs: Inputs) -> None:
     section = required(config.market.curve, "market.curve")
     reader = partial(read_curve, currency=config.currency, date=config.valuation_date)
     if (quoted := inputs.read("curve", reader, section)) is not None:
-        inputs.tables["curve"], doubts = build_curve(config, quoted)
-        inputs.doubts += doubts
+        inputs.tables["curve"], caveats = build_curve(config, quoted)
+        inputs.caveats += caveats
 
 
 def _read_mortality(setting: MortalityTable, date: dt.date, inputs: Inputs) -> pd.DataFrame | None:
@@ -254,17 +254,17 @@ def _read_book(config: Config, inputs: Inputs) -> None:
         if role == "model_points":
             in_force.append((source.file, points))
         try:
-            points, doubts = with_years_to_run(points, inputs.tables["mortality"], source.file, date)
+            points, caveats = with_years_to_run(points, inputs.tables["mortality"], source.file, date)
         except InputError as error:
             inputs.errors.append(str(error))
             continue
-        inputs.doubts += doubts
+        inputs.caveats += caveats
         inputs.keep(role, points.assign(file=Path(source.file).name))
     _compare(in_force, inputs)
     if not inputs.errors:
         check_segments(inputs.tables["model_points"])
         used = {name for role, _ in files for name in inputs.tables[role]["product"]}
-        inputs.doubts += [
+        inputs.caveats += [
             DataWarning(f"Product '{name}' has no model points.") for name in products if name not in used
         ]
 
@@ -277,8 +277,8 @@ def _read_funds(config: Config, inputs: Inputs) -> None:
             inputs.keep("fund_holdings", holdings.assign(fund=name))
 
 
-def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
-    doubts: list[Doubt] = []
+def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Caveat]:
+    caveats: list[Caveat] = []
     for name in ("rate_history", "equity_history"):
         if name in tables and (dates := tables[name]["date"].dropna()).size > 1:
             age = (pd.Timestamp(date) - dates.max()).days
@@ -287,9 +287,9 @@ def staleness(tables: dict[str, pd.DataFrame], date: dt.date) -> list[Doubt]:
                     f"The {name.replace('_', ' ')} is stale: it ends on {dates.max():%Y-%m-%d}, "
                     f"{age} days before {date}."
                 )
-                doubts.append(StaleInputWarning(message))
+                caveats.append(StaleInputWarning(message))
     if "curve" in tables and "reference_date" in tables["curve"]:
         day = tables["curve"]["reference_date"].iloc[0]
         if abs((pd.Timestamp(date) - day).days) > _STALE_DAYS:
-            doubts.append(StaleInputWarning(f"The curve is that of {day:%Y-%m-%d}, and the valuation date is {date}."))
-    return doubts
+            caveats.append(StaleInputWarning(f"The curve is that of {day:%Y-%m-%d}, and the valuation date is {date}."))
+    return caveats

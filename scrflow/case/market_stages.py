@@ -42,12 +42,12 @@ def _equity(case: Tables) -> Calibration:
         return calibration.calibrate_equity(section, history, options)
     # The model adds the short rate to what is fitted here, and its index is a total return.
     income = section.dividend_yield if section.history.income_yield is None else section.history.income_yield
-    cash, doubts = cash_rates(case, "the equity model", history["date"])
+    cash, caveats = cash_rates(case, "the equity model", history["date"])
     short_rates = cash.on(days_of(history["date"]))
     excess = daily_excess(history["log_return"].to_numpy(), short_rates, income or 0.0, STEPS_PER_YEAR)
     fitted = calibration.calibrate_equity(section, history, options, excess)
-    doubts = [*doubts, *of_the_income("the equity model", income)] if section.risk_premium is None else []
-    return replace(fitted, doubts=[*fitted.doubts, *doubts])
+    caveats = [*caveats, *of_the_income("the equity model", income)] if section.risk_premium is None else []
+    return replace(fitted, caveats=[*fitted.caveats, *caveats])
 
 
 _RATES = MarketStage(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrflow._errors import Doubt, InputError, ModelWarning, suggest
-from scrflow.case.book import IN_FORCE, REPRESENTATIVES, book_doubts, holdings_of, portfolios_of
+from scrflow._errors import Caveat, InputError, ModelWarning, suggest
+from scrflow.case.book import IN_FORCE, REPRESENTATIVES, book_caveats, holdings_of, portfolios_of
 from scrflow.case.contracts import CONTRACT_TABLES
-from scrflow.case.curve import curve_doubts, curve_of
-from scrflow.case.funds import FUND_HOLDINGS, fund_doubts, funds_of
+from scrflow.case.curve import curve_caveats, curve_of
+from scrflow.case.funds import FUND_HOLDINGS, fund_caveats, funds_of
 from scrflow.case.grouping import stored_gaps
 from scrflow.case.market import (
     MARKET_SETTINGS,
@@ -19,10 +19,10 @@ from scrflow.case.market import (
     scenario_file_of,
 )
 from scrflow.case.tables import Tables
-from scrflow.funds.spreads import spread_doubts
+from scrflow.funds.spreads import spread_caveats
 from scrflow.market.paths import Market
-from scrflow.projection.vintages import late_start_doubts
-from scrflow.valuation.consistency import volatility_doubts
+from scrflow.projection.vintages import late_start_caveats
+from scrflow.valuation.consistency import volatility_caveats
 from scrflow.valuation.controls import maturities_for
 from scrflow.valuation.model import CLAIMS, FIGURES, OWN_ASSETS, Model, model_curve
 from scrflow.valuation.omitted_risks import credit_assumptions
@@ -97,17 +97,17 @@ def _model(case: Tables, factors: Sequence[str], policies: str) -> Model:
     return model
 
 
-def model_doubts(model: Model) -> list[Doubt]:
-    doubts: list[Doubt] = [
+def model_caveats(model: Model) -> list[Caveat]:
+    caveats: list[Caveat] = [
         ModelWarning(f"The factor {name} has no effect, because {reason}.")
         for name in model.factors
-        if (reason := RISK_FACTORS[name].idle(model))
+        if (reason := RISK_FACTORS[name].why_no_effect(model))
     ]
-    doubts += credit_assumptions(model)
-    doubts += spread_doubts(model.all_holdings, model_curve(model.market))
+    caveats += credit_assumptions(model)
+    caveats += spread_caveats(model.all_holdings, model_curve(model.market))
     # Those of a grouped book come with its grouping, which sees every policy.
-    doubts += book_doubts(model.portfolios) if model.opening_gap is None else []
-    doubts += fund_doubts(model)
-    doubts += late_start_doubts(model.portfolios) if model.starts_in_one_year else []
-    doubts += volatility_doubts(model)
-    return doubts + (curve_doubts(model.market.curve, model.years) if model.portfolios else [])
+    caveats += book_caveats(model.portfolios) if model.opening_gap is None else []
+    caveats += fund_caveats(model)
+    caveats += late_start_caveats(model.portfolios) if model.starts_in_one_year else []
+    caveats += volatility_caveats(model)
+    return caveats + (curve_caveats(model.market.curve, model.years) if model.portfolios else [])

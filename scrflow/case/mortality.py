@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scrflow._errors import DataNote, Doubt
+from scrflow._errors import Caveat, DataNote
 from scrflow._records import Floats, Integers
 from scrflow.config.book import Book, BySex, basis_setting
 from scrflow.inputs.mortality import MortalityTable
@@ -96,7 +96,7 @@ def mortality_of(table: pd.DataFrame, product: str) -> Mortality:
 
 def with_years_to_run(
     points: pd.DataFrame, mortality: pd.DataFrame, file: str, date: dt.date
-) -> tuple[pd.DataFrame, list[Doubt]]:
+) -> tuple[pd.DataFrame, list[Caveat]]:
     """Add the column ``years``, and refuse the ages and generations that the mortality table does not have."""
     findings = Findings(file)
     notes: list[str] = []

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt
+from scrflow._errors import Caveat, DataNote
 from scrflow._records import Floats
 from scrflow.capital.stress_design import sobol_design, stress_design
 from scrflow.case.spreadsheet import as_text, is_formula
@@ -26,7 +26,7 @@ class Points:
 
     cells: pd.DataFrame
     shocks: Floats
-    doubts: list[Doubt]
+    caveats: list[Caveat]
 
     def with_columns(self, **columns: Floats) -> pd.DataFrame:
         """A column of the file that has one of these names is kept under another."""
@@ -34,7 +34,7 @@ class Points:
         for name in columns:
             if name in cells:
                 other = next(n for n in (name + "_given" * k for k in range(1, 99)) if n not in cells)
-                self.doubts.append(DataNote(f"The file's own column '{name}' is kept as '{other}'."))
+                self.caveats.append(DataNote(f"The file's own column '{name}' is kept as '{other}'."))
                 cells = cells.rename(columns={name: other})
         return cells.assign(**columns)
 
@@ -53,7 +53,7 @@ def read_points(file: Path, factors: Sequence[str]) -> Points:
                 "that a spreadsheet would run as formulas"
             )
         columns.append(numbers.get(id(column), as_text(text)).rename(column.name))
-    return Points(pd.concat(columns, axis=1), np.ascontiguousarray(shocks.to_numpy()), table.findings.doubts)
+    return Points(pd.concat(columns, axis=1), np.ascontiguousarray(shocks.to_numpy()), table.findings.caveats)
 
 
 def design_table(case: Tables, stress: bool) -> pd.DataFrame:

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from scrflow._errors import Doubt, InputError
+from scrflow._errors import Caveat, InputError
 from scrflow.case.book import IN_FORCE, NEW_BUSINESS, portfolios_of
-from scrflow.case.claims import band_doubts, claims_book, fit_lines, underwriting_loss
-from scrflow.case.external import check_external, check_fitting, fits_only, unit_doubts
+from scrflow.case.claims import band_caveats, claims_book, fit_lines, underwriting_loss
+from scrflow.case.external import check_external, check_fitting, fits_only, unit_caveats
 from scrflow.case.inputs import Inputs, StaleInputWarning, read_inputs
 from scrflow.case.market_stages import MarketStage, market_stages
 from scrflow.case.memory import check_project_memory, check_scr_memory
-from scrflow.case.model import model_doubts, model_of
+from scrflow.case.model import model_caveats, model_of
 from scrflow.case.project import needs_market, study_of
 from scrflow.case.risk_stages import risk_stages
 from scrflow.case.risk_tests import history_tests
 from scrflow.case.standard_formula import is_wanted, prepare, regimes_of
 from scrflow.case.tables import MemoryTables
-from scrflow.case.world import estimation_of, real_world_doubts
+from scrflow.case.world import estimation_of, real_world_caveats
 from scrflow.config.schema import Config, required, settings_of
 from scrflow.inputs import limits
 from scrflow.inputs.external_values import can_name_a_factor
@@ -87,14 +87,14 @@ def inputs_of(config: Config) -> Inputs:
 class Case(MemoryTables):
     """``memory`` is what its flow will need, in bytes, where that can be large."""
 
-    doubts: list[Doubt] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     memory: int = 0
 
     def add(self, stage: MarketStage) -> None:
         calibration = stage.calibrate(self)
         self.frames |= {f"{stage.name}/{name}": table for name, table in calibration.tables.items()}
-        self.doubts += calibration.doubts
+        self.caveats += calibration.caveats
         self.checks += calibration.checks
 
 
@@ -104,9 +104,9 @@ def load_case(config: Config, fresh: bool = False, tables: Mapping[str, pd.DataF
     ``tables`` stand in for those of the configuration's files.
     """
     inputs = inputs_of(config) if tables is None else Inputs(dict(tables))
-    if fresh and (stale := [str(doubt) for doubt in inputs.doubts if isinstance(doubt, StaleInputWarning)]):
+    if fresh and (stale := [str(caveat) for caveat in inputs.caveats if isinstance(caveat, StaleInputWarning)]):
         raise InputError("\n".join(stale))
-    case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.doubts))
+    case = Case(config, {f"inputs/{name}": table for name, table in inputs.tables.items()}, list(inputs.caveats))
     for stage in () if config.market.scenarios else (*market_stages(config.market), *risk_stages(config)):
         case.add(stage)
     for table in (IN_FORCE, NEW_BUSINESS) if case.has("inputs/contracts") else ():
@@ -131,8 +131,8 @@ def _refuse_a_scenario_file(config: Config, needed: str) -> None:
 
 
 def with_claims(case: Case) -> ClaimsBook:
-    case.frames["fit_claims/fits"], doubts = fit_lines(case)
-    case.doubts += [*doubts, *band_doubts(case)]
+    case.frames["fit_claims/fits"], caveats = fit_lines(case)
+    case.caveats += [*caveats, *band_caveats(case)]
     return claims_book(case)
 
 
@@ -178,7 +178,7 @@ def check_risks(config: Config) -> Case:
         raise InputError("Nothing under [risks] has a history or a backtest, so there is nothing to estimate or test.")
     case = load_case(config)
     _join_claims(case)
-    case.doubts += real_world_doubts(estimation_of(case))
+    case.caveats += real_world_caveats(estimation_of(case))
     for stage in history_tests(config):
         case.add(stage)
     return case
@@ -199,19 +199,19 @@ def check_scr_case(config: Config, fresh: bool = False, tables: Mapping[str, pd.
     _join_claims(case)
     if config.external:
         check_external(case, config.external)
-        case.doubts += unit_doubts(case)
+        case.caveats += unit_caveats(case)
     else:
         model = model_of(case, factors)
         for portfolio in model.portfolios:
             _ = portfolio.opening_assets
         if config.capital.proxy == "loss_function":
             raise InputError("capital.proxy: the loss function is fitted to [external] values only.")
-        case.doubts += [*model_doubts(model), *omitted_risks(model)]
-    case.doubts += real_world_doubts(estimation_of(case))
+        case.caveats += [*model_caveats(model), *omitted_risks(model)]
+    case.caveats += real_world_caveats(estimation_of(case))
     for stage in history_tests(config):
         case.add(stage)
     for regime in regimes_of(config) if is_wanted(config) else ():
-        case.doubts += prepare(case, regime)[1]
+        case.caveats += prepare(case, regime)[1]
     if not case.has("inputs/external_values") and config.simulation.fitting_scenarios < 8 * len(factors):
         raise InputError(f"simulation.fitting_scenarios: {len(factors)} factors need at least {8 * len(factors)}.")
     beyond = config.simulation.real_world_scenarios * (1 - config.capital.level)

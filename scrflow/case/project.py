@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from scrflow._errors import Doubt
+from scrflow._errors import Caveat
 from scrflow._records import Floats
 from scrflow.case.book import NEW_BUSINESS, holdings_from, holdings_of, on_one_grid, portfolios_of
-from scrflow.case.funds import FUND_HOLDINGS, fund_doubts, funds_of
+from scrflow.case.funds import FUND_HOLDINGS, fund_caveats, funds_of
 from scrflow.case.market import MARKET_SETTINGS, market_of
 from scrflow.case.model import MODEL_TABLES
 from scrflow.case.tables import Tables
@@ -15,7 +15,7 @@ from scrflow.market.paths import Market
 from scrflow.market.streams import Stream
 from scrflow.products.portfolio import Portfolio
 from scrflow.projection.economies import capital_fund
-from scrflow.projection.funds import outside_its_fund, real_world_doubts
+from scrflow.projection.funds import outside_its_fund, real_world_caveats
 from scrflow.projection.ruin import NetAssets, Solvency
 from scrflow.projection.simulation import Study
 from scrflow.projection.vintages import Vintage, yearly_sales
@@ -71,14 +71,14 @@ def _outside_any_fund(case: Tables, portfolio: Portfolio, market: Market | None)
     return outside_its_fund(portfolio, holdings, model_curve(market) if market else None)
 
 
-def fund_doubts_of(case: Tables, study: Study) -> list[Doubt]:
+def fund_caveats_of(case: Tables, study: Study) -> list[Caveat]:
     in_funds = {name for name, product in case.config.products.items() if product.backed_by}
     outside = {each.portfolio.name for each in study.vintages if each.portfolio.product.backed_by is None} & in_funds
-    doubts = real_world_doubts(study.funds, sorted(outside), study.settings)
+    caveats = real_world_caveats(study.funds, sorted(outside), study.settings)
     if study.market and study.funds:
         backed = tuple(each.portfolio for each in study.vintages if each.is_in_force)
-        doubts += fund_doubts(Model(study.market, backed, funds=study.funds))
-    return doubts
+        caveats += fund_caveats(Model(study.market, backed, funds=study.funds))
+    return caveats
 
 
 def solvency_of(case: Tables, paths: int | None = None) -> Solvency:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import BoundaryWarning, ConvergenceWarning, DataNote, Doubt, ModelWarning
+from scrflow._errors import BoundaryWarning, Caveat, ConvergenceWarning, DataNote, ModelWarning
 from scrflow.case.calibration import Calibration, given_in, parameters_table, plausibility, unused_history
-from scrflow.case.curve import curve_doubts, curve_of
+from scrflow.case.curve import curve_caveats, curve_of
 from scrflow.case.market import rates_from, unfitted_market_of, with_fitted_equity
 from scrflow.case.tables import Tables
 from scrflow.config.market import G2_PARAMETERS, RATE_PARAMETERS
@@ -24,7 +24,7 @@ def calibrate_swaptions(case: Tables) -> Calibration:
     quotes = case.read("inputs/swaptions")
     quoted = quotes["volatility"].to_numpy()
     swaptions = Swaptions.on(curve.discount, quotes["expiry"], quotes["tenor"])
-    doubts = [*unused_history(section), *curve_doubts(curve, (quotes["expiry"] + quotes["tenor"]).max())]
+    caveats = [*unused_history(section), *curve_caveats(curve, (quotes["expiry"] + quotes["tenor"]).max())]
     if section.model == "g2":
         given = given_in(section, G2_PARAMETERS)
         today = []
@@ -34,7 +34,7 @@ def calibrate_swaptions(case: Tables) -> Calibration:
         today = [("from the curve", {"short_rate": math.log1p(curve.spot(0.0))})]
         if case.has("inputs/rate_history"):
             today = [("from history", {"short_rate": float(case.read("inputs/rate_history")["rate"].iloc[-1])})]
-            doubts.append(DataNote("CIR is fitted to the swaptions, so its history gives only today's short rate."))
+            caveats.append(DataNote("CIR is fitted to the swaptions, so its history gives only today's short rate."))
         fit = fit_shifted_cir(swaptions, quoted, today[0][1] | given)
     estimates = {name: fit.parameters[name] for name in fit.estimated}
     origins = [("default", fit.parameters), ("estimated", estimates), *today, ("given", given)]
@@ -44,20 +44,20 @@ def calibrate_swaptions(case: Tables) -> Calibration:
     tables, missed = _compared(parameters, fitted, fit.converged, "rate model", "swaption")
     detail = f"Root mean square error {1e4 * tables['fit']['rms_error'][0]:.2f} bp on {len(quotes)} swaptions."
     checks = [Check("rates_fit_converged", fit.converged, detail), plausibility("rates", fit.absurd)]
-    return Calibration(tables, [*doubts, *missed, *_fit_doubts(fit, len(quotes))], checks if fit.estimated else [])
+    return Calibration(tables, [*caveats, *missed, *_fit_caveats(fit, len(quotes))], checks if fit.estimated else [])
 
 
-def _fit_doubts(fit: SwaptionFit, quotes: int) -> list[Doubt]:
-    doubts: list[Doubt] = [
+def _fit_caveats(fit: SwaptionFit, quotes: int) -> list[Caveat]:
+    caveats: list[Caveat] = [
         (BoundaryWarning if name in fit.absurd else DataNote)(f"The swaption fit ends on a boundary: {name} = {x:.4g}.")
         for name, x in fit.on_boundary.items()
     ]
     if not fit.converged:
-        doubts.append(ConvergenceWarning("The swaption fit did not converge: its error was still falling."))
+        caveats.append(ConvergenceWarning("The swaption fit did not converge: its error was still falling."))
     if quotes < len(fit.estimated):
         many = f"{quotes} swaptions cannot tell {len(fit.estimated)} parameters apart"
-        doubts.append(ModelWarning(f"{many}, so the volatilities of other swaptions are arbitrary."))
-    return doubts
+        caveats.append(ModelWarning(f"{many}, so the volatilities of other swaptions are arbitrary."))
+    return caveats
 
 
 def calibrate_options(case: Tables) -> Calibration:
@@ -70,18 +70,18 @@ def calibrate_options(case: Tables) -> Calibration:
     parameters = pd.DataFrame(rows, columns=["parameter", "value"])
     fitted = quotes.rename(columns={"volatility": "quote"})
     fitted["model"] = with_fitted_equity(market, parameters).equity_volatilities(expiries)
-    tables, doubts = _compared(parameters, fitted, True, "equity model", "option")
+    tables, caveats = _compared(parameters, fitted, True, "equity model", "option")
     # Equity's own volatility can vanish only where the quotes leave no room for it.
     absurd = {f"one of the {name.replace('_', ' ')}": x for name, x in rows if name != "expiries" and x < 0.005}
-    return Calibration(tables, doubts, [] if is_held else [plausibility("options", absurd)])
+    return Calibration(tables, caveats, [] if is_held else [plausibility("options", absurd)])
 
 
 def _compared(
     parameters: pd.DataFrame, fitted: pd.DataFrame, converged: bool, model: str, instrument: str
-) -> tuple[dict[str, pd.DataFrame], list[Doubt]]:
+) -> tuple[dict[str, pd.DataFrame], list[Caveat]]:
     error = root_mean_square((fitted["model"] - fitted["quote"]).to_numpy())
     fit = pd.DataFrame({"rms_error": [error], "observations": len(fitted), "converged": converged})
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     if (share := error / fitted["quote"].mean()) > LARGEST_GAP:
-        doubts.append(ModelWarning(f"The {model} misses its {instrument} volatilities by {share:.0%} of their mean."))
-    return {"parameters": parameters, "fit": fit, "fitted": fitted}, doubts
+        caveats.append(ModelWarning(f"The {model} misses its {instrument} volatilities by {share:.0%} of their mean."))
+    return {"parameters": parameters, "fit": fit, "fitted": fitted}, caveats

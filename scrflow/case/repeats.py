@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from scrflow._errors import DataWarning, Doubt, InputError
+from scrflow._errors import Caveat, DataWarning, InputError
 from scrflow.inputs.source import counted
 
 
-def check_repeats(files: Sequence[tuple[str, pd.DataFrame]]) -> list[Doubt]:
+def check_repeats(files: Sequence[tuple[str, pd.DataFrame]]) -> list[Caveat]:
     """A file that only repeats another is refused. Shared ids alone are a warning: each file may count from 1."""
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for (first, earlier), (second, later) in combinations(files, 2):
         shared = later["id"][later["id"].isin(earlier["id"])]
         if shared.empty:
@@ -28,10 +28,10 @@ def check_repeats(files: Sequence[tuple[str, pd.DataFrame]]) -> list[Doubt]:
             )
         if len(named):
             alike = f", {copies:,} with the same figures" if copies else ""
-            doubts.append(
+            caveats.append(
                 DataWarning(
                     f"{Path(second).name} repeats {counted(len(named), 'id')} of {Path(first).name}{alike}, "
                     f"the first '{named.iloc[0]}'; the rows of both files count."
                 )
             )
-    return doubts
+    return caveats

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning
 from scrflow.capital.distributions import Risk
 from scrflow.capital.history import reviews
 from scrflow.capital.history.backtest import CHANCES
@@ -40,12 +40,12 @@ def _files(case: Tables, *kinds: Kind) -> Iterator[tuple[str, Use, Kind, RiskHis
             yield name, use, kind, source, table[(table["factor"] == name) & (table["use"] == use)]
 
 
-def _with_fits(case: Tables, moves: list[pd.DataFrame], doubts: list[Doubt], **others: pd.DataFrame) -> Calibration:
+def _with_fits(case: Tables, moves: list[pd.DataFrame], caveats: list[Caveat], **others: pd.DataFrame) -> Calibration:
     sections = case.config.factors
     rows = []
     for history in histories_from(moves, sections):
         section = sections[history.name]
-        doubts += reviews.of_a_history(history, section.distribution == "history", case.config.valuation_date.year)
+        caveats += reviews.of_a_history(history, section.distribution == "history", case.config.valuation_date.year)
         if section.distribution == "history":
             marginal = history.fit(Risk(history.name, section))
             first, last = dates_of(history.moves.months[[0, -1]])
@@ -55,7 +55,7 @@ def _with_fits(case: Tables, moves: list[pd.DataFrame], doubts: list[Doubt], **o
             row |= dict(zip(("low", "median", "high"), marginal.quantile(CHANCES), strict=True))
             rows.append(row | {"historical_mean": history.moves.values.mean()})
     tables = {"moves": pd.concat(moves, ignore_index=True)} if moves else {}
-    return Calibration(tables | ({"fit": pd.DataFrame(rows)} if rows else {}) | others, doubts)
+    return Calibration(tables | ({"fit": pd.DataFrame(rows)} if rows else {}) | others, caveats)
 
 
 def last_liquid_point(case: Tables) -> float:
@@ -75,7 +75,7 @@ def estimate_curve(case: Tables) -> Calibration:
     shapes = nelson_siegel(point)
     moves: list[pd.DataFrame] = []
     tables = {}
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for _, use, _, _, rows in _files(case, "curves"):
         if use == "history":
             maturities, moved = curve_changes(rows, point)
@@ -88,41 +88,43 @@ def estimate_curve(case: Tables) -> Calibration:
             tables["components"] = pd.DataFrame({"factor": CURVE_FACTORS, "share": components.shares})
             if maturities[-1] < point:
                 flat = f"from there to {point:g} years every rate moves as that one does"
-                doubts.append(ModelWarning(f"The history of curves ends at {maturities[-1]:g} years; {flat}."))
+                caveats.append(ModelWarning(f"The history of curves ends at {maturities[-1]:g} years; {flat}."))
     if not moves:
-        doubts.append(DataNote("With no history of curves, the curve factors have Nelson and Siegel's shapes."))
+        caveats.append(DataNote("With no history of curves, the curve factors have Nelson and Siegel's shapes."))
     curve = risk_free_of(case.read("inputs/curve")) if case.has("inputs/curve") else None
     if curve and curve.ufr is not None:
         shapes = shapes.extrapolated(point, extrapolation_of(curve, curve.ufr, curve_terms(case.config)))
     else:
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 "The curve has no ufr, so it is not extrapolated again after a shock: "
                 f"rates beyond {shapes.maturities[-1]:g} years move as that one does."
             )
         )
     columns = {"maturity": shapes.maturities, **dict(zip(CURVE_FACTORS, shapes.moves, strict=True))}
-    return _with_fits(case, moves, doubts, shapes=pd.DataFrame(columns).assign(last_liquid_point=point), **tables)
+    return _with_fits(case, moves, caveats, shapes=pd.DataFrame(columns).assign(last_liquid_point=point), **tables)
 
 
-def _of_an_asset(case: Tables, name: str, source: RiskHistory, rows: pd.DataFrame) -> tuple[FactorHistory, list[Doubt]]:
+def _of_an_asset(
+    case: Tables, name: str, source: RiskHistory, rows: pd.DataFrame
+) -> tuple[FactorHistory, list[Caveat]]:
     market = case.config.market
     usual = market.equity.dividend_yield if name == "equity" and market.equity else None
     usual = market.property.rental_yield if name == "property" and market.property else usual
     income = usual if source.income_yield is None else source.income_yield
     total = returns(months_of(rows["date"]), rows["value"].to_numpy(), income or 0.0)
     history = FactorHistory(name, name, total, "log")
-    doubts = reviews.of_the_income(name, income)
+    caveats = reviews.of_the_income(name, income)
     if (today := rate_today(case)) is None or case.config.factors[name].distribution != "history":
-        return replace(history, keeps_mean=True), doubts
+        return replace(history, keeps_mean=True), caveats
     cash, unknown = cash_rates(case, name, rows["date"])
-    doubts += unknown if case.config.factors[name].mean is None else []
-    return replace(history, cash=cash.earned(total.months), today=today), doubts
+    caveats += unknown if case.config.factors[name].mean is None else []
+    return replace(history, cash=cash.earned(total.months), today=today), caveats
 
 
 def estimate_markets(case: Tables) -> Calibration:
     moves = []
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for name, use, kind, source, rows in _files(case, *_MARKET_KINDS):
         months = months_of(rows["date"])
         values = rows["value"].to_numpy()
@@ -137,21 +139,21 @@ def estimate_markets(case: Tables) -> Calibration:
             history = FactorHistory(name, name, changes(months, values / multiple))
         elif name in ("equity", "property"):
             history, found = _of_an_asset(case, name, source, rows)
-            doubts += found if use == "history" else []
+            caveats += found if use == "history" else []
         else:
             history = FactorHistory(name, name, returns(months, values, source.income_yield or 0.0), "log")
         moves.append(moves_table(history, use))
-    return _with_fits(case, moves, doubts)
+    return _with_fits(case, moves, caveats)
 
 
 def estimate_experience(case: Tables) -> Calibration:
     moves = []
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for name, use, _, _, rows in _files(case, "experience"):
         history = FactorHistory(name, name, moves_from(rows, "value"), "log")
         moves.append(moves_table(history, use))
-        doubts += reviews.of_experience(history)
-    return _with_fits(case, moves, doubts)
+        caveats += reviews.of_experience(history)
+    return _with_fits(case, moves, caveats)
 
 
 def estimate_mortality(case: Tables) -> Calibration:
@@ -183,8 +185,8 @@ def estimate_mortality(case: Tables) -> Calibration:
         moves.append(moves_table(FactorHistory(name, name, fits[chosen].shocks(age, is_longevity), scale), use))
         detail = f"{chosen} has an AIC of {fits[chosen].aic:,.0f} on {len(ages)} ages and {len(years)} years."
         checks += [Check(f"{name}_fit_converged", fits[chosen].converged, detail)] * (use == "history")
-    doubts: list[Doubt] = [reviews.POPULATION_ONLY]
-    estimate = _with_fits(case, moves, doubts, models=pd.DataFrame(models), rates=pd.concat(rates, ignore_index=True))
+    caveats: list[Caveat] = [reviews.POPULATION_ONLY]
+    estimate = _with_fits(case, moves, caveats, models=pd.DataFrame(models), rates=pd.concat(rates, ignore_index=True))
     return replace(estimate, checks=checks)
 
 

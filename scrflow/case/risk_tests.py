@@ -118,7 +118,7 @@ def backtest(case: Tables) -> Calibration:
     names = dict.fromkeys(name for name, *_ in tests)
     checks = [backtest_check(name, [test for own, *_, test in tests if own == name]) for name in names]
     tables = {"ranges": pd.DataFrame(ranges), "years": pd.concat(years, ignore_index=True)}
-    return Calibration(tables, [doubt for *_, test in tests for doubt in test.doubts()], checks)
+    return Calibration(tables, [caveat for *_, test in tests for caveat in test.caveats()], checks)
 
 
 def past_shocks(case: Tables) -> dict[str, Moves]:

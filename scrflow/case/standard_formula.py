@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning
 from scrflow.case.book import holdings_from, holdings_of
 from scrflow.case.curve import curve_of, curve_terms, risk_free_of
 from scrflow.case.formula_tables import formula_tables
 from scrflow.case.market import SCENARIO_FILE, rates_of
-from scrflow.case.model import model_doubts, model_of
+from scrflow.case.model import model_caveats, model_of
 from scrflow.case.opening import OpeningValues, opening_pairs
 from scrflow.case.scenario_file import with_shocked_files
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
 from scrflow.config.standard_formula import StandardFormula
 from scrflow.funds.holdings import Holdings
-from scrflow.funds.spreads import spread_doubts
+from scrflow.funds.spreads import spread_caveats
 from scrflow.market.curve import Curve
 from scrflow.market.imported import ScenarioFile
 from scrflow.market.streams import Stream
@@ -52,13 +52,13 @@ def regimes_of(config: Config) -> list[Regime]:
     return [chosen or dated]
 
 
-def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
+def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Caveat]]:
     """All that needs no paths, and with it every check of the input."""
     config = case.config
     settings = section_of(config)
     rules = Rules(regime, settings.parameters)
-    doubts: list[Doubt] = []
-    curves = curves_of(case, rules, doubts)
+    caveats: list[Caveat] = []
+    curves = curves_of(case, rules, caveats)
     model = model_of(case) if config.book else None
     if model and curves and model.market.curve:
         model = with_market(model, model.market.on_curve(curves.in_use))
@@ -66,31 +66,31 @@ def prepare(case: Tables, regime: Regime) -> tuple[Formula, list[Doubt]]:
         if regime == regimes_of(config)[0]:
             file, found = with_shocked_files(case, model.market, interest_curves(curves, rules))
             model = with_market(model, file)
-            doubts += found
+            caveats += found
         else:
-            doubts.append(ModelWarning(f"For the {regime} rules the base scenarios are moved onto each curve."))
-    doubts += model_doubts(model) if model else []
+            caveats.append(ModelWarning(f"For the {regime} rules the base scenarios are moved onto each curve."))
+    caveats += model_caveats(model) if model else []
     assumptions.check_products("look_through", list(settings.look_through), list(config.products))
     assumptions.check_products("mass_lapse.group_pensions", settings.mass_lapse.group_pensions, list(config.products))
     funds = {name: _fund(case, name) for name in settings.look_through}
     position = Position(config.currency, holdings_of(case) or Holdings.joined([]), curves, model, funds)
     if curves:
-        doubts += [] if model else spread_doubts(position.holdings, curves.in_use)
+        caveats += [] if model else spread_caveats(position.holdings, curves.in_use)
         for name, held in funds.items():
-            doubts += spread_doubts(held, curves.in_use, f"the fund of '{name}'")
+            caveats += spread_caveats(held, curves.in_use, f"the fund of '{name}'")
     formula = Formula(position, settings, rules)
     assumptions.check_settings(formula)
-    return formula, doubts + assumptions.of_the_position(formula)
+    return formula, caveats + assumptions.of_the_position(formula)
 
 
-def curves_of(case: Tables, rules: Rules, doubts: list[Doubt]) -> Curves | None:
+def curves_of(case: Tables, rules: Rules, caveats: list[Caveat]) -> Curves | None:
     if case.has("inputs/curve"):
-        return curves_under(risk_free_of(case.read("inputs/curve")), curve_terms(case.config), rules, doubts)
+        return curves_under(risk_free_of(case.read("inputs/curve")), curve_terms(case.config), rules, caveats)
     if case.has(SCENARIO_FILE):
         raise InputError("The standard formula shocks the risk-free curve: give [market] curve = { file = ... }.")
     if (rates := rates_of(case)) is None:
         return None
-    doubts.append(DataNote("No curve is given, so the standard formula shocks CIR's own curve in place of EIOPA's."))
+    caveats.append(DataNote("No curve is given, so the standard formula shocks CIR's own curve in place of EIOPA's."))
     own = Curve.of_prices(rates.bond_price)
     return Curves(own, own)
 
@@ -112,7 +112,7 @@ def _fund(case: Tables, name: str) -> Holdings:
 @dataclass(frozen=True)
 class StandardFormulaResult:
     tables: dict[str, pd.DataFrame]
-    doubts: list[Doubt]
+    caveats: list[Caveat]
 
 
 def standard_formula(
@@ -123,16 +123,16 @@ def standard_formula(
 ) -> StandardFormulaResult:
     """``opening`` saves valuing the unshocked book again. Tables of a second regime are named other_…."""
     tables: dict[str, pd.DataFrame] = {}
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for prefix, regime in zip(("", "other_"), regimes_of(case.config), strict=False):
         formula, found = prepare(case, regime)
         model = formula.position.model
         values = model and _opening(case, model, opening, threads)
         book = (values.figures, values.amounts, values.discounted) if values else None
         assessment = assess(formula, book, case.config.seed, threads, progress)
-        doubts += [*found, *assumptions.of_the_result(formula, assessment.result)]
+        caveats += [*found, *assumptions.of_the_result(formula, assessment.result)]
         tables |= {prefix + name: table for name, table in formula_tables(formula, assessment).items()}
-    return StandardFormulaResult(tables, doubts)
+    return StandardFormulaResult(tables, caveats)
 
 
 def _opening(case: Tables, model: Model, known: OpeningValues | None, threads: int | None) -> OpeningValues:

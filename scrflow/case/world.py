@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
-from scrflow._errors import Doubt, InputError, ModelWarning, suggest
+from scrflow._errors import Caveat, InputError, ModelWarning, suggest
 from scrflow.capital.distributions import Risk
 from scrflow.capital.history.estimation import Estimation, Pair
-from scrflow.capital.real_world import World, simulated_correlations, world_doubts
+from scrflow.capital.real_world import World, simulated_correlations, world_caveats
 from scrflow.case.market import MARKET_SETTINGS, MARKET_TABLES, has_market_model, market_of
 from scrflow.case.risk_moves import MOVE_TABLES, all_moves, credit_loss_of, histories_from
 from scrflow.case.tables import Tables
@@ -41,8 +41,10 @@ MODEL_RATES = ("short_rate", "long_rate")
 def check_shocks(shocks: Mapping[str, float], place: str, market: Market) -> None:
     for name, shock in shocks.items():
         factor = risk_factors(market)[name]
-        if not (math.isfinite(shock) and max(factor.lowest, -factor.sane) <= shock <= min(factor.highest, factor.sane)):
-            bounds = f"{max(factor.lowest, -factor.sane):g} to {min(factor.highest, factor.sane):g}"
+        if not (
+            math.isfinite(shock) and max(factor.lowest, -factor.largest) <= shock <= min(factor.highest, factor.largest)
+        ):
+            bounds = f"{max(factor.lowest, -factor.largest):g} to {min(factor.highest, factor.largest):g}"
             raise InputError(f"{place}: a shock to {name} must be from {bounds}, not {shock:g}. {factor.unit}")
 
 
@@ -98,7 +100,7 @@ def _risk(case: Tables, name: str, law: RiskSection, market: MarketModel | None)
     if law.distribution == "history" and is_relative_rate(name, market):
         raise InputError(f"risks.{name}: under CIR this is no change in a rate. Estimate rates by [risks.curve].")
     risk = Risk(name, law, lowest, highest, observations, credit_loss_of(case, name))
-    return risk.within(factor.sane) if factor and law.distribution == "history" else risk
+    return risk.within(factor.largest) if factor and law.distribution == "history" else risk
 
 
 def _given_correlations(case: Tables, names: list[str]) -> dict[Pair, float]:
@@ -120,8 +122,10 @@ def _given_correlations(case: Tables, names: list[str]) -> dict[Pair, float]:
     return given
 
 
-def real_world_doubts(estimation: Estimation) -> list[Doubt]:
-    doubts = [*world_doubts(estimation.world), *estimation.doubts()]
+def real_world_caveats(estimation: Estimation) -> list[Caveat]:
+    caveats = [*world_caveats(estimation.world), *estimation.caveats()]
     if "curve_level" in estimation.names and (twice := [name for name in MODEL_RATES if name in estimation.names]):
-        doubts.append(ModelWarning(f"The curve factors and {' and '.join(twice)} all move rates: their shocks add up."))
-    return doubts
+        caveats.append(
+            ModelWarning(f"The curve factors and {' and '.join(twice)} all move rates: their shocks add up.")
+        )
+    return caveats

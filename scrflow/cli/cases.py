@@ -48,11 +48,11 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     else:
         case = check_claims_case(loaded) if loaded.claims else load_case(loaded)
     memory = estimate_memory(case)
-    tell(case.doubts)
+    tell(case.caveats)
     tell_checks(case.checks)
     if as_json:
         files = case.read("inputs/files").to_dict("records")
-        print_json({"inputs": files, "doubts": list(dict.fromkeys(map(str, case.doubts))), "memory_bytes": memory})
+        print_json({"inputs": files, "doubts": list(dict.fromkeys(map(str, case.caveats))), "memory_bytes": memory})
         return
     print_sheets(
         [

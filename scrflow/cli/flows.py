@@ -28,8 +28,8 @@ def _finish(path: Path, as_json: bool, strict: bool, untouched_since: dt.datetim
     folder = RunFolder(path)
     summary = folder.summary()
     last = folder.manifest.attempts[-1]
-    idle = untouched_since is not None and last.started < untouched_since
-    stages = dict.fromkeys(last.stages, "reused") if idle else last.stages
+    did_nothing = untouched_since is not None and last.started < untouched_since
+    stages = dict.fromkeys(last.stages, "reused") if did_nothing else last.stages
     for repair in folder.manifest.repairs:
         if untouched_since and repair.time >= untouched_since and repair.files:
             say(f"Repaired {', '.join(repair.files)} ({repair.reason}).")

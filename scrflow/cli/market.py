@@ -90,17 +90,17 @@ def calibrate(
         equity = checked(Equity, section, Findings("calibrate equity"))
         history = read_returns(required(equity.history, "history"))
         result = calibrate_equity(equity, history.table)
-    stage, doubts = f"calibrate_{series}", [*history.doubts, *result.doubts]
+    stage, caveats = f"calibrate_{series}", [*history.caveats, *result.caveats]
     case = MemoryTables(
         Config(name=file.name[:200] or "history", valuation_date=dt.date.today()),
         {f"{stage}/{name}": table for name, table in result.tables.items()},
     )
-    tell(doubts)
+    tell(caveats)
     checks = tell_checks(result.checks)
     if as_json:
         print_json(
             market_parts.calibration_summary(case, stage)
-            | {"history": history.summary, "warnings": list(map(str, doubts)), "checks": checks}
+            | {"history": history.summary, "warnings": list(map(str, caveats)), "checks": checks}
         )
     else:
         print(history.summary)
@@ -119,12 +119,12 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
     rates = required(loaded.market.rates, "market.rates")
     required(rates.swaptions, "market.rates.swaptions")
     case = load_case(loaded.model_copy(update={"market": MarketSection(curve=loaded.market.curve, rates=rates)}))
-    tell(case.doubts)
+    tell(case.caveats)
     checks = tell_checks(case.checks)
     if as_json:
         summary = market_parts.calibration_summary(case, "calibrate_swaptions")
         quotes = case.read("calibrate_swaptions/fitted").to_dict("records")
-        print_json(summary | {"swaptions": quotes, "warnings": list(map(str, case.doubts)), "checks": checks})
+        print_json(summary | {"swaptions": quotes, "warnings": list(map(str, case.caveats)), "checks": checks})
     else:
         print_sheets([*market_parts.parameters(case), market_parts.swaption_gaps(case)])
 
@@ -136,12 +136,12 @@ def _calibrate_risks(config: Path, settings: list[str], as_json: bool) -> None:
     from scrflow.report.case_parts import plain_data
 
     case = check_risks(load_config(config, settings, ("book", "products", "assets", "project")))
-    tell(case.doubts)
+    tell(case.caveats)
     checks = tell_checks(case.checks)
     if as_json:
         found = {key: case.read(name).to_dict("records") for key, name in _RISK_TABLES.items() if case.has(name)}
         print_json(
-            plain_data(risk_parts.summary(case) | found) | {"warnings": list(map(str, case.doubts)), "checks": checks}
+            plain_data(risk_parts.summary(case) | found) | {"warnings": list(map(str, case.caveats)), "checks": checks}
         )
     else:
         print_sheets([part for part in risk_parts.risks(case) if isinstance(part, Sheet)])
@@ -150,7 +150,7 @@ def _calibrate_risks(config: Path, settings: list[str], as_json: bool) -> None:
 def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Print the risk-free curve in use: annually compounded spot rates."""
     from scrflow.case.calibration import calibrate_rates
-    from scrflow.case.curve import curve_doubts, curve_of
+    from scrflow.case.curve import curve_caveats, curve_of
     from scrflow.case.inputs import Inputs, read_curve_into, staleness
     from scrflow.case.market import rates_from
     from scrflow.case.tables import MemoryTables
@@ -165,7 +165,7 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
         inputs.stop_on_errors()
         table = inputs.tables["curve"]
         found = required(curve_of(MemoryTables(loaded, {"inputs/curve": table})), "market.curve")
-        inputs.doubts += [*staleness(inputs.tables, loaded.valuation_date), *curve_doubts(found, maturities[-1])]
+        inputs.caveats += [*staleness(inputs.tables, loaded.valuation_date), *curve_caveats(found, maturities[-1])]
         # Quoted rates are printed as they were read, not after a round trip through discount factors.
         spot = dict(zip(maturities, found.spot(maturities), strict=True)) | dict(
             zip(found.maturities, found.rates, strict=True)
@@ -183,8 +183,8 @@ def curve(config: o.ConfigFile, settings: o.Settings = None, as_json: o.Json = F
                 strict=True,
             )
         )
-        known, inputs.doubts = {}, list(result.doubts)
-    tell(inputs.doubts)
+        known, inputs.caveats = {}, list(result.caveats)
+    tell(inputs.caveats)
     if as_json:
         print_json({"spot": {f"{maturity:g}": spot[maturity] for maturity in sorted(spot)}, **known})
         return
@@ -237,6 +237,6 @@ def scenarios(
     # The equity model is fitted to returns over the short rate, which may come from the curve's history.
     loaded = load_config(config, settings or [], (*_NOT_THE_MARKET, OTHER_RISKS))
     result = export(loaded, pairs, years, 12 if monthly else 1, terms, curve and curve.value)
-    tell(result.doubts)
+    tell(result.caveats)
     tell_checks(result.checks)
     write_table(result.rows, out)

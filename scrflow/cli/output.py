@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from scrflow._errors import DataNote, Doubt, InputError
+from scrflow._errors import Caveat, DataNote, InputError
 from scrflow.report.advice import with_advice
 from scrflow.report.parts import Sheet, printable
 
@@ -35,8 +35,8 @@ def complain(message: str, *notes: str) -> None:
         say(note)
 
 
-def tell(doubts: Iterable[Doubt]) -> None:
-    found = {str(doubt): isinstance(doubt, DataNote) for doubt in doubts}
+def tell(caveats: Iterable[Caveat]) -> None:
+    found = {str(caveat): isinstance(caveat, DataNote) for caveat in caveats}
     tell_summary(
         {
             "notes": [text for text in found if found[text]],

@@ -41,20 +41,23 @@ def standard_formula(
         require_model(loaded)
     case = load_case(loaded.model_copy(update={"external": None}))
     if loaded.book:
-        case.doubts += with_representatives(case, model_of(case), threads)
+        case.caveats += with_representatives(case, model_of(case), threads)
     result = formula.standard_formula(case, threads=threads)
     case.frames |= {f"standard_formula/{name}": table for name, table in result.tables.items()}
-    doubts = [*case.doubts, *result.doubts]
+    caveats = [*case.caveats, *result.caveats]
     if loaded.market.scenarios and (model := formula.prepare(case, formula.regimes_of(loaded)[0])[0].position.model):
         found, limits = examine_file(case, model)
         case.checks += [*found, *shocked_file_checks(model)]
-        doubts += limits
+        caveats += limits
     checks = tell_checks(case.checks)
     if as_json:
         print_json(
             parts.summary(case)
-            | {"warnings": list(dict.fromkeys(str(d) for d in doubts if not isinstance(d, DataNote))), "checks": checks}
+            | {
+                "warnings": list(dict.fromkeys(str(d) for d in caveats if not isinstance(d, DataNote))),
+                "checks": checks,
+            }
         )
     else:
         print_sheets([*parts.modules(case), *parts.balance_sheet(case)])
-    tell(doubts)
+    tell(caveats)

@@ -48,7 +48,7 @@ def value(
     import numpy as np
 
     from scrflow.case.grouping import with_representatives
-    from scrflow.case.model import model_doubts, model_of
+    from scrflow.case.model import model_caveats, model_of
     from scrflow.case.points import read_points
     from scrflow.case.preflight import load_case, require_model
     from scrflow.case.scenario_file import examine_file
@@ -81,10 +81,10 @@ def value(
     model = whole = model_of(case, list(moves))
     check_shocks(given, "--shock", model.market)
     if trace is None:
-        case.doubts += with_representatives(case, whole, threads)
+        case.caveats += with_representatives(case, whole, threads)
         model = model_of(case, list(moves))
     found, limits = examine_file(case, model)
-    tell([*case.doubts, *model_doubts(model), *limits])
+    tell([*case.caveats, *model_caveats(model), *limits])
     checks = tell_checks([*case.checks, *found])
     if isinstance(model.market, ScenarioFile):
         pairs = min(pairs or model.market.pairs, model.market.pairs)
@@ -97,7 +97,7 @@ def value(
             check_shocks(dict(zip(model.factors, extreme, strict=True)), str(points), model.market)
         values = value_scenarios(model, table.shocks, pairs or 256, stream, threads=threads)
         result = table.with_columns(value=values.value, standard_error=values.standard_error)
-        tell(table.doubts)
+        tell(table.caveats)
         write_table([result], out)
     elif trace is not None:
         if fund is None:
@@ -172,7 +172,7 @@ def design(
     from scrflow.config.loading import load_config
 
     case = load_case(load_config(config, settings or [], ("external", "book", "assets", "funds")))
-    tell(case.doubts)
+    tell(case.caveats)
     write_table([design_table(case, stress=kind is DesignKind.stress)], out)
 
 
@@ -194,7 +194,7 @@ def predict(
     name, named = choose_proxy(run, proxy)
     table = read_points(points, named.factors)
     result = table.with_columns(value=named.proxy.predict(table.shocks))
-    tell([*table.doubts, accuracy_note(run, name), *named.range_doubts(table.shocks)])
+    tell([*table.caveats, accuracy_note(run, name), *named.range_caveats(table.shocks)])
     write_table([result], out)
 
 
@@ -217,5 +217,5 @@ def what_if(
     from scrflow.store.folder import RunFolder
 
     answer = roll_forward(RunFolder(run_dir), o.parse_shocks(shocks), load_config(config) if config else None)
-    tell(answer.doubts)
+    tell(answer.caveats)
     print_json(answer.summary()) if as_json else print_sheets([answer.sheet()])

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from scrflow._errors import Doubt, InputError
+from scrflow._errors import Caveat, InputError
 from scrflow.config.schema import Config
 from scrflow.inputs import limits
 from scrflow.inputs.source import Findings, shorten
@@ -27,14 +27,14 @@ def load_config(path: Path, settings: Sequence[str] = (), unused: Sequence[str] 
 
     The ``unused`` sections are neither checked nor kept. OTHER_RISKS stands for all of [risks] but the curve's history.
     """
-    config, doubts = read_config(path, settings, unused)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=1)
+    config, caveats = read_config(path, settings, unused)
+    for caveat in caveats:
+        warnings.warn(caveat, stacklevel=1)
     return config
 
 
-def read_config(path: Path, settings: Sequence[str], unused: Sequence[str] = ()) -> tuple[Config, list[Doubt]]:
-    """As ``load_config``, but it returns its doubts about the file."""
+def read_config(path: Path, settings: Sequence[str], unused: Sequence[str] = ()) -> tuple[Config, list[Caveat]]:
+    """As ``load_config``, but it returns its caveats about the file."""
     path = path / "run.toml" if path.is_dir() else path
     findings = Findings(str(path))
     text = decode(read_bytes(path, findings, limits.CONFIG_BYTES), None, findings)
@@ -48,8 +48,8 @@ def read_config(path: Path, settings: Sequence[str], unused: Sequence[str] = ())
         document["risks"] = _curve_history_alone(document.get("risks"))
     config = checked(Config, {key: part for key, part in document.items() if key not in unused}, findings)
     # An encoding matters only if some value is not ASCII.
-    doubts = [] if str(document).isascii() else findings.doubts
-    return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date)), doubts
+    caveats = [] if str(document).isascii() else findings.caveats
+    return config.with_files(lambda file: _locate(file, path.parent, config.valuation_date)), caveats
 
 
 def _curve_history_alone(risks: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from scrflow._records import Floats, ScalarOrEach
-from scrflow.funds.assets import Assets, Bonds, Stake, Trades
+from scrflow.funds.assets import Bonds, FundAssets, Stake, Trades
 from scrflow.funds.fondo_utili import FondoUtili
 from scrflow.funds.fund import Fund
 from scrflow.funds.member import Member, Paid
@@ -88,7 +88,7 @@ class Accounts:
         self._opening = pools = fund.pools_after(shock.falls)
         bonds = Bonds(pools, fund.rule.reinvestment(fund.pools), -(-horizon // self._per_year), count)
         cash = np.full(count, pools.cash.value + pools.accrued)
-        self._assets = Assets(bonds, Stake.of(pools.equity, count), Stake.of(pools.buildings, count), cash)
+        self._assets = FundAssets(bonds, Stake.of(pools.equity, count), Stake.of(pools.buildings, count), cash)
         self._held_back = np.full(count, pools.cash.value - pools.cash.book_value + pools.accrued - fund.pools.accrued)
         self._fondo_utili = FondoUtili(fund.terms.opening_fondo_utili, count)
         self._rest_of_last_year = np.ones((self._per_year, count))

@@ -192,7 +192,7 @@ class Trades(NamedTuple):
 
 
 @dataclass
-class Assets:
+class FundAssets:
     """Cash may be negative, and then costs what it would earn."""
 
     bonds: Bonds

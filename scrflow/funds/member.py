@@ -11,7 +11,7 @@ from scrflow.products import engine
 from scrflow.products.accounts import Economy, Ledger, MassLapse
 from scrflow.products.decrements import Experience
 from scrflow.products.portfolio import Portfolio, ledger_of
-from scrflow.products.product import Inputs
+from scrflow.products.product import ContractInputs
 
 
 class Paid(NamedTuple):
@@ -27,7 +27,7 @@ class Member:
     def __init__(
         self,
         portfolio: Portfolio,
-        books: list[tuple[Inputs, engine.Book]],
+        books: list[tuple[ContractInputs, engine.Book]],
         economy: Economy,
         experience: Experience,
         running_yield: float,

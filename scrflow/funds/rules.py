@@ -12,7 +12,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from scrflow._errors import suggest
 from scrflow._records import Floats, Rate, Record, Share, Whole
-from scrflow.funds.assets import Assets, Reinvestment, SaleOrder, Trades, share_of
+from scrflow.funds.assets import FundAssets, Reinvestment, SaleOrder, Trades, share_of
 from scrflow.funds.pools import CLASSES, Pools
 from scrflow.funds.shock import CREDIT_CLASSES
 
@@ -40,11 +40,11 @@ class FundRule(Record):
         """What to release from the fondo utili, and the gains to realise. Neither can be more than there is."""
 
     @abstractmethod
-    def raise_cash(self, assets: Assets) -> Trades:
+    def raise_cash(self, assets: FundAssets) -> Trades:
         """At the opening date, for an overdraft or a mass lapse."""
 
     @abstractmethod
-    def rebalance(self, assets: Assets, opening: Pools) -> Trades:
+    def rebalance(self, assets: FundAssets, opening: Pools) -> Trades:
         """At a year's end. Nothing can be sold short."""
 
 
@@ -121,7 +121,7 @@ class Management(FundRule):
         released = np.minimum(short, outlook.fondo_utili)
         return released, np.minimum(short - released, self.realise_gains * outlook.unrealised_gains)
 
-    def raise_cash(self, assets: Assets) -> Trades:
+    def raise_cash(self, assets: FundAssets) -> Trades:
         share = -share_of(-assets.cash, assets.invested)
         return Trades(
             share * assets.bonds.value, share * assets.equity.value, share * assets.buildings.value, self.sales
@@ -133,7 +133,7 @@ class Management(FundRule):
         values = [max(held.value, 0.0) for held in opening.by_kind.values()]
         return [value / sum(values) for value in values] if sum(values) else [0.0, 0.0, 0.0, 1.0]
 
-    def rebalance(self, assets: Assets, opening: Pools) -> Trades:
+    def rebalance(self, assets: FundAssets, opening: Pools) -> Trades:
         of_bonds, of_equity, of_buildings, of_cash = self._mix(opening)
         total = np.maximum(assets.market_value, 0.0)
         bonds = of_bonds * total - assets.bonds.value

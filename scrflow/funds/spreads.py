@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scrflow._errors import DataWarning, Doubt
+from scrflow._errors import Caveat, DataWarning
 from scrflow.funds.holdings import GOVERNMENT_BONDS, UNRATED, Holdings
 from scrflow.market.curve import Curve
 
@@ -25,7 +25,7 @@ def mean_spreads(holdings: Holdings, curve: Curve) -> dict[str, float]:
     }
 
 
-def spread_doubts(holdings: Holdings | None, curve: Curve, place: str = "the holdings") -> list[Doubt]:
+def spread_caveats(holdings: Holdings | None, curve: Curve, place: str = "the holdings") -> list[Caveat]:
     if holdings is None:
         return []
     spread = holdings.spreads(curve)

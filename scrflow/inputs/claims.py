@@ -75,4 +75,4 @@ def read_claims(source: ClaimsFile, until: dt.date, currency: str | None = None)
     )
     if when is not None:
         summary += f", {claims['date'].min():%Y-%m-%d} to {claims['date'].max():%Y-%m-%d}"
-    return Reading(claims.reset_index(drop=True), summary, tuple(findings.doubts), table.sha256)
+    return Reading(claims.reset_index(drop=True), summary, tuple(findings.caveats), table.sha256)

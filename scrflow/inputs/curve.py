@@ -11,12 +11,12 @@ from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 from scrflow._records import Number
 from scrflow.inputs.archive import read_content
 from scrflow.inputs.as_of import check_the_date
-from scrflow.inputs.eiopa import ADJUSTED, BASIC, EURO, countries_of, doubt_the_currency, read_eiopa, reference_date
+from scrflow.inputs.eiopa import ADJUSTED, BASIC, EURO, countries_of, read_eiopa, reference_date, warn_of_the_currency
 from scrflow.inputs.quantities import RATE, TIME, Setting, read_quantity
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, shorten
 from scrflow.inputs.table import Column, Table
-from scrflow.inputs.terms import doubt_months
+from scrflow.inputs.terms import warn_of_months
 from scrflow.inputs.units import RateUnit, TimeUnit, words_of
 from scrflow.inputs.workbook import OLE, ZIP, Workbook
 from scrflow.market.curve import LONGEST_MATURITY
@@ -104,14 +104,14 @@ def read_curve(source: CurveFile, currency: str = "EUR", date: dt.date | None = 
         if date:
             check_the_date(table, date)
         name, curve = _from_table(table, source, currency)
-    doubt_the_currency(findings, name, currency)
+    warn_of_the_currency(findings, name, currency)
     first, last = curve.iloc[0], curve.iloc[-1]
     adjusted = " with the volatility adjustment" * is_adjusted
     summary = (
         f"{len(curve)} rates from '{name}'{adjusted}, "
         f"{first['rate']:.3%} at {first['maturity']:g} to {last['rate']:.3%} at {last['maturity']:g} years"
     )
-    return Reading(curve.reset_index(drop=True), summary, tuple(findings.doubts), content.sha256)
+    return Reading(curve.reset_index(drop=True), summary, tuple(findings.caveats), content.sha256)
 
 
 def _refuse_other_sheets(source: CurveFile, findings: Findings) -> None:
@@ -166,7 +166,7 @@ def _from_table(table: Table, source: CurveFile, currency: str) -> tuple[str, pd
     if curve.empty:
         raise findings.refuse("there is no rate at any maturity above 0.")
     if not years.is_stated:
-        doubt_months(findings, set(maturity), 'set maturity_unit = "months"')
+        warn_of_months(findings, set(maturity), 'set maturity_unit = "months"')
     if not rates.is_stated and rate.median() > 0.15:
         findings.warn(f'the rates are around {rate.median():.0%}; if they are in percent, set unit = "percent"')
     _compound_yearly(table, column, curve)

@@ -54,7 +54,7 @@ def death_rates(
         q = 1 - value
         cause = f"{{}} is no chance of surviving a year at this age. Set kind, or {_UNITS}."
         findings.errors_at(value[(value > 1) | (age.between(5, 55) & (value < 0.9))], name, cause)
-        _doubt_yearly_chances(findings, name, values)
+        _warn_of_yearly_chances(findings, name, values)
     elif falls(values):
         raise findings.refuse('the values fall with age like survivors, not like rates. Set kind = "lx".', column=name)
     else:
@@ -67,11 +67,11 @@ def death_rates(
     table = table[table["age"] <= OLDEST_AGE]
     if table.empty:
         raise findings.refuse("the table gives no rate: survivors are needed at two ages in a row.", column=name)
-    _doubt_the_rates(findings, name, table["age"], table["qx"])
+    _warn_of_the_rates(findings, name, table["age"], table["qx"])
     return table
 
 
-def _doubt_yearly_chances(findings: Findings, name: str, values: pd.DataFrame) -> None:
+def _warn_of_yearly_chances(findings: Findings, name: str, values: pd.DataFrame) -> None:
     """'Survival probability' also heads the chance of reaching each age, which is the survivors of one life."""
     if not _times_the_usual(values["age"], 1 - values["value"]) > 4:
         return
@@ -82,7 +82,7 @@ def _doubt_yearly_chances(findings: Findings, name: str, values: pd.DataFrame) -
         findings.warn(f"column '{name}' is low for chances of surviving one year. {advice}")
 
 
-def _doubt_the_rates(findings: Findings, name: str, age: "pd.Series[float]", q: "pd.Series[float]") -> None:
+def _warn_of_the_rates(findings: Findings, name: str, age: "pd.Series[float]", q: "pd.Series[float]") -> None:
     old = q[age.between(70, 95)]
     adult = q[age.between(40, 90)]
     times = _times_the_usual(age, q)

@@ -81,7 +81,7 @@ def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> R
         exposure = _one_measure(other, "exposure", source.column)
         cells = _one_measure(table, "deaths", source.column).join(exposure["exposure"])
         parts = ((source.exposures.file, Reading(exposure, "central exposures", (), other.sha256)),)
-        findings.doubts += other.findings.doubts
+        findings.caveats += other.findings.caveats
     else:
         deaths = table.get(source.column) if source.column else _named(table, _DEATHS)
         cells = _cells(table, {"deaths": deaths, "exposure": _named(table, _EXPOSURE)})
@@ -102,4 +102,4 @@ def read_deaths(source: RiskHistory, until: dt.date, ages: tuple[int, int]) -> R
         findings.warn(f"{crude:.3%} of the lives die each year; are deaths and exposures in the same unit?")
     covered = ", ".join(f"{span[0]} to {span[-1]}" for span in spans)
     summary = f"{cells['deaths'].sum():,.0f} deaths at ages {covered}, with central exposures"
-    return Reading(cells.drop(columns="row").reset_index(), summary, tuple(findings.doubts), table.sha256, parts)
+    return Reading(cells.drop(columns="row").reset_index(), summary, tuple(findings.caveats), table.sha256, parts)

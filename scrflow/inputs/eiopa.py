@@ -59,7 +59,7 @@ def countries_of(currency: str) -> list[str]:
     return _COUNTRIES.get(currency, _COUNTRIES["EUR"]).split(", ")
 
 
-def doubt_the_currency(findings: Findings, name: str, currency: str) -> None:
+def warn_of_the_currency(findings: Findings, name: str, currency: str) -> None:
     """``name`` is the curve's country or header."""
     codes = {code for code in _COUNTRIES if plain(name) in map(plain, countries_of(code))}
     codes = codes or {code for sign in currencies_in(name) for code in CURRENCIES[sign]}

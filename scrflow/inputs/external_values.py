@@ -124,4 +124,4 @@ def read_external_values(source: RecordSource, factors: Sequence[str] | None, cu
         f"of {', '.join(component.unique())}; "
         f"from {table['value'].min():,.6g} to {table['value'].max():,.6g}"
     )
-    return Reading(pd.DataFrame(table).reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256)
+    return Reading(pd.DataFrame(table).reset_index(drop=True), summary, tuple(findings.caveats), records.table.sha256)

@@ -74,7 +74,7 @@ def read_rates(source: RateHistory, until: dt.date | None = None) -> Reading:
         f"{counted(len(clean), f'{frequency} rate')} in '{column.name}', {_span(clean['date'])}, "
         f"from {clean['rate'].min():.3%} to {clean['rate'].max():.3%}, last {clean['rate'].iloc[-1]:.3%}"
     )
-    return Reading(clean.reset_index(drop=True), summary, tuple(findings.doubts), table.sha256)
+    return Reading(clean.reset_index(drop=True), summary, tuple(findings.caveats), table.sha256)
 
 
 def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading:
@@ -111,7 +111,7 @@ def read_returns(source: EquityHistory, until: dt.date | None = None) -> Reading
         f"{counted(len(clean), 'daily return')} from '{column.name}', {_span(series['date'])}, "
         f"volatility {returns.std() * 252**0.5:.1%} a year"
     )
-    return Reading(clean, summary, tuple(findings.doubts), table.sha256)
+    return Reading(clean, summary, tuple(findings.caveats), table.sha256)
 
 
 def _span(dates: "pd.Series[Any]") -> str:

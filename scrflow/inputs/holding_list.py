@@ -120,7 +120,7 @@ def _own_columns(source: ListSource, purpose: Purpose) -> AssetRows:
     table.findings.stop_on_errors()
     if by_cic or source.kinds:
         rows = with_kinds(rows, source.kinds, purpose)
-    _doubt_coupons(rows, source)
+    _warn_of_coupons(rows, source)
     return rows
 
 
@@ -157,7 +157,7 @@ def _with_quantities_and_prices(source: ListSource, table: Table) -> ListSource:
     return source.model_copy(update={"columns": columns})
 
 
-def _doubt_coupons(rows: AssetRows, source: ListSource) -> None:
+def _warn_of_coupons(rows: AssetRows, source: ListSource) -> None:
     """A few high coupons are high-yield bonds. Where most are high, 0.25 is a quarter of a percent."""
     coupon = rows.get("coupon")
     paid = coupon[coupon > 0]

@@ -78,7 +78,7 @@ def read_rows(source: ListSource, purpose: Purpose) -> Reading:
     summary = f"{counted(len(table), 'holding')} worth {value.sum():,.0f} {currency}: {parts}"
     if records.form:
         summary = f"{records.form}, {summary}"
-    return Reading(table.reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256, other_files)
+    return Reading(table.reset_index(drop=True), summary, tuple(findings.caveats), records.table.sha256, other_files)
 
 
 def _years_to_maturity(records: Records, bond: "pd.Series[bool]", date: dt.date | None) -> "pd.Series[float]":

@@ -53,8 +53,8 @@ def _look_through(source: ListSource, purpose: Purpose) -> Reading:
         funds = f"{counted(int(unseen.sum()), 'investment fund')} worth {table['value'][unseen].sum():,.0f}"
         findings.warn(f"{funds} without look_through, taken as type 2 equity (article 168(3))")
     direct = table[(table["kind"] != FUND) | unseen].replace({"kind": {FUND: "equity_type2"}})
-    doubts = (*reading.doubts, *findings.doubts, *(doubt for _, part in parts for doubt in part.doubts))
-    return replace(reading, table=pd.concat([direct, *shares], ignore_index=True), doubts=doubts, parts=tuple(parts))
+    caveats = (*reading.caveats, *findings.caveats, *(caveat for _, part in parts for caveat in part.caveats))
+    return replace(reading, table=pd.concat([direct, *shares], ignore_index=True), caveats=caveats, parts=tuple(parts))
 
 
 def _share_of(inside: pd.DataFrame, units: pd.DataFrame, name: str) -> pd.DataFrame:

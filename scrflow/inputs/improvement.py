@@ -49,7 +49,7 @@ def read_improvement(source: ImprovementScale, base_year: int) -> Reading:
     scale = scale.reindex(range(OLDEST_AGE + 1), method="nearest")
     if source.exponential:
         scale = pd.DataFrame(-np.expm1(-scale))
-    return Reading(scale, summary, tuple(findings.doubts), content.sha256)
+    return Reading(scale, summary, tuple(findings.caveats), content.sha256)
 
 
 def _from_xtbml(xml: Xtbml, source: ImprovementScale, findings: Findings) -> dict[int, pd.DataFrame]:

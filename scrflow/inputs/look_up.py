@@ -61,7 +61,7 @@ def read_look_up(source: LookUp) -> Reading:
         raise findings.refuse(f"the table would span over {_MOST_CELLS:,} cells; number its rows and columns closer.")
     summary = f"{counted(len(cells), 'value')} from {low['value']:g} to {high['value']:g}"
     summary += f", rows {low['row']:.0f} to {high['row']:.0f}, columns {low['column']:.0f} to {high['column']:.0f}"
-    return Reading(cells.reset_index(drop=True), summary, tuple(findings.doubts), table.sha256)
+    return Reading(cells.reset_index(drop=True), summary, tuple(findings.caveats), table.sha256)
 
 
 def _keys(table: Table, column: Column, repeats: bool = False) -> "pd.Series[float]":

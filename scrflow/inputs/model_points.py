@@ -81,7 +81,7 @@ def read_model_points(
         points[f"label:{name}"] = _label(records, points, name)
 
     points = _in_force(findings, points, times).rename_axis("row").reset_index()
-    return Reading(points, _summary(points), tuple(findings.doubts), records.table.sha256)
+    return Reading(points, _summary(points), tuple(findings.caveats), records.table.sha256)
 
 
 def _own_fields(products: Mapping[str, Product], fields: Sequence[FieldSpec]) -> list[FieldSpec]:

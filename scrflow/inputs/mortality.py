@@ -84,7 +84,7 @@ def read_mortality(source: MortalityTable) -> Reading:
         q = _select_rates(findings, written)
     else:
         q = _generations(findings, written)
-    return Reading(q.reset_index(drop=True), _summary(written, q), tuple(findings.doubts), content.sha256)
+    return Reading(q.reset_index(drop=True), _summary(written, q), tuple(findings.caveats), content.sha256)
 
 
 def _summary(written: _Written, q: pd.DataFrame) -> str:

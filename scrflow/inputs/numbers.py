@@ -1,4 +1,4 @@
-"""Numbers as people write them. The decimal mark is settled for a whole column, never cell by cell."""
+"""WrittenNumbers as people write them. The decimal mark is settled for a whole column, never cell by cell."""
 
 import re
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def _pattern(decimal: str, grouped: bool) -> str:
 
 
 @dataclass(frozen=True)
-class Numbers:
+class WrittenNumbers:
     """``values`` are as written, and NaN where a cell is empty. The others hold only the cells that state one."""
 
     values: "pd.Series[float]"
@@ -101,7 +101,7 @@ def _decimal_mark(table: Table, column: Column, text: "pd.Series[str]", grouped:
     raise table.findings.refuse(cause, int(unclear.index[0]), column.name)
 
 
-def _plain_numbers(table: Table, column: Column, large: bool) -> Numbers | None:
+def _plain_numbers(table: Table, column: Column, large: bool) -> WrittenNumbers | None:
     """The quick way, for a column of text that holds digits and perhaps a point that can only be decimal."""
     cells = pa.array(column.text)
     if table.decimal == "," or column.stored.notna().any():
@@ -112,10 +112,10 @@ def _plain_numbers(table: Table, column: Column, large: bool) -> Numbers | None:
     if large and unclear and unclear == pc.sum(pc.match_substring(cells, ".")).as_py():
         return None
     values = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return Numbers(pd.Series(values, column.text.index, copy=True), column.text[:0], column.text[:0])
+    return WrittenNumbers(pd.Series(values, column.text.index, copy=True), column.text[:0], column.text[:0])
 
 
-def read_numbers(table: Table, column: Column, large: bool = True) -> Numbers:
+def read_numbers(table: Table, column: Column, large: bool = True) -> WrittenNumbers:
     """``large`` is False for rates, ages and the like, which never have thousands."""
     if numbers := _plain_numbers(table, column, large):
         return numbers
@@ -150,4 +150,4 @@ def read_numbers(table: Table, column: Column, large: bool = True) -> Numbers:
     )
     if column.shown_in_percent:
         units = pd.concat([units, pd.Series("decimal", column.stored.dropna().index, units.dtype)])
-    return Numbers(values.where(~infinite), units, currencies)
+    return WrittenNumbers(values.where(~infinite), units, currencies)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from scrflow.inputs.numbers import Numbers, read_numbers
+from scrflow.inputs.numbers import WrittenNumbers, read_numbers
 from scrflow.inputs.source import shorten
 from scrflow.inputs.table import Column, Table, plain
 from scrflow.inputs.terms import years_in
@@ -111,7 +111,7 @@ def read_quantity(
     if len(terms):
         values = values.fillna(terms)
     if stated.get("rate") in _SMALLEST_RATES and numbers.units.empty and quantity is RATE:
-        _doubt_small_rates(table, column, values, stated["rate"], setting)
+        _warn_of_small_rates(table, column, values, stated["rate"], setting)
     return Measured(values, is_stated)
 
 
@@ -251,7 +251,9 @@ def _unit_named(text: str, dimension: Dimension) -> str | None:
     return units.pop() if len(units) == 1 else time_unit(text) if dimension == "time" else None
 
 
-def _refuse_bare_cells(table: Table, column: Column, numbers: Numbers, own: "pd.Series[str]", setting: Setting) -> None:
+def _refuse_bare_cells(
+    table: Table, column: Column, numbers: WrittenNumbers, own: "pd.Series[str]", setting: Setting
+) -> None:
     """Beside 2.5%, a bare 3 could be either. Beside 1.5k, a bare 900 can only be itself."""
     if own.isin(list(UNITS["rate"])[1:]).any():
         bare = (numbers.values.fillna(0) != 0) & ~numbers.values.index.isin(own.index)
@@ -260,7 +262,7 @@ def _refuse_bare_cells(table: Table, column: Column, numbers: Numbers, own: "pd.
         table.findings.errors_at(column.take(bare).as_text(), column.name, cause)
 
 
-def _doubt_small_rates(
+def _warn_of_small_rates(
     table: Table, column: Column, rates: "pd.Series[float]", unit: str | None, setting: Setting
 ) -> None:
     if 0 < (largest := rates.abs().max()) < _SMALLEST_RATES[str(unit)]:
@@ -270,7 +272,9 @@ def _doubt_small_rates(
         )
 
 
-def _check_the_currency(table: Table, column: Column, quantity: Quantity, numbers: Numbers, run: str | None) -> None:
+def _check_the_currency(
+    table: Table, column: Column, quantity: Quantity, numbers: WrittenNumbers, run: str | None
+) -> None:
     written = numbers.currencies
     if quantity in (RATE, TIME):
         table.findings.errors_at(

@@ -24,7 +24,7 @@ from scrflow.inputs.quantities import LEVEL, RATE, SHOCK, Measured, Quantity, Se
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Reading, Source, counted
 from scrflow.inputs.table import Column, Table
-from scrflow.inputs.terms import doubt_months, years_in_header
+from scrflow.inputs.terms import warn_of_months, years_in_header
 from scrflow.inputs.units import RateUnit
 
 Kind = Literal["curves", "levels", "index", "experience", "deaths", "transitions", "shocks"]
@@ -153,7 +153,7 @@ class _Dated:
             raise self.findings.refuse("the history has no value at the end of any month.")
         dates = table["date"]
         summary = f"{what} at {counted(dates.nunique(), 'date')}, {dates.min():%Y-%m} to {dates.max():%Y-%m}"
-        return Reading(table, summary, tuple(self.findings.doubts), self.table.sha256)
+        return Reading(table, summary, tuple(self.findings.caveats), self.table.sha256)
 
 
 def _years_at_the_left(table: Table) -> Column | None:
@@ -277,7 +277,7 @@ def _by_maturity(file: _Dated, columns: list[Column], terms: Column | None) -> d
             raise findings.refuse(f"'{found[maturity].name}' and '{column.name}' have the same maturity.")
     if not found:
         raise findings.refuse("no header names a maturity; write 5, 5Y or 6M above each column of rates.")
-    doubt_months(findings, list(found))
+    warn_of_months(findings, list(found))
     for maturity in source.maturities or ():
         if not np.isclose(list(found), maturity, atol=1e-3).any():
             raise findings.refuse(f"there is no maturity {maturity:g}; it has {', '.join(f'{m:g}' for m in found)}.")

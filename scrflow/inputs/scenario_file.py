@@ -71,7 +71,7 @@ def read_scenarios(source: Scenarios) -> Reading:
         f"{counted(len(opening), 'path')} over {months[-1] / 12:g} years, {'monthly' if months[1] == 1 else 'yearly'}, "
         f"with bonds of {', '.join(f'{term / 12:g}' for term in prices)} years"
     )
-    return Reading(clean.reset_index(drop=True), summary, tuple(findings.doubts), records.table.sha256)
+    return Reading(clean.reset_index(drop=True), summary, tuple(findings.caveats), records.table.sha256)
 
 
 def _months(records: Records) -> "pd.Series[int]":

@@ -49,7 +49,7 @@ def read_observations(source: Observations) -> Reading:
             f"{len(values)} observations say little about a 1-in-200 event; no shock will exceed the worst seen"
         )
     summary = f"{counted(len(values), 'observation')} in '{column.name}', from {values.min():g} to {values.max():g}"
-    return Reading(pd.DataFrame({"shock": values.to_numpy()}), summary, tuple(findings.doubts), table.sha256)
+    return Reading(pd.DataFrame({"shock": values.to_numpy()}), summary, tuple(findings.caveats), table.sha256)
 
 
 def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
@@ -85,4 +85,4 @@ def read_correlations(source: Source, factors: Sequence[str]) -> Reading:
     findings.stop_on_errors()
     pairs = [(factors[i], factors[j], matrix[i, j]) for i in range(len(factors)) for j in range(i)]
     clean = pd.DataFrame(pairs, columns=["first", "second", "correlation"])
-    return Reading(clean, f"correlations between {len(factors)} factors", tuple(findings.doubts), table.sha256)
+    return Reading(clean, f"correlations between {len(factors)} factors", tuple(findings.caveats), table.sha256)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from scrflow._errors import DataNote, DataWarning, Doubt, InputError
+from scrflow._errors import Caveat, DataNote, DataWarning, InputError
 from scrflow._records import Record, Whole
 from scrflow.inputs import limits
 
@@ -51,17 +51,17 @@ class Findings:
     file: str
     errors: list[str] = field(default_factory=list)
     error_count: int = 0
-    doubts: list[Doubt] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
 
     def note(self, message: str) -> None:
-        self._doubt(DataNote(f"{Path(self.file).name}: {message}"))
+        self._add(DataNote(f"{Path(self.file).name}: {message}"))
 
     def warn(self, message: str) -> None:
-        self._doubt(DataWarning(f"{Path(self.file).name}: {message}"))
+        self._add(DataWarning(f"{Path(self.file).name}: {message}"))
 
-    def _doubt(self, doubt: Doubt) -> None:
-        if str(doubt) not in map(str, self.doubts):
-            self.doubts.append(doubt)
+    def _add(self, caveat: Caveat) -> None:
+        if str(caveat) not in map(str, self.caveats):
+            self.caveats.append(caveat)
 
     def error(self, cause: str, row: int | None = None, column: str | None = None) -> None:
         place = ", ".join([f"row {row}"] * (row is not None) + [f"column '{column}'"] * (column is not None))
@@ -102,7 +102,7 @@ class Reading:
 
     table: pd.DataFrame
     summary: str
-    doubts: tuple[Doubt, ...]
+    caveats: tuple[Caveat, ...]
     sha256: str
     parts: "OtherFiles" = ()
     """Other files that went into the table, by name."""

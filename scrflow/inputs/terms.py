@@ -32,7 +32,7 @@ def years_in_header(header: str, unit: str = "years") -> float:
     return next((years for years in map(years_in, named) if not math.isnan(years)), math.nan)
 
 
-def doubt_months(findings: Findings, years: Collection[float], remedy: str = "write them as 6M or 120M") -> None:
+def warn_of_months(findings: Findings, years: Collection[float], remedy: str = "write them as 6M or 120M") -> None:
     """Markets quote 3, 6, 12, 24 and 60 months, and 1, 2, 5, 10 and 20 years."""
     long = [term for term in years if term > 18]
     if long and all(term % 12 == 0 for term in long) and {6, 12} & set(years) and 10 not in years:

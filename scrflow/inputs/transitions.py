@@ -52,7 +52,7 @@ def _in_the_order_of_its_rows(table: Table) -> Table:
     return replace(table, columns=(side, *columns))
 
 
-def _doubt_the_horizon(table: Table) -> None:
+def _warn_of_the_horizon(table: Table) -> None:
     for row, text in table.with_corner().remarks:
         words = words_of(text)
         if _OTHER_HORIZON.search(words) and not _ONE_YEAR.search(words):
@@ -67,7 +67,7 @@ def read_transitions(source: RiskHistory) -> Reading:
     table = read_table(source, rows="other") if source.header_row else _table(source)
     findings = table.findings
     table = _in_the_order_of_its_rows(table)
-    _doubt_the_horizon(table)
+    _warn_of_the_horizon(table)
     first = table.columns[0]
     is_labelled = bool(first.text.str.match(r"[A-Za-z]").any())
     columns = table.columns[is_labelled:]
@@ -113,7 +113,7 @@ def read_transitions(source: RiskHistory) -> Reading:
     )
     default = clean["probability"][clean["is_bbb"]].iloc[-1]
     summary = f"transitions between {size} ratings; {bbb[0]} defaults with a chance of {default:.2%} a year"
-    return Reading(clean, summary, tuple(findings.doubts), table.sha256)
+    return Reading(clean, summary, tuple(findings.caveats), table.sha256)
 
 
 def _refuse_another_order(table: Table, headers: list[str], names: list[str]) -> None:

@@ -16,7 +16,7 @@ from scrflow.inputs.quantities import RATE, TIME, Setting, read_quantity, unit_o
 from scrflow.inputs.reader import read_table
 from scrflow.inputs.source import Findings, Reading, Source, counted
 from scrflow.inputs.table import Column, Table, plain, without_unit
-from scrflow.inputs.terms import doubt_months, years_in, years_in_header
+from scrflow.inputs.terms import warn_of_months, years_in, years_in_header
 from scrflow.inputs.units import RateUnit
 
 _EXPIRY = ("expiry", "option expiry", "option term", "maturity", "scadenza")
@@ -100,7 +100,7 @@ def _tidied(quotes: pd.DataFrame, source: OptionQuotes, findings: Findings) -> p
     if (longest := quotes[terms].max().max()) > _LONGEST:
         raise findings.refuse(f"a term of {longest:g} years is too long. If it is in months, write {longest:g}M.")
     for name in terms:
-        doubt_months(findings, set(quotes[name]))
+        warn_of_months(findings, set(quotes[name]))
     _reject(
         quotes, quotes.duplicated(terms), findings, "{} is a second quote for the same option. Keep those at the money."
     )
@@ -143,7 +143,7 @@ def read_swaptions(source: SwaptionQuotes, date: dt.date | None = None) -> Readi
     span = f"from {1e4 * sizes.min():.1f} to {1e4 * sizes.max():.1f} bp"
     summary = f"{counted(len(quotes), 'quote')} of normal volatility, {span}"
     clean = quotes[["expiry", "tenor", "volatility"]].reset_index(drop=True)
-    return Reading(clean, summary, tuple(findings.doubts), table.sha256)
+    return Reading(clean, summary, tuple(findings.caveats), table.sha256)
 
 
 def _from_a_matrix(table: Table, source: SwaptionQuotes) -> pd.DataFrame:
@@ -191,5 +191,5 @@ def read_equity_options(source: OptionQuotes, date: dt.date | None = None) -> Re
     _reject(quotes, ~sizes.between(0.01, 2), findings, cause)
     summary = f"{counted(len(quotes), 'quote')} of implied volatility, from {sizes.min():.1%} to {sizes.max():.1%}"
     return Reading(
-        quotes[["expiry", "volatility"]].reset_index(drop=True), summary, tuple(findings.doubts), table.sha256
+        quotes[["expiry", "volatility"]].reset_index(drop=True), summary, tuple(findings.caveats), table.sha256
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize
 
-from scrflow._errors import BoundaryWarning, ConvergenceWarning, Doubt, InputError
+from scrflow._errors import BoundaryWarning, Caveat, ConvergenceWarning, InputError
 from scrflow._records import Floats
 
 LogLikelihood = Callable[[Mapping[str, float]], float]
@@ -42,7 +42,7 @@ class Fit:
     log_likelihood: float
     observations: int
     converged: bool
-    doubts: tuple[Doubt, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     absurd: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -84,7 +84,7 @@ def maximise(
         standard_errors |= {free[i].name: float(e * scale[i]) for i, e in zip(interior, errors, strict=True)}
 
     estimates = named(x)
-    doubts: list[Doubt] = [
+    caveats: list[Caveat] = [
         BoundaryWarning(
             f"The {subject} fit ends on a boundary: {free[i].name} = {estimates[free[i].name]:g}, "
             "which has no standard error."
@@ -94,10 +94,10 @@ def maximise(
     converged = settled and errors is not None
     if not converged:
         cause = "the likelihood is flat in some direction" if settled else "the likelihood was still rising"
-        doubts.append(ConvergenceWarning(f"The {subject} fit did not converge: {cause}."))
+        caveats.append(ConvergenceWarning(f"The {subject} fit did not converge: {cause}."))
     names = tuple(p.name for p in free)
     absurd = {p.name: estimates[p.name] for p, *ends in zip(free, at_low, at_high, strict=True) if p.is_absurd(*ends)}
-    return Fit(estimates, standard_errors, names, -objective(x), observations, converged, tuple(doubts), absurd)
+    return Fit(estimates, standard_errors, names, -objective(x), observations, converged, tuple(caveats), absurd)
 
 
 def _climb(objective: _Objective, points: list[Floats], low: Floats, high: Floats) -> tuple[Floats, bool]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from scrflow._records import Floats
-from scrflow.products.decrements import Numbers
+from scrflow.products.decrements import PolicyCounts
 
 PROFIT_SOURCES = ("mortality", "surrender", "expense", "interest", "residual")
 
@@ -70,9 +70,9 @@ class PolicyValues:
     lapse_rate: Floats
     lives: Floats
 
-    def expected_numbers(self) -> Numbers:
+    def expected_numbers(self) -> PolicyCounts:
         deaths = self.lives * self.death_rate
-        return Numbers(self.lives, deaths, (self.lives - deaths) * self.lapse_rate)
+        return PolicyCounts(self.lives, deaths, (self.lives - deaths) * self.lapse_rate)
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Ledger:
         return self.death_benefits + self.surrender_benefits + self.survival_benefits
 
     @classmethod
-    def of(cls, values: PolicyValues, numbers: Numbers, reinsurance_loading: float) -> "Ledger":
+    def of(cls, values: PolicyValues, numbers: PolicyCounts, reinsurance_loading: float) -> "Ledger":
         """For numbers of policies that the engine did not choose."""
         lives, staying = numbers.lives, numbers.staying
         paid_for = (1 + reinsurance_loading) * lives * values.expected_death_rate

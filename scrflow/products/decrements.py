@@ -99,7 +99,7 @@ class DynamicLapse(Record):
 
 
 @dataclass(frozen=True)
-class Numbers:
+class PolicyCounts:
     """Policies at the start of each step and those that leave during it, each (T, m, n)."""
 
     lives: Floats

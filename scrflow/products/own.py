@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
 
-from scrflow._errors import DataNote, Doubt, InputError, suggest
+from scrflow._errors import Caveat, DataNote, InputError, suggest
 from scrflow._records import Floats, Number, Rate
 from scrflow.products.accounts import Economy
 from scrflow.products.contract import Table
@@ -15,7 +15,7 @@ from scrflow.products.decrements import Basis
 from scrflow.products.definition import Definition
 from scrflow.products.faults import watched
 from scrflow.products.model_points import AMOUNTS, STANDARD_COLUMNS, ModelPoints
-from scrflow.products.product import Inputs, Product
+from scrflow.products.product import ContractInputs, Product
 
 MARKET_RATE_MATURITY = 5.0
 _NO_USUAL_VALUE = ("fund", "premium", "sum_assured", "deferment")
@@ -110,7 +110,7 @@ class OwnProduct(Product):
     def is_annuity(self) -> bool:
         return self.annuity
 
-    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs:
+    def inputs(self, points: ModelPoints, basis: Basis) -> ContractInputs:
         definition = self.definition
         given: dict[str, Any] = definition.terms.defaults | self.parameters
         numbers = {
@@ -121,7 +121,7 @@ class OwnProduct(Product):
         columns["premium"] = np.nan_to_num(points.premium)
         terms = definition.terms.kind(**numbers, **self.look_ups)
         checked = watched(definition.function, definition.file, definition.source)
-        return Inputs(definition.function, terms, definition.policy, definition.state, columns, checked)
+        return ContractInputs(definition.function, terms, definition.policy, definition.state, columns, checked)
 
     def _under(self, parameters: Parameters | None) -> Self | None:
         return self.model_copy(update={"parameters": self.parameters | parameters}) if parameters else None
@@ -140,7 +140,7 @@ class OwnProduct(Product):
     def may_guarantee(self) -> bool:
         return self._sees_the_market and self.guarantees_off != {}
 
-    def doubts(self, name: str) -> list[Doubt]:
+    def caveats(self, name: str) -> list[Caveat]:
         if not self._sees_the_market:
             return []
         unsplit = {"guarantees_off": "cost of guarantees", "discretion_off": "future discretionary benefits"}

@@ -15,7 +15,7 @@ from scrflow.products.accounts import CashFlows, Economy, Ledger, MassLapse, Pol
 from scrflow.products.clock import steps_to_run
 from scrflow.products.decrements import Basis, Experience
 from scrflow.products.model_points import ModelPoints
-from scrflow.products.product import Inputs, Product
+from scrflow.products.product import ContractInputs, Product
 
 # Policy-steps prepared at a time. A larger book is prepared anew for every projection, which bounds the memory.
 _PREPARED = 4_000_000
@@ -221,19 +221,19 @@ class Portfolio:
         return len(self.points) * self.steps <= _PREPARED
 
     @cached_property
-    def _kept(self) -> list[tuple[slice, Inputs, engine.Book]]:
+    def _kept(self) -> list[tuple[slice, ContractInputs, engine.Book]]:
         return list(self._prepared())
 
     @cached_property
     def _longest_first(self) -> "Portfolio":
         return self.take(np.argsort(-self.policy_steps, kind="stable"))
 
-    def books_by_term(self) -> list[tuple[Inputs, engine.Book]]:
+    def books_by_term(self) -> list[tuple[ContractInputs, engine.Book]]:
         """All at once, the longest policies first, so that a late step passes over the others in whole blocks."""
         ordered = self._longest_first
         return [(inputs, book) for _, inputs, book in (ordered._kept if ordered._fits else ordered._prepared())]
 
-    def _prepared(self) -> Iterator[tuple[slice, Inputs, engine.Book]]:
+    def _prepared(self) -> Iterator[tuple[slice, ContractInputs, engine.Book]]:
         for rows in row_blocks(len(self.points), max(_PREPARED // self.steps, 1)):
             points = self.points.take(rows)
             inputs = self.product.inputs(points, self.basis)

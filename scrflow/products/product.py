@@ -8,12 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from scrflow._errors import Doubt
+from scrflow._errors import Caveat
 from scrflow._records import ByPolicyYear, Charge, Floats, NonNegative, Number, Positive, Record, Share
 from scrflow.market.paths import Paths
 from scrflow.products.accounts import CashFlows, Economy, Ledger, MassLapse, PolicyValues
 from scrflow.products.contract import Table
-from scrflow.products.decrements import Basis, DynamicLapse, Experience, Numbers
+from scrflow.products.decrements import Basis, DynamicLapse, Experience, PolicyCounts
 from scrflow.products.engine import Contract, Costs
 from scrflow.products.model_points import AMOUNTS, ModelPoints
 from scrflow.products.mortality import OLDEST_AGE
@@ -54,7 +54,7 @@ class Fields:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class ContractInputs:
     """What a contract needs for some model points: its terms, and a column for each field of its policy and state.
 
     A contract that may go wrong has a ``watched`` form, for plain Python.
@@ -133,7 +133,7 @@ class Product(Record):
         return not self.is_annuity or bool((points.deferment > points.elapsed).any())
 
     @abstractmethod
-    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs: ...
+    def inputs(self, points: ModelPoints, basis: Basis) -> ContractInputs: ...
 
     def linear_within(self, points: ModelPoints, basis: Basis) -> list[np.ndarray]:
         """Labels such that the contract is linear in the amounts among rows that share them."""
@@ -151,7 +151,7 @@ class Product(Record):
         """The same contract paying only what is guaranteed; None if it never pays more."""
         return None
 
-    def doubts(self, name: str) -> list[Doubt]:
+    def caveats(self, name: str) -> list[Caveat]:
         """What its terms leave out or assume."""
         return []
 
@@ -263,7 +263,7 @@ class Product(Record):
         return amount * economy.cash
 
     def exit_values(
-        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: PolicyCounts
     ) -> Floats:
         """(k, T, n): the totals over the model points that ``profit_sources`` needs beside the ledger."""
         return np.array([(count * values.closing).sum(axis=1) for count in (numbers.deaths, numbers.surrenders)])

@@ -14,10 +14,10 @@ from scrflow._errors import InputError
 from scrflow._records import Charge, Floats, NonNegative, Rate
 from scrflow.products.accounts import CashFlows, Economy, Ledger, PolicyValues
 from scrflow.products.contract import Table
-from scrflow.products.decrements import Basis, Numbers
+from scrflow.products.decrements import Basis, PolicyCounts
 from scrflow.products.engine import Contract
 from scrflow.products.model_points import ModelPoints
-from scrflow.products.product import Fields, Inputs, Product
+from scrflow.products.product import ContractInputs, Fields, Product
 from scrflow.products.unit_values import Benefits, UnitValues, along_the_steps
 
 
@@ -103,7 +103,7 @@ class Traditional(Product):
         # Capped at the fair premium, so that the reserve never counts on future margins.
         return Premiums(gross, np.where(unpriced, fair, np.clip(gross * kept - expenses, 0, fair)), fair)
 
-    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs:
+    def inputs(self, points: ModelPoints, basis: Basis) -> ContractInputs:
         values = self._unit_values(points, basis, self.technical_rate, int(basis.clock(points).steps.max()) + 1)
         tables = TechnicalBasis(
             Table(values.benefits), Table(values.premiums), float(self.initial_commission), self.surrender_shares()
@@ -116,7 +116,7 @@ class Traditional(Product):
             "paying_term": self._paying_term(points),
         }
         contract, terms, state = self._contract(tables)
-        return Inputs(contract, terms, Fields.of(Policy), Fields.of(state), columns)
+        return ContractInputs(contract, terms, Fields.of(Policy), Fields.of(state), columns)
 
     def linear_within(self, points: ModelPoints, basis: Basis) -> list[np.ndarray]:
         """The net premium is linear on each side of its floor and its cap. A retention makes each sum its own."""
@@ -136,7 +136,7 @@ class Traditional(Product):
         return np.zeros(economy.growth.shape)
 
     def exit_values(
-        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: PolicyCounts
     ) -> Floats:
         q, anniversaries = along_the_steps(basis.clock(points), basis.priced_deaths, len(economy.growth))[..., None]
         unraised = values.closing / (1 + anniversaries * self.revaluation(economy)[:, None])

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import StrictBool
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Charge, Floats, Rate
 from scrflow.products.accounts import CashFlows, Economy, Ledger, MassLapse, PolicyValues
 from scrflow.products.contract import Payments, Step, Table
-from scrflow.products.decrements import Basis, Numbers
+from scrflow.products.decrements import Basis, PolicyCounts
 from scrflow.products.model_points import ModelPoints
-from scrflow.products.product import Fields, Inputs, Product
+from scrflow.products.product import ContractInputs, Fields, Product
 
 
 class Policy(NamedTuple):
@@ -108,7 +108,7 @@ class UnitLinked(Product):
         terms = {"death_guarantee": False, "maturity_guarantee": False, "future_premiums": same_premiums}
         return self.model_copy(update=terms)
 
-    def doubts(self, name: str) -> list[Doubt]:
+    def caveats(self, name: str) -> list[Caveat]:
         if self.fee_accounting == "published":
             return [ModelWarning(f"'{name}' uses fee_accounting = 'published', which creates money.")]
         return []
@@ -127,7 +127,7 @@ class UnitLinked(Product):
     def credited_rate(self, economy: Economy) -> float:
         return self.guaranteed_rate
 
-    def inputs(self, points: ModelPoints, basis: Basis) -> Inputs:
+    def inputs(self, points: ModelPoints, basis: Basis) -> ContractInputs:
         lapse = self.dynamic_lapse
         response = (lapse.sensitivity, lapse.floor, lapse.cap) if lapse and lapse.driver == "moneyness" else (0, 1, 1)
         length = 1 / basis.steps_per_year
@@ -152,7 +152,7 @@ class UnitLinked(Product):
             "paying_term": np.where(only_at_issue, np.minimum(points.paying_term, 1 / 12), points.paying_term),
             "at_issue": float(self.premium_payment != "from_second_year"),
         }
-        return Inputs(unit_linked, terms, Fields.of(Policy), Fields.of(State), columns)
+        return ContractInputs(unit_linked, terms, Fields.of(Policy), Fields.of(State), columns)
 
     def linear_within(self, points: ModelPoints, basis: Basis) -> list[np.ndarray]:
         """Pure savings are linear. Any floor or response to the fund makes each row its own."""
@@ -162,7 +162,7 @@ class UnitLinked(Product):
         return [*amounts, np.isnan(points.premium)]
 
     def exit_values(
-        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: Numbers
+        self, points: ModelPoints, basis: Basis, economy: Economy, values: PolicyValues, numbers: PolicyCounts
     ) -> Floats:
         opening = np.broadcast_to(points.fund[:, None] * economy.jump, values.closing[:1].shape)
         account = np.concatenate([opening, values.closing[:-1]]) + (1 - self.premium_loading) * values.premium

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Floats
 from scrflow.funds.fund import Fund
 from scrflow.funds.holdings import BONDS, EQUITIES, Holdings
@@ -74,22 +74,22 @@ def _payments(projection: FundProjection, growth: Floats) -> Floats:
     return balances
 
 
-def real_world_doubts(funds: Sequence[Fund], outside: Sequence[str], settings: Settings) -> list[Doubt]:
+def real_world_caveats(funds: Sequence[Fund], outside: Sequence[str], settings: Settings) -> list[Caveat]:
     """``outside`` names the products that have policies projected outside their fund."""
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     if outside:
         who = "project.indices gives no curve, so the policies" if settings.indices else "The unsold policies"
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"{who} of {', '.join(outside)} are projected outside their fund: on assets equal to their reserves, "
                 "in its opening mix and at market value."
             )
         )
     if any(fund.holdings.total(*BONDS) for fund in funds):
-        doubts.append(
+        caveats.append(
             DataNote(
                 f"The funds' bonds lose {settings.spread_lost:.0%} of their spread to defaults in every year "
                 "(project.spread_lost). Spreads and exchange rates stay as they are, so ruin leaves out their risk."
             )
         )
-    return doubts
+    return caveats

@@ -14,7 +14,7 @@ from scrflow._compiled import GOLDEN, inlined, kernel, mix
 from scrflow._records import Floats, Integers
 from scrflow.market.streams import Stream
 from scrflow.products.accounts import PolicyValues
-from scrflow.products.decrements import Numbers
+from scrflow.products.decrements import PolicyCounts
 from scrflow.products.portfolio import Portfolio
 
 EXPECTED, INDIVIDUAL, BINOMIAL, POISSON = range(4)
@@ -91,9 +91,9 @@ def random_numbers(
     values: PolicyValues,
     methods: tuple[int, int],
     stream: Stream,
-) -> Numbers:
+) -> PolicyCounts:
     """``rows`` number the model points, and ``methods`` are for deaths and for surrenders."""
     out = np.zeros((3, *values.death_rate.shape))
     rates = (np.ascontiguousarray(values.death_rate), np.ascontiguousarray(values.lapse_rate))
     _simulate(stream.key(), methods, rows, first_path, portfolio.points.count, portfolio.policy_steps, *rates, out)
-    return Numbers(*out)
+    return PolicyCounts(*out)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate
 from scrflow.risk_theory.checks import Check
@@ -140,7 +140,7 @@ class Solvency:
         detail = f"The required capital rests on the worst {beyond:g} of {paths:,} paths (at least 10 are needed)."
         return Check("enough_paths", beyond >= 10, detail)
 
-    def doubts(self) -> list[Doubt]:
+    def caveats(self) -> list[Caveat]:
         ruin = self.ruin_probability.value
         if ruin <= self.target:
             return []

@@ -14,7 +14,7 @@ from scrflow.market.paths import Paths
 from scrflow.market.scenarios import MarketModel
 from scrflow.market.streams import Stream
 from scrflow.products.accounts import PROFIT_SOURCES, CashFlows, Economy, Ledger, PolicyValues
-from scrflow.products.decrements import Experience, Numbers
+from scrflow.products.decrements import Experience, PolicyCounts
 from scrflow.products.engine import LINES
 from scrflow.products.model_points import ModelPoints
 from scrflow.products.portfolio import Portfolio
@@ -118,7 +118,7 @@ class Study:
 
     def policies(
         self, number: int, economy: Economy, block: Block
-    ) -> Iterator[tuple[ModelPoints, Economy, PolicyValues, Numbers]]:
+    ) -> Iterator[tuple[ModelPoints, Economy, PolicyValues, PolicyCounts]]:
         """A vintage's model points, a few at a time, those of like term together."""
         portfolio = self.vintages[number].portfolio
         random = self.settings.random

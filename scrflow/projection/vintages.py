@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow.products.annuity import Annuity
 from scrflow.products.portfolio import Portfolio
 from scrflow.products.product import Product
@@ -69,46 +69,46 @@ def yearly_sales(portfolio: Portfolio, years: int, growth: float) -> list[Vintag
     return vintages
 
 
-def sale_doubts(vintages: Sequence[Vintage], horizon: int) -> list[Doubt]:
+def sale_caveats(vintages: Sequence[Vintage], horizon: int) -> list[Caveat]:
     """What is assumed of policies that are not yet sold. Amounts are of the sales before the horizon."""
     unsold: dict[str, list[Vintage]] = {}
     for vintage in vintages:
         if not vintage.is_in_force and vintage.start < horizon:
             unsold.setdefault(vintage.portfolio.name, []).append(vintage)
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for name, sales in unsold.items():
         policies = f"The unsold policies of '{name}'"
         paid = sum(sale.paid_at_sale for sale in sales)
         strain = sum(sale.strain for sale in sales)
         if isinstance(sales[0].portfolio.product, Annuity):
             price = f"are taken to sell for their technical reserve, {paid:,.0f} in all"
-            doubts.append(ModelWarning(f"{policies} {price}, so their price brings no profit and no loss."))
+            caveats.append(ModelWarning(f"{policies} {price}, so their price brings no profit and no loss."))
         elif paid:
-            doubts.append(DataNote(f"{policies} bring their opening funds, {paid:,.0f} in all, as a first premium."))
+            caveats.append(DataNote(f"{policies} bring their opening funds, {paid:,.0f} in all, as a first premium."))
         if strain >= 0.5:
             seasoned = any(sale.portfolio.points.elapsed.any() for sale in sales)
             cause = "some have years elapsed, and no assets come with them" if seasoned else "the premiums are too low"
-            doubts.append(ModelWarning(f"{policies} need {strain:,.0f} of reserves from the capital: {cause}."))
+            caveats.append(ModelWarning(f"{policies} need {strain:,.0f} of reserves from the capital: {cause}."))
         if (end := max(sale.end for sale in sales)) > horizon:
             unseen = f"their profits and losses after year {horizon} are left out. project.years sets the horizon"
-            doubts.append(DataNote(f"{policies} run to year {end}, and {unseen}."))
-    return doubts
+            caveats.append(DataNote(f"{policies} run to year {end}, and {unseen}."))
+    return caveats
 
 
-def late_start_doubts(portfolios: Sequence[Portfolio]) -> list[Doubt]:
+def late_start_caveats(portfolios: Sequence[Portfolio]) -> list[Caveat]:
     """A valuation gives policies their reserve as assets, even those that start in a year and never paid it in."""
-    doubts: list[Doubt] = []
+    caveats: list[Caveat] = []
     for portfolio in portfolios:
         sale = Vintage(portfolio, start=1)
         policies = f"The policies of '{portfolio.name}' start in one year"
         if isinstance(portfolio.product, Annuity):
-            doubts.append(ModelWarning(f"{policies}, and are taken to sell for their reserve, {sale.reserve:,.0f}."))
+            caveats.append(ModelWarning(f"{policies}, and are taken to sell for their reserve, {sale.reserve:,.0f}."))
         elif sale.strain >= 0.5:
             cause = "some have years elapsed" if portfolio.points.elapsed.any() else "the premiums are too low"
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     f"{policies} with {sale.strain:,.0f} of reserves that nobody has paid in: {cause}. "
                     "They are counted as assets, so the available capital is too high by that amount."
                 )
             )
-    return doubts
+    return caveats

@@ -18,7 +18,7 @@ Term = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
-class Marginal:
+class FactorFunctions:
     """One factor's functions, numbered from 1.
 
     On piece i, from ``breaks[i − 1]`` to ``breaks[i]`` with open ends, function j is
@@ -39,7 +39,7 @@ class Marginal:
         powers = (x - self.origins[piece])[:, None] ** np.arange(self.coefficients.shape[2])
         return np.asarray(np.einsum("njp,np->nj", self.coefficients[piece], powers))
 
-    def joined(self, other: "Marginal") -> "Marginal":
+    def joined(self, other: "FactorFunctions") -> "FactorFunctions":
         """These functions and then the ``other``'s, on pieces that suit both."""
         breaks = np.union1d(self.breaks, other.breaks)
         finer = max(self, other, key=lambda marginal: len(marginal.breaks))
@@ -47,7 +47,7 @@ class Marginal:
         origins = finer.origins[np.searchsorted(finer.breaks, starts, side="right")]
         powers = max(self.coefficients.shape[2], other.coefficients.shape[2])
         parts = [marginal._about(starts, origins, powers) for marginal in (self, other)]
-        return Marginal(breaks, origins, np.concatenate(parts, axis=1))
+        return FactorFunctions(breaks, origins, np.concatenate(parts, axis=1))
 
     def _about(self, starts: Floats, origins: Floats, powers: int) -> Floats:
         """The coefficients on pieces that begin at ``starts``, expanded about new ``origins``."""
@@ -61,8 +61,8 @@ class Marginal:
 
 
 @dataclass(frozen=True)
-class Basis:
-    marginals: tuple[Marginal, ...]
+class BasisFunctions:
+    marginals: tuple[FactorFunctions, ...]
 
     @cached_property
     def _packed(self) -> tuple[Floats, Floats, Floats]:

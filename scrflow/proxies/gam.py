@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from scrflow._records import Floats
-from scrflow.proxies.basis import MOST_FACTORS, Basis, Term
+from scrflow.proxies.basis import MOST_FACTORS, BasisFunctions, Term
 from scrflow.proxies.normal_equations import NormalEquations, cholesky, lowered, neighbours
 from scrflow.proxies.proxy import Proxy, Sample
 from scrflow.proxies.splines import p_spline
@@ -35,12 +35,12 @@ class _Solution:
     gcv: float
 
 
-def spline_basis(sample: Sample, size: int) -> tuple[Basis, list[Floats]]:
+def spline_basis(sample: Sample, size: int) -> tuple[BasisFunctions, list[Floats]]:
     columns = zip(sample.shocks.T, sample.ranges, strict=True)
     marginals, roughness = zip(
         *(p_spline(x, sample.weights, low, high, size) for x, (low, high) in columns), strict=True
     )
-    return Basis(marginals), list(roughness)
+    return BasisFunctions(marginals), list(roughness)
 
 
 def smooth_terms(factors: int, functions: int, most: int) -> list[Term]:

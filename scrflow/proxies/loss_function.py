@@ -12,7 +12,7 @@ import numpy as np
 
 from scrflow._errors import InputError
 from scrflow._records import Floats
-from scrflow.proxies.basis import Basis, Marginal, Term
+from scrflow.proxies.basis import BasisFunctions, FactorFunctions, Term
 from scrflow.proxies.normal_equations import NormalEquations
 from scrflow.proxies.proxy import Proxy, Sample
 
@@ -28,7 +28,9 @@ class Form:
     break_points: Mapping[int, Sequence[float]] = field(default_factory=dict)
 
 
-def _orthogonal(x: Floats, weights: Floats, span: Floats, degree: int, breaks: Sequence[float]) -> tuple[Marginal, int]:
+def _orthogonal(
+    x: Floats, weights: Floats, span: Floats, degree: int, breaks: Sequence[float]
+) -> tuple[FactorFunctions, int]:
     """The functions, and how many of them the points support.
 
     Each is orthogonal to those before it, so adding one leaves the others' coefficients nearly alone.
@@ -49,7 +51,7 @@ def _orthogonal(x: Floats, weights: Floats, span: Floats, degree: int, breaks: S
         ]
         raw.append(pieces)
     origins = np.full(len(knots) + 1, centre)
-    values = Marginal(knots, origins, np.stack(raw, axis=1)).at(x).T * np.sqrt(weights / weights.sum())
+    values = FactorFunctions(knots, origins, np.stack(raw, axis=1)).at(x).T * np.sqrt(weights / weights.sum())
 
     kept: list[tuple[Floats, Floats]] = []
     for column, pieces in zip(values, raw, strict=True):
@@ -60,7 +62,7 @@ def _orthogonal(x: Floats, weights: Floats, span: Floats, degree: int, breaks: S
         if (norm := np.linalg.norm(column)) > 1e-7 * size:
             kept.append((column / norm, pieces / norm))
     functions = [pieces for _, pieces in kept[1:]] or [np.zeros_like(raw[0])]
-    return Marginal(knots, origins, np.stack(functions, axis=1)), len(kept) - 1
+    return FactorFunctions(knots, origins, np.stack(functions, axis=1)), len(kept) - 1
 
 
 def fit_loss_function(sample: Sample, form: Form, threads: int | None = None) -> Proxy:
@@ -90,7 +92,7 @@ def fit_loss_function(sample: Sample, form: Form, threads: int | None = None) ->
         if sum(powers) <= max(form.cross_degree, len(group))
     ]
     cross = sorted(set(cross), key=lambda term: (sum(power for _, power in term), term))
-    equations = NormalEquations(Basis(marginals), sample, threads)
+    equations = NormalEquations(BasisFunctions(marginals), sample, threads)
     if form.cross_terms is None:
         # Left to choose, it keeps well short of passing through every point.
         own = own[: max(2 * len(sample) // 3, factors + 1)]

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
-from scrflow.proxies.basis import Basis, Term
+from scrflow.proxies.basis import BasisFunctions, Term
 from scrflow.proxies.proxy import Sample
 
 _BLOCK = 2048
@@ -19,7 +19,7 @@ class NormalEquations:
     The values are centred, which keeps sums of squares accurate; ``centre`` restores the constant.
     """
 
-    def __init__(self, basis: Basis, sample: Sample, threads: int | None = None) -> None:
+    def __init__(self, basis: BasisFunctions, sample: Sample, threads: int | None = None) -> None:
         self.basis, self.sample, self.threads = basis, sample, threads
         self.root_weights = np.sqrt(sample.weights / sample.weights.mean())
         self.centre = np.average(sample.components, axis=0, weights=sample.weights)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from scrflow._records import Floats
-from scrflow.proxies.basis import MOST_FACTORS, Basis, Marginal, Term
+from scrflow.proxies.basis import MOST_FACTORS, BasisFunctions, FactorFunctions, Term
 from scrflow.proxies.normal_equations import NormalEquations, cholesky, lowered, neighbours, raised
 from scrflow.proxies.proxy import Proxy, Sample
 
@@ -26,14 +26,14 @@ _SPARE_CANDIDATES = 300
 _INDEPENDENT = 1e-9
 
 
-def monomials(ranges: Floats) -> Basis:
+def monomials(ranges: Floats) -> BasisFunctions:
     """Powers of each shock, scaled so that its range is −1 to 1."""
 
-    def marginal(low: float, high: float) -> Marginal:
+    def marginal(low: float, high: float) -> FactorFunctions:
         coefficients = np.diag((2 / (high - low)) ** np.arange(DEGREE + 1.0))[None, 1:]
-        return Marginal(np.empty(0), np.array([(low + high) / 2]), coefficients)
+        return FactorFunctions(np.empty(0), np.array([(low + high) / 2]), coefficients)
 
-    return Basis(tuple(marginal(low, high) for low, high in ranges))
+    return BasisFunctions(tuple(marginal(low, high) for low, high in ranges))
 
 
 def _degree(term: Term) -> int:
@@ -62,13 +62,13 @@ def fit_polynomial(sample: Sample, threads: int | None = None) -> Proxy:
     equations.add(_first_candidates(sample.shocks.shape[1]))
     tried = set(equations.terms)
     size = 1
-    idle = 0
+    rounds_without_gain = 0
     for _ in range(_ROUNDS):
         chosen, waiting = _grow(equations, size, most)
-        idle = idle + 1 if len(chosen) == size else 0
+        rounds_without_gain = rounds_without_gain + 1 if len(chosen) == size else 0
         size = len(chosen)
         equations.keep(chosen + waiting[:_SPARE_CANDIDATES])
-        if size >= most or idle == 2 or not (new := _promising(equations, size, tried)):
+        if size >= most or rounds_without_gain == 2 or not (new := _promising(equations, size, tried)):
             break
         equations.add(new)
         tried.update(new)
@@ -163,7 +163,7 @@ def _promising(equations: NormalEquations, size: int, tried: set[Term]) -> list[
 
 
 def _pruned(equations: NormalEquations) -> tuple[list[int], float]:
-    """Drop the terms that later ones have made idle, while Cp falls. Returns those kept, and σ² before."""
+    """Drop the terms that later ones have made needless, while Cp falls. Returns those kept, and σ² before."""
     kept = list(range(len(equations.terms)))
     inverse = linalg.cho_solve((cholesky(equations.gram), True), np.eye(len(kept)))
     coefficients = _solve(equations, len(kept))

@@ -8,7 +8,7 @@ import numpy as np
 
 from scrflow._records import Floats
 from scrflow._threads import ordered_map, row_blocks
-from scrflow.proxies.basis import Basis, Marginal, Term
+from scrflow.proxies.basis import BasisFunctions, FactorFunctions, Term
 from scrflow.proxies.network import Network
 
 
@@ -36,7 +36,7 @@ class Sample:
 class Proxy:
     """Σ coefficient × term + Σ network. ``coefficients`` is (terms, components); the components add up to the value."""
 
-    basis: Basis
+    basis: BasisFunctions
     terms: tuple[Term, ...]
     coefficients: Floats
     statistics: Mapping[str, float] = field(default_factory=dict)
@@ -93,7 +93,7 @@ class Proxy:
                 held = np.prod([at_zero[f][j - 1] for f, j in term if (f, j) not in kept])
                 part = parts.setdefault(tuple(f for f, _ in kept), {})
                 part[kept] = part.get(kept, 0.0) + held * coefficients
-        basis = Basis(tuple(anchored))
+        basis = BasisFunctions(tuple(anchored))
         return {factors: Proxy(basis, tuple(part), np.array(list(part.values()))) for factors, part in parts.items()}
 
 
@@ -101,7 +101,7 @@ def mixed(proxies: Sequence[Proxy], matrices: Sequence[Floats]) -> Proxy:
     """The sum of the ``proxies``, each with its components mapped by a matrix (new, old)."""
     parts = [(proxy, matrix) for proxy, matrix in zip(proxies, matrices, strict=True) if matrix.any()]
     merged: dict[Term, Floats] = {}
-    marginals: Sequence[Marginal] = ()
+    marginals: Sequence[FactorFunctions] = ()
     for proxy, matrix in parts:
         own = proxy.basis.marginals
         offsets = [marginal.size for marginal in marginals] or [0] * len(own)
@@ -114,7 +114,7 @@ def mixed(proxies: Sequence[Proxy], matrices: Sequence[Floats]) -> Proxy:
             marginals = [old.joined(new) for old, new in zip(marginals, own, strict=True)]
     networks = [network.mapped(matrix) for proxy, matrix in parts for network in proxy.networks]
     used = tuple(network for network in networks if network.layers[-1].any())
-    return Proxy(Basis(tuple(marginals)), tuple(merged), np.array(list(merged.values())), networks=used)
+    return Proxy(BasisFunctions(tuple(marginals)), tuple(merged), np.array(list(merged.values())), networks=used)
 
 
 def side_by_side(proxies: Sequence[Proxy]) -> Proxy:

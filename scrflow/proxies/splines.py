@@ -4,12 +4,12 @@ import numpy as np
 from scipy import linalg
 
 from scrflow._records import Floats
-from scrflow.proxies.basis import Marginal
+from scrflow.proxies.basis import FactorFunctions
 
 _DEGREE = 3
 
 
-def p_spline(x: Floats, weights: Floats, low: float, high: float, size: int) -> tuple[Marginal, Floats]:
+def p_spline(x: Floats, weights: Floats, low: float, high: float, size: int) -> tuple[FactorFunctions, Floats]:
     """``size`` − 1 functions that span the splines less the constant, and the penalty on each.
 
     They are orthonormal over the sample and make the second-order penalty diagonal (Demmler and
@@ -34,7 +34,7 @@ def p_spline(x: Floats, weights: Floats, low: float, high: float, size: int) -> 
         local = np.zeros((_DEGREE + 1, size))
         local[:powers] = np.linalg.lstsq(np.vander(offsets, powers, increasing=True), values)[0]
         pieces.append(local.T / width ** np.arange(_DEGREE + 1))
-    splines = Marginal(knots, origins, np.array(pieces))
+    splines = FactorFunctions(knots, origins, np.array(pieces))
 
     # A little weight everywhere keeps the functions defined where the sample has no points.
     seen, grid = splines.at(x[:8192]), splines.at(np.linspace(low, high, 8 * size))
@@ -45,4 +45,4 @@ def p_spline(x: Floats, weights: Floats, low: float, high: float, size: int) -> 
     rotation[:, 1], roughness[1] = line / np.sqrt(line @ gram @ line), 0.0
     rotation *= np.where(rotation[-1] < 0, -1, 1)
     coefficients = np.einsum("isp,sj->ijp", splines.coefficients, rotation[:, 1:])
-    return Marginal(knots, origins, coefficients), roughness[1:] / roughness[2]
+    return FactorFunctions(knots, origins, coefficients), roughness[1:] / roughness[2]

@@ -8,7 +8,7 @@ from typing import Any
 from scrflow.case.tables import Tables
 from scrflow.inputs.model_points import AMOUNTS
 from scrflow.report.advice import with_advice
-from scrflow.report.findings import checks_and_doubts, findings
+from scrflow.report.findings import checks_and_caveats, findings
 from scrflow.report.parts import Format, Headline, Report, Section, Sheet, rows_of, words
 from scrflow.store.manifest import FORMAT_VERSION, code_version, library_versions
 
@@ -115,7 +115,7 @@ def report_frame(
             "manifest.json has each stage's key, hashes and times.",
         ),
     ]
-    every = [*sections, Section("Checks", checks_and_doubts(run)), Section("Inputs", audit)]
+    every = [*sections, Section("Checks", checks_and_caveats(run)), Section("Inputs", audit)]
     return Report(
         f"{config.name}: {subject}",
         f"Valuation date {config.valuation_date}. Amounts in {config.currency}, rounded to what their error supports. "

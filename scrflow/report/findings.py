@@ -1,4 +1,4 @@
-"""The checks and doubts of all a run's stages."""
+"""The checks and caveats of all a run's stages."""
 
 import pandas as pd
 
@@ -7,7 +7,7 @@ from scrflow.report.parts import Sheet, rows_of
 
 
 def findings(run: Tables) -> pd.DataFrame:
-    """Every stage's checks and doubts. ``kind`` is passed, failed, warning or note."""
+    """Every stage's checks and caveats. ``kind`` is passed, failed, warning or note."""
     rows: list[tuple[str, str, str, str]] = []
     for table in run.tables():
         stage, _, name = table.partition("/")
@@ -26,10 +26,10 @@ def findings(run: Tables) -> pd.DataFrame:
     )
 
 
-def checks_and_doubts(run: Tables) -> list[Sheet]:
+def checks_and_caveats(run: Tables) -> list[Sheet]:
     found = findings(run)
     checks = found[found["kind"].isin(["failed", "passed"])].sort_values("kind", kind="stable")
-    doubts = found[found["kind"].isin(["warning", "note"])].sort_values("kind", ascending=False, kind="stable")
+    caveats = found[found["kind"].isin(["warning", "note"])].sort_values("kind", ascending=False, kind="stable")
     sheets = [
         Sheet(
             "checks",
@@ -40,7 +40,7 @@ def checks_and_doubts(run: Tables) -> list[Sheet]:
         Sheet(
             "doubts",
             "Warnings, and what was dropped or inferred",
-            rows_of(doubts, "kind", "detail"),
+            rows_of(caveats, "kind", "detail"),
             {"Kind": "text", "Detail": "text"},
         ),
     ]

@@ -104,10 +104,10 @@ def modules(run: Tables) -> list[Sheet]:
     charges = run.read(f"{prefix}charges")
     # The modules always show; beneath them, only what there is exposure to.
     depth = charges["module"].str.count(r"\.")
-    idle = charges["module"][(depth == 0) & (charges["origin"] == NO_EXPOSURE)]
+    unexposed = charges["module"][(depth == 0) & (charges["origin"] == NO_EXPOSURE)]
     shown = charges[
         (depth == 0)
-        | ((charges["origin"] != NO_EXPOSURE) | (depth == 1)) & ~charges["module"].str.split(".").str[0].isin(idle)
+        | ((charges["origin"] != NO_EXPOSURE) | (depth == 1)) & ~charges["module"].str.split(".").str[0].isin(unexposed)
     ]
     later = lookup(run.read(f"{other[0][1]}charges"), "module", "gross") if other else {}
     rows = [

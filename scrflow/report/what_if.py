@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, DataWarning, Doubt, InputError, ModelWarning, suggest
+from scrflow._errors import Caveat, DataNote, DataWarning, InputError, ModelWarning, suggest
 from scrflow.capital.measures import Estimate
 from scrflow.capital.real_world import REPLICATES
 from scrflow.case.inputs import read_inputs
@@ -31,7 +31,7 @@ class WhatIf:
     shocks: Mapping[str, float]
     before: Standing
     after: Standing
-    doubts: list[Doubt]
+    caveats: list[Caveat]
 
     def summary(self) -> dict[str, Any]:
         before, after = (
@@ -43,7 +43,7 @@ class WhatIf:
             "standard_errors": errors,
             "before": before,
             "shocks": dict(self.shocks),
-            "warnings": list(map(str, self.doubts)),
+            "warnings": list(map(str, self.caveats)),
         }
 
     def sheet(self) -> Sheet:
@@ -87,14 +87,14 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         folder.config.capital.level,
     )
 
-    doubts: list[Doubt] = [
+    caveats: list[Caveat] = [
         ModelWarning(f"The run failed its check {c['name']}: {c['detail']}")
         for c in summary["checks"]
         if not c["passed"]
     ]
     for k in np.flatnonzero(outside(move[None], named.ranges)[0]):
         low, high = named.ranges[k]
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"The move in {named.factors[k]} is outside the fitted range, {low:g} to {high:g}; "
                 "the proxy only extrapolates."
@@ -102,28 +102,28 @@ def roll_forward(folder: RunFolder, shocks: Mapping[str, float], today: Config |
         )
     if (at_the_move := named.support.examine(move[None])).in_void.any():
         factors = at_the_move.void_named(named.factors)
-        doubts.append(ModelWarning(f"No fitting point is near this move in {factors}; the proxy only extrapolates."))
+        caveats.append(ModelWarning(f"No fitting point is near this move in {factors}; the proxy only extrapolates."))
     if (share := named.support.examine(moved.shocks[moved.in_tail]).unsupported.mean()) > 0.1 and move.any():
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"After the move, {share:.0%} of the scenarios beyond the quantile are outside the fitted range; "
                 "the SCR is extrapolated."
             )
         )
-    doubts += _changes(folder, today)
+    caveats += _changes(folder, today)
 
     gaps = [gap for region, gap in tested_gaps(folder, name).items() if region != "stand_alone"]
     proxy_error = discount * max(gaps) * bool(move.any())
     funds = Estimate(own_funds_of(folder), result_of(folder, "available_capital").standard_error)
     model = partial_model_of(folder, coverages_of(folder)) if folder.has("solvency/internal_model") else None
     if model and not folder.has("standard_formula/exposures"):
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 "This run's own solvency ratio left out the market and life risks that have no factor. "
                 "Here their whole sub-modules count; run it again for those that a factor reaches in part."
             )
         )
-    return WhatIf(shocks, *before_and_after(funds, result_of(folder, "scr"), moved, proxy_error, model), doubts)
+    return WhatIf(shocks, *before_and_after(funds, result_of(folder, "scr"), moved, proxy_error, model), caveats)
 
 
 def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
@@ -151,7 +151,7 @@ def _totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
     return totals
 
 
-def _changes(folder: RunFolder, today: Config | None) -> list[Doubt]:
+def _changes(folder: RunFolder, today: Config | None) -> list[Caveat]:
     """How today's book differs from the one that the proxy was fitted to."""
     then = folder.config
     if today is None:

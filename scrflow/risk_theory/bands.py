@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning
 from scrflow._records import Floats
 from scrflow.risk_theory.claims import Share
 from scrflow.risk_theory.severity import Discrete, Severity
@@ -30,29 +30,29 @@ class Band:
     gross: Share = field(default_factory=Share)
 
 
-Banded = tuple[tuple[Band, ...], list[Doubt]]
+Banded = tuple[tuple[Band, ...], list[Caveat]]
 
 
 def by_damage_ratio(ratio: Severity, sums_insured: Sequence[float], probabilities: Sequence[float]) -> Banded:
     """The ratio is independent of the sum insured."""
-    doubts = _total_losses(ratio, 1.0, "the damage ratio exceeds 1 (a ratio is a decimal: 5% is 0.05)")
+    caveats = _total_losses(ratio, 1.0, "the damage ratio exceeds 1 (a ratio is a decimal: 5% is 0.05)")
     bands = tuple(
         Band(ratio, probability, size, Share().less_layer(1.0).scaled(size))
         for size, probability in zip(sums_insured, probabilities, strict=True)
     )
-    return bands, doubts
+    return bands, caveats
 
 
 def by_band(severities: Sequence[Severity], sums_insured: Sequence[float], probabilities: Sequence[float]) -> Banded:
     bands = []
-    doubts = []
+    caveats = []
     for severity, size, probability in zip(severities, sums_insured, probabilities, strict=True):
-        doubts += _total_losses(severity, size, f"a claim exceeds its sum insured of {size:,.10g}")
+        caveats += _total_losses(severity, size, f"a claim exceeds its sum insured of {size:,.10g}")
         bands.append(Band(severity, probability, size, Share().less_layer(size)))
-    return tuple(bands), doubts
+    return tuple(bands), caveats
 
 
-def _total_losses(severity: Severity, most: float, event: str) -> list[Doubt]:
+def _total_losses(severity: Severity, most: float, event: str) -> list[Caveat]:
     """The tail of a distribution is cut at a total loss. A stated value beyond it, or most claims, is a slip."""
     beyond = float(severity.survival(most))
     if beyond > (0 if isinstance(severity, Discrete) else 0.5):
@@ -72,8 +72,8 @@ def inferred(
     classes = np.unique(treated_as)
     misfit = _misfit(severity, sizes)
     if len(classes) == 1:
-        doubts: list[Doubt] = [ModelWarning(f"{misfit} They are not cut to it.")] if misfit else []
-        return (Band(severity, sum_insured=float(classes[0])),), doubts
+        caveats: list[Caveat] = [ModelWarning(f"{misfit} They are not cut to it.")] if misfit else []
+        return (Band(severity, sum_insured=float(classes[0])),), caveats
     if misfit:
         raise InputError(f"{misfit} {_HOW_TO_SETTLE}")
     if isinstance(severity, Discrete):

@@ -33,7 +33,7 @@ def _from_logs(family: str, fit: Fit) -> Candidate:
     """Positive parameters are searched as logarithms, and their errors follow by the delta method."""
     values = _natural(fit.parameters)
     errors = {name: (fit.standard_errors[name] or math.nan) * (1 if name == "mu" else x) for name, x in values.items()}
-    return Candidate(family, values, errors, fit.log_likelihood, fit.converged and not fit.doubts)
+    return Candidate(family, values, errors, fit.log_likelihood, fit.converged and not fit.caveats)
 
 
 def _natural(logs: Mapping[str, float]) -> dict[str, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.risk_theory.book import ClaimsBook, Layer, Result, Treaties
 from scrflow.risk_theory.retention import borch, risk_aversions
@@ -112,13 +112,13 @@ def best_shares(
     target: float,
     cedant_aversion: float | None,
     reinsurer_aversion: float | None,
-) -> tuple[dict[str, Floats], list[Doubt]]:
+) -> tuple[dict[str, Floats], list[Caveat]]:
     """de Finetti's shares for the target and Borch's, each with an entry for every line."""
     risks = book.risks()
     if not risks.can_be_optimised:
         reason = "need finite variances and a reinsurer's loading"
         return {}, [ModelWarning(f"de Finetti's and Borch's retentions {reason}, so they are left out.")]
-    cedant, reinsurer, doubts = risk_aversions(risks, cedant_aversion, reinsurer_aversion)
+    cedant, reinsurer, caveats = risk_aversions(risks, cedant_aversion, reinsurer_aversion)
     kept = risks.for_ruin_probability(target, reserve + gross.expected_profit)
     de_finetti = np.full(len(book.lines), np.nan) if kept is None else kept
-    return {"de_finetti": de_finetti, **vars(borch(risks, cedant, reinsurer))}, doubts
+    return {"de_finetti": de_finetti, **vars(borch(risks, cedant, reinsurer))}, caveats

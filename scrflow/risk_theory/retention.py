@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from scrflow._errors import DataNote, Doubt
+from scrflow._errors import Caveat, DataNote
 from scrflow._records import Floats
 
 
@@ -92,7 +92,7 @@ def borch(lines: Lines, cedant_aversion: float, reinsurer_aversion: float) -> Bo
     )
 
 
-def risk_aversions(lines: Lines, cedant: float | None, reinsurer: float | None) -> tuple[float, float, list[Doubt]]:
+def risk_aversions(lines: Lines, cedant: float | None, reinsurer: float | None) -> tuple[float, float, list[Caveat]]:
     """As given, or else examples."""
     if cedant and reinsurer:
         return cedant, reinsurer, []

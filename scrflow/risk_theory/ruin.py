@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft, optimize
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow._records import Floats
 from scrflow.market.streams import Stream
 from scrflow.risk_theory.book import ClaimsBook
@@ -101,7 +101,7 @@ class RuinFigure:
 class ClassicalRuin:
     figures: list[RuinFigure] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
 
     @classmethod
     def of(cls, book: ClaimsBook, reserve: float, years: int, paths: int, stream: Stream) -> "ClassicalRuin":
@@ -109,7 +109,7 @@ class ClassicalRuin:
         ruin = cls()
         if book.stop_loss or not all(compound.count.is_poisson for compound in book.compounds()):
             simplified = "The classical ruin figures take the counts as Poisson and leave out any stop-loss."
-            ruin.doubts.append(ModelWarning(f"{simplified} The risk reserve has both."))
+            ruin.caveats.append(ModelWarning(f"{simplified} The risk reserve has both."))
         for side, own in book.sides().items():
             process = RiskProcess(own.expected_count, own.any_claim(own.lines), own.premium())
             ruin._add_for_ever(side, process, reserve)
@@ -134,10 +134,10 @@ class ClassicalRuin:
             self.checks.append(Check(f"{side}_lundberg_holds", low <= bound + 1e-9, detail))
         elif process.loading <= 0:
             message = f"The {side} premium does not exceed the expected claims, so ruin is certain in the end."
-            self.doubts.append(ModelWarning(message))
+            self.caveats.append(ModelWarning(message))
         elif process.claim.exponential_limit == 0:
             missing = "there is no adjustment coefficient and no Lundberg bound"
-            self.doubts.append(ModelWarning(f"The {side} claims have a heavy tail, so {missing}."))
+            self.caveats.append(ModelWarning(f"The {side} claims have a heavy tail, so {missing}."))
 
     def _add_finite_horizons(
         self, side: str, process: RiskProcess, reserve: float, years: int, paths: int, random: np.random.Generator
@@ -145,7 +145,7 @@ class ClassicalRuin:
         paths = int(min(paths, _MOST_CLAIMS_DRAWN / (process.rate * years + 20)))
         if paths < 1000:
             note = "There are too many claims to follow one by one, so finite horizons are judged at year ends only."
-            self.doubts.append(DataNote(note))
+            self.caveats.append(DataNote(note))
             return
         times = process.ruin_times(reserve, years, paths, random)
         for horizon in sorted({1, 5, 10, years} & set(range(years + 1))):

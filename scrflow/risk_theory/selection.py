@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scrflow._errors import DataNote, DataWarning, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, DataWarning, InputError, ModelWarning
 from scrflow._records import Floats
 from scrflow.risk_theory.fitting import Candidate, fit_counts, fit_severity
 from scrflow.risk_theory.severity import FAMILIES, Parametric
@@ -19,17 +19,17 @@ class Selection:
 
     candidates: list[Candidate]
     chosen: Candidate | None
-    doubts: list[Doubt]
+    caveats: list[Caveat]
 
 
 def select_severity(line: str, claims: Floats, threshold: float, wanted: str | None) -> Selection:
     fits = _ranked([fit for family in FAMILIES if (fit := fit_severity(family, claims, threshold))])
     usable = [fit for fit in fits if Parametric(fit.family, fit.parameters, threshold).has_mean]
-    chosen, doubts = _choose(f"claims.lines.{line}.severity", usable, wanted)
+    chosen, caveats = _choose(f"claims.lines.{line}.severity", usable, wanted)
     if fits and fits[0] not in usable:
         passed_over = f"The best fit to '{line}' has no mean, so it is passed over"
-        doubts.insert(0, ModelWarning(f"{passed_over}; the tail may be heavier than modelled."))
-    return Selection(fits, chosen, doubts)
+        caveats.insert(0, ModelWarning(f"{passed_over}; the tail may be heavier than modelled."))
+    return Selection(fits, chosen, caveats)
 
 
 def select_count(line: str, dates: Dates, wanted: str | None) -> Selection:
@@ -38,13 +38,13 @@ def select_count(line: str, dates: Dates, wanted: str | None) -> Selection:
         raise InputError(
             f"claims.lines.{line}: a count can be fitted only to dated claims of at least one whole year; give count."
         )
-    left_out: list[Doubt] = [
+    left_out: list[Caveat] = [
         DataWarning(f"The claims of '{line}' cover only part of {year}, which is left out of the counts.")
         for year in partial
     ]
     fits = _ranked(fit_counts(counts))
-    chosen, doubts = _choose(f"claims.lines.{line}.count", fits, wanted)
-    return Selection(fits, chosen, left_out + doubts)
+    chosen, caveats = _choose(f"claims.lines.{line}.count", fits, wanted)
+    return Selection(fits, chosen, left_out + caveats)
 
 
 def yearly_counts(dates: Dates) -> tuple[Floats, list[int]]:
@@ -67,7 +67,7 @@ def _ranked(fits: list[Candidate]) -> list[Candidate]:
     return sorted(fits, key=lambda fit: fit.aic)
 
 
-def _choose(place: str, usable: list[Candidate], wanted: str | None) -> tuple[Candidate | None, list[Doubt]]:
+def _choose(place: str, usable: list[Candidate], wanted: str | None) -> tuple[Candidate | None, list[Caveat]]:
     if wanted == "empirical":
         return None, [ModelWarning(f"{place} is empirical, so no claim will exceed the largest seen.")]
     chosen = next((fit for fit in usable if wanted in (None, fit.family)), None)
@@ -77,9 +77,9 @@ def _choose(place: str, usable: list[Candidate], wanted: str | None) -> tuple[Ca
             f"They allow: {', '.join(fit.family for fit in usable) or 'empirical'}."
         )
     reason = "as the settings require" if wanted else "by AIC"
-    doubts: list[Doubt] = [
+    caveats: list[Caveat] = [
         DataNote(f"{place} is {chosen.family}, {reason}. The figures leave out the error of its parameters.")
     ]
     if not chosen.settled:
-        doubts.append(ModelWarning(f"{place}: the {chosen.family} fit did not converge, or ends on a boundary."))
-    return chosen, doubts
+        caveats.append(ModelWarning(f"{place}: the {chosen.family} fit did not converge, or ends on a boundary."))
+    return chosen, caveats

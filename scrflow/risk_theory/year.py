@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.risk_theory import aggregate
 from scrflow.risk_theory.approximations import APPROXIMATIONS
@@ -61,7 +61,7 @@ class ClaimsYear:
         self.level = level
         self.methods: list[MethodQuantile] = []
         self.checks: list[Check] = []
-        self.doubts: list[Doubt] = []
+        self.caveats: list[Caveat] = []
 
         self._compounds = book.compounds()
         self._kept = book.stop_loss.kept(Share()) if book.stop_loss else Share()
@@ -124,7 +124,7 @@ class ClaimsYear:
         years = aggregate.affordable_years(self._compounds, wanted)
         if years < 100:
             message = "There are too many claims to simulate one by one, so FFT is checked by Panjer's recursion alone."
-            self.doubts.append(ModelWarning(message))
+            self.caveats.append(ModelWarning(message))
             return
         totals = self._kept.of(aggregate.simulated(self._compounds, years, random))
         drawn = sample_quantile(totals, self.level)
@@ -151,7 +151,7 @@ class ClaimsYear:
         result = self.result
         if not math.isfinite(result.skewness):
             lacking = "the normal-power and Wilson-Hilferty approximations do not apply"
-            self.doubts.append(ModelWarning(f"The {self.side} claims have no finite skewness, so {lacking}."))
+            self.caveats.append(ModelWarning(f"The {self.side} claims have no finite skewness, so {lacking}."))
         for name, (approximation, limit) in APPROXIMATIONS.items():
             quantile = result.mean + math.sqrt(max(result.variance, 0)) * approximation(self.level, result.skewness)
             trusted = abs(result.skewness) <= limit and not self.book.stop_loss
@@ -160,7 +160,7 @@ class ClaimsYear:
                 skewed = f"the skewness, {result.skewness:.2f}, is above {limit}"
                 reason = "a stop-loss cuts the distribution" if self.book.stop_loss else skewed
                 message = f"The {name} approximation of the {self.side} claims is outside its range: {reason}."
-                self.doubts.append(ModelWarning(message))
+                self.caveats.append(ModelWarning(message))
 
 
 @dataclass(frozen=True)

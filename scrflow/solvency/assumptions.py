@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning, suggest
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning, suggest
 from scrflow.funds.holdings import BONDS, EQUITIES, UNRATED, credit_quality_step
 from scrflow.solvency.balance_sheet import named_assets
 from scrflow.solvency.partial_model import Compared
@@ -38,12 +38,12 @@ def check_products(key: str, names: list[str], products: list[str]) -> None:
             raise InputError(f"standard_formula.{key}: there is no product '{name}'. {suggest(name, products)}")
 
 
-def of_the_position(formula: Formula) -> list[Doubt]:
+def of_the_position(formula: Formula) -> list[Caveat]:
     """Those that need no paths."""
     return [*_market(formula), *_funds(formula), *_counterparties(formula), *_balance_sheet(formula), *_rules(formula)]
 
 
-def _market(formula: Formula) -> Iterator[Doubt]:
+def _market(formula: Formula) -> Iterator[Caveat]:
     position = formula.position
     held = position.everything
     unset = formula.settings.symmetric_adjustment is None
@@ -58,7 +58,7 @@ def _market(formula: Formula) -> Iterator[Doubt]:
         )
 
 
-def _funds(formula: Formula) -> Iterator[Doubt]:
+def _funds(formula: Formula) -> Iterator[Caveat]:
     funds = formula.position.assumed
     if unseen := [name for name, fund in funds.items() if fund.value and not fund.looked_through]:
         yield DataNote(
@@ -78,7 +78,7 @@ def _funds(formula: Formula) -> Iterator[Doubt]:
             )
 
 
-def _counterparties(formula: Formula) -> Iterator[Doubt]:
+def _counterparties(formula: Formula) -> Iterator[Caveat]:
     settings, held = formula.settings, formula.position.everything
     cash = [party for party in settings.counterparties if party.kind == "cash"]
     unrated = float(np.maximum(held.value, 0)[held.of_kind("cash") & (held.step == UNRATED)].sum())
@@ -110,7 +110,7 @@ def _counterparties(formula: Formula) -> Iterator[Doubt]:
         yield ModelWarning('Reinsurers that state no business are taken to cover non-life; else set business = "life".')
 
 
-def _balance_sheet(formula: Formula) -> Iterator[Doubt]:
+def _balance_sheet(formula: Formula) -> Iterator[Caveat]:
     settings = formula.settings
     own = settings.own_funds
     named = named_assets(settings)
@@ -140,7 +140,7 @@ def _balance_sheet(formula: Formula) -> Iterator[Doubt]:
         )
 
 
-def _rules(formula: Formula) -> Iterator[Doubt]:
+def _rules(formula: Formula) -> Iterator[Caveat]:
     settings = formula.settings
     if formula.position.currency != "EUR" and settings.mcr.floor is None:
         yield ModelWarning(
@@ -162,15 +162,15 @@ def _rules(formula: Formula) -> Iterator[Doubt]:
         yield ModelWarning(f"These legal parameters are overridden: {', '.join(settings.parameters)}.")
 
 
-def of_the_result(formula: Formula, result: Totals) -> list[Doubt]:
-    doubts = [*_absorption(formula, result), *_risk_margin(formula, result)]
+def of_the_result(formula: Formula, result: Totals) -> list[Caveat]:
+    caveats = [*_absorption(formula, result), *_risk_margin(formula, result)]
     inferred = formula.settings.undertaking is None and formula.settings.mcr.floor is None
     if inferred and 0 < result.figures["mcr"] == result.figures["mcr_floor"]:
         kind = result.undertaking.replace("_", "-")
-        doubts.append(
+        caveats.append(
             DataNote(f"The MCR is the absolute floor of a {kind} insurer; standard_formula.undertaking says otherwise.")
         )
-    return doubts + [
+    return caveats + [
         ModelWarning(
             f"The {formula.rules.regime} rule {name} (article {rule.article}) is not confirmed against the law itself: "
             f"{rule.one_source}."
@@ -180,7 +180,7 @@ def of_the_result(formula: Formula, result: Totals) -> list[Doubt]:
     ]
 
 
-def _absorption(formula: Formula, result: Totals) -> Iterator[Doubt]:
+def _absorption(formula: Formula, result: Totals) -> Iterator[Caveat]:
     charges, tax = result.charges, formula.settings.tax
     if charges.net_bscr < charges.bscr and not charges.lac_tp:
         yield ModelWarning(
@@ -199,7 +199,7 @@ def _absorption(formula: Formula, result: Totals) -> Iterator[Doubt]:
         )
 
 
-def _risk_margin(formula: Formula, result: Totals) -> Iterator[Doubt]:
+def _risk_margin(formula: Formula, result: Totals) -> Iterator[Caveat]:
     settings = formula.settings
     if result.margin is None:
         yield ModelWarning(
@@ -226,7 +226,7 @@ def _risk_margin(formula: Formula, result: Totals) -> Iterator[Doubt]:
         )
 
 
-def of_the_partial_model(risks: Sequence[Compared], settings: Settings) -> Iterator[Doubt]:
+def of_the_partial_model(risks: Sequence[Compared], settings: Settings) -> Iterator[Caveat]:
     by_name = {row.risk: row for row in risks}
     if "non_life" in by_name and not by_name["non_life"].standard_formula and "health" not in by_name:
         yield ModelWarning(

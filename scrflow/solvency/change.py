@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.capital.measures import Estimate
 from scrflow.proxies.proxy import Proxy
@@ -113,7 +113,7 @@ def predicted_steps(proxy: Proxy, shocks: Floats, discount: float) -> Floats:
     return np.asarray(discount * np.diff(proxy.predict(shocks)))
 
 
-def prediction_doubts(actual: Floats, predicted: Floats, proxy_error: float) -> list[Doubt]:
+def prediction_caveats(actual: Floats, predicted: Floats, proxy_error: float) -> list[Caveat]:
     gap = float(actual.sum() - predicted.sum())
     if abs(gap) <= 2 * proxy_error + _PREDICTION_ALLOWED * np.abs(actual).sum():
         return []

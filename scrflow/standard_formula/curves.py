@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning
 from scrflow._records import Floats
 from scrflow.market.curve import Curve, yearly_maturities
 from scrflow.market.curve_shapes import Extrapolate
@@ -89,23 +89,23 @@ def built(quotes: Quotes, ufr: float, terms: CurveTerms) -> RiskFree:
     return RiskFree(curve, curve, ufr, point, liquid, alpha, method)
 
 
-def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doubt]) -> RiskFree:
+def adjusted(curve: RiskFree, terms: CurveTerms, rules: Rules, caveats: list[Caveat]) -> RiskFree:
     """With the volatility adjustment that ``rules`` are to use, and a warning if it belongs to the other regime."""
     regime = rules.regime
     if not terms.adjustments:
         published = Curves(curve.basic, curve.in_use).is_adjusted
         if published and (regime == "2027" or regime != regime_at(terms.date)):
-            doubts.append(_foreign_adjustment("EIOPA's published volatility adjustment", regime))
+            caveats.append(_foreign_adjustment("EIOPA's published volatility adjustment", regime))
         return curve
     owner = regime if regime in terms.adjustments else next(iter(terms.adjustments))
     amount = terms.adjustments[owner]
     if owner != regime and amount:
-        doubts.append(_foreign_adjustment(f"the volatility adjustment of the {owner} rules, {amount:.2%}", regime))
+        caveats.append(_foreign_adjustment(f"the volatility adjustment of the {owner} rules, {amount:.2%}", regime))
     basic = curve.basic
     t = basic.maturities
     if curve.ufr is None or not amount:
         if amount and t[-1] > USUAL_LIQUID_POINT:
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     "The curve has no ufr, so the volatility adjustment is added in full at every maturity. "
                     "That understates long liabilities: give market.curve.ufr and last_liquid_point."
@@ -151,7 +151,7 @@ def extrapolation_of(curve: RiskFree, ufr: float, terms: CurveTerms) -> Extrapol
     return log_prices
 
 
-def _foreign_adjustment(what: str, regime: Regime) -> Doubt:
+def _foreign_adjustment(what: str, regime: Regime) -> Caveat:
     return ModelWarning(
         f"The figures under the {regime} rules use {what}. From 2027 the adjustment is the insurer's own: "
         "give each as market.curve.volatility_adjustment = { 2026 = …, 2027 = … }."
@@ -165,15 +165,15 @@ def _speed(curve: RiskFree, terms: CurveTerms, rules: Rules) -> float:
     return (terms.instrument is None and terms.alpha) or terms.speed(rules)
 
 
-def curves_under(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[Doubt]) -> Curves:
+def curves_under(curve: RiskFree, terms: CurveTerms, rules: Rules, caveats: list[Caveat]) -> Curves:
     """Each regime takes its own extrapolation and its own volatility adjustment."""
     extrapolation = None
     if rules.regime == "2026":
-        curve = _by_smith_wilson(curve, terms, doubts)
+        curve = _by_smith_wilson(curve, terms, caveats)
     elif curve.ufr is not None:
-        extrapolation = _extrapolation(curve, curve.ufr, terms, rules, doubts)
+        extrapolation = _extrapolation(curve, curve.ufr, terms, rules, caveats)
         if (curve.method or _METHODS[regime_at(terms.date)]) == "smith_wilson":
-            doubts.append(
+            caveats.append(
                 DataNote(f"For the 2027 rules the curve was extrapolated again beyond {curve.point:g} years.")
             )
             before = Curves(curve.basic, curve.in_use)
@@ -182,31 +182,33 @@ def curves_under(curve: RiskFree, terms: CurveTerms, rules: Rules, doubts: list[
                 after.basic, after.in_use, curve.ufr, curve.point, curve.liquid, extrapolation.alpha, _METHODS["2027"]
             )
     elif curve.basic.maturities[-1] > USUAL_LIQUID_POINT:
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 "The curve has no ufr, so the 2027 shocks move its long end directly instead of extrapolating it again."
             )
         )
-    curve = adjusted(curve, terms, rules, doubts)
+    curve = adjusted(curve, terms, rules, caveats)
     return Curves(curve.basic, curve.in_use, extrapolation)
 
 
-def _by_smith_wilson(curve: RiskFree, terms: CurveTerms, doubts: list[Doubt]) -> RiskFree:
+def _by_smith_wilson(curve: RiskFree, terms: CurveTerms, caveats: list[Caveat]) -> RiskFree:
     """The curve that the same quotes gave before the 2027 rules."""
     if regime_at(terms.date) == "2026" or terms.method == "smith_wilson":
         return curve
     if curve.liquid is None or curve.ufr is None or terms.instrument is None or terms.method:
-        doubts.append(ModelWarning("The 2026 rules are applied to the curve as given, not to a Smith-Wilson one."))
+        caveats.append(ModelWarning("The 2026 rules are applied to the curve as given, not to a Smith-Wilson one."))
         return curve
-    doubts.append(DataNote("For the 2026 rules the curve was built again by Smith-Wilson."))
+    caveats.append(DataNote("For the 2026 rules the curve was built again by Smith-Wilson."))
     earlier = replace(terms, method="smith_wilson", alpha=None)
     return built(Quotes.on(curve.liquid, terms.instrument), curve.ufr, earlier)
 
 
-def _extrapolation(curve: RiskFree, ufr: float, terms: CurveTerms, rules: Rules, doubts: list[Doubt]) -> Extrapolation:
+def _extrapolation(
+    curve: RiskFree, ufr: float, terms: CurveTerms, rules: Rules, caveats: list[Caveat]
+) -> Extrapolation:
     liquid = curve.liquid or curve.basic
     if not terms.forward_weights:
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 "Without market.curve.forward_weights, "
                 f"the 2027 extrapolation starts from the forward rate at {curve.point:g} years alone."

@@ -162,7 +162,7 @@ class Formula:
 
     def _working(self, factors: tuple[str, ...]) -> tuple[str, ...]:
         model = self.position.model
-        return tuple(name for name in factors if model is None or RISK_FACTORS[name].idle(model) is None)
+        return tuple(name for name in factors if model is None or RISK_FACTORS[name].why_no_effect(model) is None)
 
     def _shares_of_a_loss(self, changes: Changes) -> Floats:
         """(1 + funds, 2): of 1 lost in the own holdings or in a fund, what own funds lose, gross and net."""

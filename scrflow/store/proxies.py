@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scrflow._errors import DataNote, DataWarning, Doubt, InputError, suggest
+from scrflow._errors import Caveat, DataNote, DataWarning, InputError, suggest
 from scrflow._records import Floats
 from scrflow.case.external import results_of
 from scrflow.case.tables import Tables, lookup
-from scrflow.proxies.basis import Basis, Marginal
+from scrflow.proxies.basis import BasisFunctions, FactorFunctions
 from scrflow.proxies.fitting import BLENDED
 from scrflow.proxies.network import Network
 from scrflow.proxies.proxy import Proxy
@@ -32,7 +32,7 @@ class NamedProxy:
     def ranges(self) -> Floats:
         return self.support.ranges
 
-    def range_doubts(self, shocks: Floats) -> list[Doubt]:
+    def range_caveats(self, shocks: Floats) -> list[Caveat]:
         found = self.support.examine(shocks)
         messages = []
         if count := found.beyond_range.any(axis=1).sum():
@@ -131,14 +131,14 @@ def load_proxy(run: Tables, name: str) -> NamedProxy:
         rows = functions[functions["factor"] == factor].sort_values(["start", "function", "power"])
         pieces = rows.drop_duplicates("start")
         coefficients = rows["coefficient"].to_numpy().reshape(len(pieces), rows["function"].nunique(), -1)
-        marginals.append(Marginal(pieces["start"].to_numpy()[1:], pieces["origin"].to_numpy(), coefficients))
+        marginals.append(FactorFunctions(pieces["start"].to_numpy()[1:], pieces["origin"].to_numpy(), coefficients))
     products = tuple(tuple((k, j) for k, j in enumerate(row) if j) for row in terms[list(factors)].to_numpy().tolist())
     components, coefficients = components_of(terms)
     statistics = lookup(run.read(f"fit_{name}/statistics"), "statistic")
     # The flow's own designs fill the box of the ranges. A file's may have any shape.
     support = results_of(run).support() if run.has("inputs/external_values") else Support(ranges)
     networks = _networks_of(run.read(f"fit_{name}/networks")) if run.has(f"fit_{name}/networks") else ()
-    proxy = Proxy(Basis(tuple(marginals)), products, coefficients, statistics, networks)
+    proxy = Proxy(BasisFunctions(tuple(marginals)), products, coefficients, statistics, networks)
     return NamedProxy(proxy, factors, support, components)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from scrflow._errors import Doubt, InputError
+from scrflow._errors import Caveat, InputError
 from scrflow.config.schema import Config, settings_of
 from scrflow.store.files import delete, sha256, to_parquet, write_atomically
 from scrflow.store.folder import RunFolder
@@ -63,8 +63,8 @@ class Recipe:
         return {stage: folder.manifest.stages[stage].reused_from for stage in done if stage != self.name}
 
 
-def doubts_table(doubts: Iterable[Doubt]) -> pd.DataFrame:
-    return pd.DataFrame([(type(doubt).__name__, str(doubt)) for doubt in doubts], columns=["kind", "message"])
+def caveats_table(caveats: Iterable[Caveat]) -> pd.DataFrame:
+    return pd.DataFrame([(type(caveat).__name__, str(caveat)) for caveat in caveats], columns=["kind", "message"])
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Job:
     recipe: Recipe
     record: StageRecord
     _checks: list[tuple[str, bool, str]] = field(default_factory=list)
-    _doubts: list[Doubt] = field(default_factory=list)
+    _caveats: list[Caveat] = field(default_factory=list)
 
     @property
     def config(self) -> Config:
@@ -125,15 +125,15 @@ class Job:
     def check(self, name: str, passed: bool, detail: str) -> None:
         self._checks.append((name, bool(passed), detail))
 
-    def doubt(self, doubts: Iterable[Doubt]) -> None:
-        self._doubts += doubts
+    def add_caveats(self, caveats: Iterable[Caveat]) -> None:
+        self._caveats += caveats
 
     def finish(self) -> None:
         if self._checks:
             self.write("checks", pd.DataFrame(self._checks, columns=["name", "passed", "detail"]))
-        if self._doubts:
-            self.write("doubts", doubts_table(self._doubts))
-        self.record.notes = list(map(str, self._doubts))
+        if self._caveats:
+            self.write("doubts", caveats_table(self._caveats))
+        self.record.notes = list(map(str, self._caveats))
 
 
 def run_stage(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.market.paths import Paths, accumulate
 from scrflow.market.rates.swaptions import Swaptions
@@ -83,7 +83,7 @@ def consistency_check(results: Mapping[str, tuple[Floats, Implied]]) -> Check:
     return Check("market_consistency", passed, " ".join(details))
 
 
-def implausible_volatility(model: Model, ten_by_ten: float, remedy: str) -> list[Doubt]:
+def implausible_volatility(model: Model, ten_by_ten: float, remedy: str) -> list[Caveat]:
     guaranteed = [f"'{portfolio.name}'" for portfolio in model.portfolios if portfolio.product.may_guarantee]
     low, high = PLAUSIBLE
     if not guaranteed or low <= ten_by_ten <= high:
@@ -97,7 +97,7 @@ def implausible_volatility(model: Model, ten_by_ten: float, remedy: str) -> list
     ]
 
 
-def volatility_doubts(model: Model) -> list[Doubt]:
+def volatility_caveats(model: Model) -> list[Caveat]:
     market = model.market
     if not isinstance(market, MarketModel) or market.is_quoted:
         return []

@@ -1,6 +1,6 @@
 """Risks that a book runs and its risk factors leave out, and what the credit factors assume."""
 
-from scrflow._errors import DataNote, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, ModelWarning
 from scrflow.funds.credit_risk import RATINGS
 from scrflow.funds.holdings import BONDS, CREDIT_BONDS, EQUITIES, GOVERNMENT_BONDS
 from scrflow.market.scenarios import MarketModel
@@ -11,7 +11,7 @@ from scrflow.valuation.risk_factors import RISK_FACTORS
 _WHEREVER_FELT = ("property", "spread", "sovereign_spread", "credit_loss", "currency", "longevity")
 
 
-def omitted_risks(model: Model) -> list[Doubt]:
+def omitted_risks(model: Model) -> list[Caveat]:
     """Exposures that the book plainly has and [risks] leaves out."""
     held = model.all_holdings
     products = [portfolio.product for portfolio in model.portfolios]
@@ -24,7 +24,7 @@ def omitted_risks(model: Model) -> list[Doubt]:
     exposures: dict[tuple[str, ...], object] = {
         **dict.fromkeys(rates, products or held.total(*BONDS)),
         ("equity",): in_funds or held.total(*EQUITIES),
-        **{(name,): RISK_FACTORS[name].idle(model) is None for name in _WHEREVER_FELT},
+        **{(name,): RISK_FACTORS[name].why_no_effect(model) is None for name in _WHEREVER_FELT},
         ("mortality",): any(basis.best_estimate_mortality().any() for basis in lives),
         ("catastrophe",): any(
             p.basis.best_estimate_mortality().any() and isinstance(p.product, TermInsurance) for p in model.portfolios
@@ -38,9 +38,9 @@ def omitted_risks(model: Model) -> list[Doubt]:
     return [ModelWarning(f"The book is exposed to {', '.join(missing)}, which [risks] leaves out of the SCR.")]
 
 
-def credit_assumptions(model: Model) -> list[Doubt]:
+def credit_assumptions(model: Model) -> list[Caveat]:
     """The scales by rating that bear on this model's holdings."""
-    notes: list[Doubt] = []
+    notes: list[Caveat] = []
     held = model.all_holdings
     for name, scale in model.by_rating:
         if name not in model.factors:

@@ -32,9 +32,9 @@ def first_year_shocks(market: MarketModel, stream: Stream, paths: int) -> dict[s
 class RiskFactor:
     """``effect`` maps shocks to fields of MarketMove, CreditMove or Experience.
 
-    A shock larger than ``sane`` is taken for a slip of units.
+    A shock larger than ``largest`` is taken for a slip of units.
     ``is_parameter`` marks a change of assumption, as against a price that the model moves by itself.
-    ``unit`` is said when a shock is refused. ``idle`` says why a model would not feel it.
+    ``unit`` is said when a shock is refused. ``why_no_effect`` says why a model would not feel it.
     ``combine`` gives the one shock that equals two in a row.
     ``wide`` spans the shocks under which a large book's representatives are fitted, if the book feels them.
     """
@@ -42,10 +42,10 @@ class RiskFactor:
     effect: Callable[[Floats], Mapping[str, Floats]]
     lowest: float = -1.0
     highest: float = math.inf
-    sane: float = 20.0
+    largest: float = 20.0
     is_parameter: bool = True
     unit: str = "It is a decimal: 5% is 0.05."
-    idle: Callable[[Model], str | None] = lambda model: None
+    why_no_effect: Callable[[Model], str | None] = lambda model: None
     combine: Callable[[float, Floats], Floats] = lambda first, then: first + then + first * then
     wide: tuple[float, float] | None = None
 
@@ -74,7 +74,7 @@ def _curve_factor(name: str) -> RiskFactor:
     return RiskFactor(
         lambda s: {name: s},
         lowest=-math.inf,
-        sane=0.1,
+        largest=0.1,
         is_parameter=False,
         unit="It is a change in zero rates: 50 basis points are 0.005.",
         combine=added,
@@ -86,7 +86,9 @@ RISK_FACTORS: dict[str, RiskFactor] = {
     "short_rate": RiskFactor(
         lambda s: {"short_rate": s},
         is_parameter=False,
-        idle=lambda m: m.market.rates.why_no_shock("short_rate") if isinstance(m.market, MarketModel) else None,
+        why_no_effect=lambda m: (
+            m.market.rates.why_no_shock("short_rate") if isinstance(m.market, MarketModel) else None
+        ),
         wide=(-0.7, 0.9),
     ),
     **{name: _curve_factor(name) for name in CURVE_FACTORS},
@@ -94,7 +96,7 @@ RISK_FACTORS: dict[str, RiskFactor] = {
     "equity_drift": RiskFactor(
         lambda s: {"equity_drift": 1 + s},
         lowest=-math.inf,
-        idle=_unless(
+        why_no_effect=_unless(
             lambda m: isinstance(m.market, MarketModel) and m.market.equity.drift, "market.equity.drift is not set"
         ),
         wide=(-0.7, 0.7),
@@ -104,47 +106,51 @@ RISK_FACTORS: dict[str, RiskFactor] = {
     "property": RiskFactor(
         lambda s: {"property": 1 + s},
         is_parameter=False,
-        idle=_unless(lambda m: m.all_holdings.total("property"), "the holdings have no property"),
+        why_no_effect=_unless(lambda m: m.all_holdings.total("property"), "the holdings have no property"),
     ),
     "spread": RiskFactor(
         lambda s: {"spread": s},
         highest=1.0,
         is_parameter=False,
-        idle=_NO_CREDIT,
+        why_no_effect=_NO_CREDIT,
         combine=added,
     ),
     "sovereign_spread": RiskFactor(
         lambda s: {"sovereign_spread": s},
         highest=1.0,
         is_parameter=False,
-        idle=_unless(lambda m: m.all_holdings.total(*GOVERNMENT_BONDS), "the holdings have no government bonds"),
+        why_no_effect=_unless(
+            lambda m: m.all_holdings.total(*GOVERNMENT_BONDS), "the holdings have no government bonds"
+        ),
         combine=added,
     ),
     "credit_loss": RiskFactor(
-        lambda s: {"credit_loss": s}, highest=1.0, is_parameter=False, idle=_NO_CREDIT, combine=added
+        lambda s: {"credit_loss": s}, highest=1.0, is_parameter=False, why_no_effect=_NO_CREDIT, combine=added
     ),
     "currency": RiskFactor(
         lambda s: {"currency": s},
         is_parameter=False,
-        idle=_unless(lambda m: (m.all_holdings.currency != m.currency).any(), "the holdings have no foreign currency"),
+        why_no_effect=_unless(
+            lambda m: (m.all_holdings.currency != m.currency).any(), "the holdings have no foreign currency"
+        ),
     ),
     "lapse": RiskFactor(
-        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, idle=_NO_LAPSES, wide=(-0.8, 1.0)
+        lambda s: {"first_year_lapse": 1 + s, "later_lapse": 1 + s / 2}, why_no_effect=_NO_LAPSES, wide=(-0.8, 1.0)
     ),
     "mass_lapse": RiskFactor(
         lambda s: {"mass_lapse": s},
         lowest=0.0,
         highest=1.0,
-        idle=_NO_LAPSES,
+        why_no_effect=_NO_LAPSES,
         combine=_of_the_rest,
         wide=(-0.3, 0.45),
     ),
-    "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, idle=_ONLY_ANNUITIES, wide=(-0.25, 0.25)),
+    "mortality": RiskFactor(lambda s: {"mortality": 1 + s}, why_no_effect=_ONLY_ANNUITIES, wide=(-0.25, 0.25)),
     "longevity": RiskFactor(
         lambda s: {"annuitant_mortality": 1 - s},
         -math.inf,
         1.0,
-        idle=_NO_ANNUITIES,
+        why_no_effect=_NO_ANNUITIES,
         combine=_of_the_rest,
         wide=(-0.25, 0.25),
     ),
@@ -152,21 +158,21 @@ RISK_FACTORS: dict[str, RiskFactor] = {
         lambda s: {"first_year_deaths": s},
         lowest=0.0,
         highest=1.0,
-        sane=0.1,
+        largest=0.1,
         is_parameter=False,
-        idle=_unless(lambda m: m.portfolios, "there is no book"),
+        why_no_effect=_unless(lambda m: m.portfolios, "there is no book"),
         combine=added,
     ),
     "expense": RiskFactor(lambda s: {"expense": 1 + s}, wide=(-0.2, 0.2)),
     # An amount of money, which comes straight off the capital and touches nothing else.
-    CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, sane=math.inf),
+    CLAIMS: RiskFactor(lambda s: {}, lowest=-math.inf, is_parameter=False, combine=added, largest=math.inf),
 }
 
 _RATE_CHANGES = {
     name: replace(
         RISK_FACTORS[name],
         lowest=-math.inf,
-        sane=0.1,
+        largest=0.1,
         is_parameter=False,
         unit=f"Under this rate model it is a change in the {term} rate: 50 basis points are 0.005.",
         combine=added,

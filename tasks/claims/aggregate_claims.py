@@ -1,6 +1,6 @@
 import pandas as pd
 
-from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, band_doubts, claims_book, fit_lines, underwriting_loss
+from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, band_caveats, claims_book, fit_lines, underwriting_loss
 from scrflow.config.schema import required
 from scrflow.report import claims_parts
 from scrflow.risk_theory.year import ClaimsYear, line_figures
@@ -12,9 +12,9 @@ from scrflow.tasks.stage import stage
 @stage(["claims.lines", "claims.structure"], ["inputs/claims"], claims_parts.fits)
 def fit_claims(job: Job) -> None:
     """Fit severities and counts to the claims files, and rank them by AIC."""
-    fits, doubts = fit_lines(job)
+    fits, caveats = fit_lines(job)
     job.write("fits", fits)
-    job.doubt(doubts)
+    job.add_caveats(caveats)
 
 
 @stage([*CLAIMS_SETTINGS, "claims.simulations", "seed"], CLAIMS_TABLES, claims_parts.aggregate)
@@ -31,8 +31,8 @@ def aggregate_claims(job: Job) -> None:
     job.write("distribution", pd.concat(pd.DataFrame({"side": year.side, **year.survival_curve()}) for year in years))
     job.write("underwriting_loss", underwriting_loss(years[-1].result))
     job.write("lines", pd.DataFrame(line_figures(book)))
-    job.doubt(band_doubts(job))
+    job.add_caveats(band_caveats(job))
     for year in years:
-        job.doubt(year.doubts)
+        job.add_caveats(year.caveats)
         for check in year.checks:
             job.check(*check)

@@ -25,7 +25,7 @@ def retentions(job: Job) -> None:
     job.write("for_target", pd.DataFrame(for_target))
 
     aversions = (settings.cedant_risk_aversion, settings.reinsurer_risk_aversion)
-    shares, doubts = best_shares(book, gross, reserve, target, *aversions)
-    job.doubt(doubts)
+    shares, caveats = best_shares(book, gross, reserve, target, *aversions)
+    job.add_caveats(caveats)
     if shares:
         job.write("lines", pd.DataFrame({"line": [line.name for line in book.lines], **shares}))

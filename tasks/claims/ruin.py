@@ -37,6 +37,6 @@ def ruin(job: Job) -> None:
     book = claims_book(job)
     result = ClassicalRuin.of(book, opening_reserve(job), settings.years, settings.simulations, stream_of(job))
     job.write("results", pd.DataFrame(result.figures))
-    job.doubt(result.doubts)
+    job.add_caveats(result.caveats)
     for check in result.checks:
         job.check(*check)

@@ -12,7 +12,7 @@ from scrflow.solvency.change import (
     Valued,
     accumulated,
     predicted_steps,
-    prediction_doubts,
+    prediction_caveats,
     unexplained_check,
     walk,
 )
@@ -35,7 +35,7 @@ def inputs_stage(opened: Opener) -> Stage:
             for side, run, fingerprint in zip(_SIDES, (runs.earlier, runs.later), runs.fingerprints, strict=True)
         ]
         job.write("files", pd.DataFrame(rows, columns=["input", "file", "rows", "understood", "sha256"]))
-        job.doubt(runs.walk.doubts())
+        job.add_caveats(runs.walk.caveats())
 
     return Stage(Recipe("inputs", ["explain"]), compute, case_parts.inputs)
 
@@ -81,6 +81,8 @@ def attribution_stage(opened: Opener) -> Stage:
         ]
         types = {"step": str, "factor": str, "shock": float, "unit": str}
         job.write("shocks", pd.DataFrame(rows, columns=list(types)).astype(types))
-        job.doubt([*named.range_doubts(shocks[-1:]), *prediction_doubts(table["actual"].to_numpy(), predicted, error)])
+        job.add_caveats(
+            [*named.range_caveats(shocks[-1:]), *prediction_caveats(table["actual"].to_numpy(), predicted, error)]
+        )
 
     return Stage(Recipe("attribution", ["explain.fingerprints"], ["change"]), compute, explain_parts.attribution)

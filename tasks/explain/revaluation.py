@@ -9,7 +9,7 @@ import pandas as pd
 
 from scrflow._errors import InputError, ModelWarning
 from scrflow.case.preflight import check_scr_case
-from scrflow.case.walk.position import Position
+from scrflow.case.walk.waypoint import Waypoint
 from scrflow.config.schema import Config
 from scrflow.report.findings import findings
 from scrflow.solvency.change import Valued
@@ -44,23 +44,23 @@ def _failed(folder: RunFolder) -> set[str]:
     return set(found["name"][found["kind"] == "failed"])
 
 
-def _revalue(job: Job, position: Position, runs: Runs, stages_of: StagesOf) -> Valued:
+def _revalue(job: Job, waypoint: Waypoint, runs: Runs, stages_of: StagesOf) -> Valued:
     """In a folder that is thrown away. Any stage that one of the two runs has already is copied."""
-    check_scr_case(position.config, tables=position.tables)
-    stages = [stage for stage in stages_of(position.config) if stage.recipe.name not in _NOT_NEEDED]
+    check_scr_case(waypoint.config, tables=waypoint.tables)
+    stages = [stage for stage in stages_of(waypoint.config) if stage.recipe.name not in _NOT_NEEDED]
     with (
         tempfile.TemporaryDirectory(prefix="scrflow-", ignore_cleanup_errors=True) as scratch,
         progress(job.folder, job.recipe.name, len(stages)) as advance,
         using(replace(runtime(), listener=Listener())),
     ):
-        folder = scratch_folder(Path(scratch), job.folder.manifest.name, position.config)
-        run_stage(folder, Recipe("inputs"), lambda inputs: inputs.write_all(position.tables))
+        folder = scratch_folder(Path(scratch), job.folder.manifest.name, waypoint.config)
+        run_stage(folder, Recipe("inputs"), lambda inputs: inputs.write_all(waypoint.tables))
         for stage in stages:
             run_stage(folder, stage.recipe, stage.compute, [runs.earlier, runs.later])
             advance(1)
         if failed := sorted(_failed(folder) - _failed(runs.earlier) - _failed(runs.later)):
             where = job.recipe.name.removeprefix(STEP)
-            job.doubt(
+            job.add_caveats(
                 [ModelWarning(f"At '{where}' the revaluation fails {', '.join(failed)}, which neither run does.")]
             )
         return valued_of(folder, runtime().threads)
@@ -92,18 +92,20 @@ def step_stage(name: str, after: str, is_last: bool, opened: Opener, stages_of: 
     def compute(job: Job) -> None:
         """Value the inputs as they are after this step, on the earlier run's random numbers."""
         runs = opened()
-        position = runs.walk.positions[name]
+        waypoint = runs.walk.waypoints[name]
         valued = None
         try:
-            if position.problem:
-                raise InputError(position.problem)
-            valued = _revalue(job, position, runs, stages_of)
+            if waypoint.problem:
+                raise InputError(waypoint.problem)
+            valued = _revalue(job, waypoint, runs, stages_of)
         except InputError as error:
             if is_last:
                 raise
-            job.doubt([ModelWarning(f"The step '{name}' cannot be valued alone, so it is joined to the next: {error}")])
+            job.add_caveats(
+                [ModelWarning(f"The step '{name}' cannot be valued alone, so it is joined to the next: {error}")]
+            )
         job.write("valued", valued_table(valued))
-        for table, rows in position.tables.items():
+        for table, rows in waypoint.tables.items():
             if table in _LISTS and not _is_a_runs_own(table, rows, runs):
                 job.write(table, rows)
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from scrflow._errors import InputError
-from scrflow.case.walk.position import Position
 from scrflow.case.walk.steps import Walk, check_comparable
+from scrflow.case.walk.waypoint import Waypoint
 from scrflow.config.explain import Explained
 from scrflow.config.schema import Config
 from scrflow.store.files import sha256
@@ -50,7 +50,7 @@ class Runs:
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(Position.read(self.earlier.config), Position.read(self.later.config))
+        return Walk(Waypoint.read(self.earlier.config), Waypoint.read(self.later.config))
 
     @property
     def fingerprints(self) -> tuple[str, str]:
@@ -63,7 +63,7 @@ class Runs:
             earlier=str(self.earlier.path),
             later=str(self.later.path),
             fingerprints=self.fingerprints,
-            steps=list(self.walk.positions),
+            steps=list(self.walk.waypoints),
         )
         return Config(
             name=f"{later.name[:_LONGEST_NAME]}-explained",

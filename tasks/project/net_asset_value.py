@@ -22,4 +22,4 @@ def net_asset_value(job: Job) -> None:
     job.write("paths", pd.DataFrame({"path": range(1, paths + 1), **solvency.by_path()}))
     job.write("results", pd.DataFrame(solvency.figures()))
     job.check(*solvency.enough_paths())
-    job.doubt(solvency.doubts())
+    job.add_caveats(solvency.caveats())

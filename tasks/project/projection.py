@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 
-from scrflow.case.book import book_doubts
-from scrflow.case.curve import curve_doubts
-from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, fund_doubts_of, study_of
-from scrflow.projection.vintages import sale_doubts
+from scrflow.case.book import book_caveats
+from scrflow.case.curve import curve_caveats
+from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, fund_caveats_of, study_of
+from scrflow.projection.vintages import sale_caveats
 from scrflow.report import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
@@ -17,12 +17,12 @@ def projection(job: Job) -> None:
     """Simulate each year's profit in the real world, and split it into its sources."""
     study = study_of(job)
     paths = job.config.project.paths
-    job.doubt(
-        book_doubts([vintage.portfolio for vintage in study.vintages if vintage.start == 0 or not vintage.is_new])
+    job.add_caveats(
+        book_caveats([vintage.portfolio for vintage in study.vintages if vintage.start == 0 or not vintage.is_new])
     )
-    job.doubt(curve_doubts(study.market.curve, study.years) if study.market else [])
-    job.doubt(sale_doubts(study.vintages, study.years))
-    job.doubt(fund_doubts_of(job, study))
+    job.add_caveats(curve_caveats(study.market.curve, study.years) if study.market else [])
+    job.add_caveats(sale_caveats(study.vintages, study.years))
+    job.add_caveats(fund_caveats_of(job, study))
     with progress(job.folder, "projection", paths) as advance:
         result = study.simulate(paths, runtime().threads, advance)
 

@@ -56,7 +56,7 @@ def capital(job: Job) -> None:
     job.write("stand_alone", _stand_alone_table(model, alone, coverage))
     job.write("coverage", pd.DataFrame([{name: getattr(coverage, name) for name in _COVERAGE}]))
     job.check(*coverage.check())
-    job.doubt(coverage.doubts())
+    job.add_caveats(coverage.caveats())
     if job.has("inputs/external_values"):
         _tail_of_a_file(job, model)
     is_corrected = model.distribution.tail is not None
@@ -65,7 +65,7 @@ def capital(job: Job) -> None:
 
 def _tail_of_a_file(job: Job, model: CapitalModel) -> None:
     if given := evidence.given_tail(job, model.proxy_name, model.distribution):
-        job.doubt(given.doubts())
+        job.add_caveats(given.caveats())
     rows = proposed_tail(model.distribution.values.ravel(), job.config.capital.level, stream_of(job))
     job.write("tail_points", shocks_table(model.factors, model.shocks[rows]).assign(scenario=rows, set="tail"))
 
@@ -93,7 +93,7 @@ def _stand_alone_table(model: CapitalModel, alone: list[StandAlone], coverage: T
 
 def _review(job: Job, review: Review) -> None:
     external = job.config.external
-    job.doubt(review.doubts())
+    job.add_caveats(review.caveats())
     job.check(*review.proxy_accuracy())
     uses_loss_function = review.model.proxy_name == LOSS_FUNCTION or (external and external.loss_function)
     if job.has("validate/shape") and uses_loss_function:

@@ -16,9 +16,9 @@ from scrflow.valuation.whole_book import gap_pairs, shocked_gaps
 @stage([*MODEL_SETTINGS, "seed", "simulation.representatives"], MODEL_TABLES, book_parts.grouping)
 def grouping(job: Job) -> None:
     """Choose the model points that stand for a large book, and measure what they miss at the valuation date."""
-    tables, doubts = grouping_tables(job, whole_model_of(job), runtime().threads)
+    tables, caveats = grouping_tables(job, whole_model_of(job), runtime().threads)
     job.write_all(tables)
-    job.doubt(doubts)
+    job.add_caveats(caveats)
 
 
 @stage(

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Iterable
 
 from scrflow.case.fund_tables import fund_tables
-from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_doubts, model_of
+from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_caveats, model_of
 from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.market.streams import Stream
@@ -41,7 +41,7 @@ def opening_value(job: Job) -> None:
     with progress(job.folder, "opening_value", count * size) as advance:
         model, batches = value_batches(job, range(count), advance)
     job.write("batches", batches_table(model, batches))
-    job.doubt([*model_doubts(model), *omitted_risks(model)])
+    job.add_caveats([*model_caveats(model), *omitted_risks(model)])
     if model.portfolios:
         job.write("cash_flows", cash_flows_table(model, batches))
         for name, table in fund_tables(model, batches).items():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scrflow.capital.real_world import REPLICATES, marginal_of, replicate_size
-from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, estimation_of, real_world_doubts, world_of
+from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, estimation_of, real_world_caveats, world_of
 from scrflow.market.streams import Stream
 from scrflow.report import capital_parts
 from scrflow.store.stage import Job
@@ -32,4 +32,4 @@ def real_world_scenarios(job: Job) -> None:
     job.write("marginals", pd.DataFrame(marginals))
     pairs = pd.MultiIndex.from_product([world.names] * 2, names=["first", "second"])
     job.write("correlations", pd.DataFrame({"correlation": world.copula.correlation.ravel()}, pairs).reset_index())
-    job.doubt(real_world_doubts(estimation))
+    job.add_caveats(real_world_caveats(estimation))

@@ -40,4 +40,4 @@ def solvency(job: Job) -> None:
     if job.has(_INTERVAL):
         ends = {end: model.totals(job.read(_INTERVAL)[end].iloc[0]) for end in ("low", "high")}
         job.write("parameter_interval", pd.DataFrame(ends).rename_axis("item").reset_index())
-    job.doubt(of_the_partial_model(risks, model.settings))
+    job.add_caveats(of_the_partial_model(risks, model.settings))

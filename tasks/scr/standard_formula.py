@@ -34,4 +34,4 @@ def standard_formula(job: Job) -> None:
             job, OpeningValues.stored(job) if reusable else None, runtime().threads, advance
         )
     job.write_all(result.tables)
-    job.doubt(result.doubts)
+    job.add_caveats(result.caveats)

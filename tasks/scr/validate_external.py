@@ -4,7 +4,7 @@ import pandas as pd
 from scrflow._errors import DataNote, DataWarning, InputError
 from scrflow._records import Floats
 from scrflow.capital import shape
-from scrflow.case.external import results_of, unit_doubts
+from scrflow.case.external import results_of, unit_caveats
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.inputs.source import counted
 from scrflow.proxies.fitting import BLEND, LOSS_FUNCTION
@@ -28,7 +28,7 @@ def _out_of_sample(job: Job, results: Results, proxies: dict[str, Proxy]) -> tup
         )
     points, predicted = refitter_of(job, results.factors).cross_validated(results)
     how = "by five-fold cross-validation" if len(points) == count else "on a fifth of the rows, by fits to the rest"
-    job.doubt([DataNote(f"No scenario is marked for validation, so the proxies were tested {how}.")])
+    job.add_caveats([DataNote(f"No scenario is marked for validation, so the proxies were tested {how}.")])
     return points, predicted
 
 
@@ -41,13 +41,15 @@ def validate(job: Job) -> None:
     """Test the proxies on the file's validation rows, or else by cross-validation; and apart on its tail points."""
     proxies = {name: named.proxy for name, named in load_proxies(job).items()}
     results = results_of(job)
-    job.doubt(unit_doubts(job))
+    job.add_caveats(unit_caveats(job))
     if not job.config.risks:
-        job.doubt([DataNote("There is no [risks] section, so the run fits and tests the proxies, and gives no SCR.")])
+        job.add_caveats(
+            [DataNote("There is no [risks] section, so the run fits and tests the proxies, and gives no SCR.")]
+        )
     points, predicted = _out_of_sample(job, results, proxies)
     tail = results.totals("tail")
     if tail.empty and (results.rows["set"] == "tail").any():
-        job.doubt([DataWarning("No tail point has a value for every component, so none is used.")])
+        job.add_caveats([DataWarning("No tail point has a value for every component, so none is used.")])
     table = pd.concat([points.assign(region="out_of_sample"), tail.assign(region="tail")], ignore_index=True)
     both = {name: np.append(predicted[name], proxy.predict(results.shocks(tail))) for name, proxy in proxies.items()}
     # The blend's shares come from far more rows than there are to validate on.
@@ -63,7 +65,7 @@ def validate(job: Job) -> None:
             f"look for the value {values}. Either it is faulty, or the fitting rows do not show what happens there. "
             "It still counts in every error and correction."
         )
-        job.doubt([DataWarning(message)])
+        job.add_caveats([DataWarning(message)])
 
     scenarios = world_of(job).draw(shape.SCENARIOS, stream_of(job)) if job.config.risks else results.shocks(points)
     checks = [

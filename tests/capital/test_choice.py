@@ -55,7 +55,7 @@ def tail_at(scores, gap=0.3):
 def test_tail_points_near_the_quantile_correct_it_and_the_others_do_not_count():
     points = tail_at(Z + np.linspace(-0.3, 0.3, 12)).joined(tail_at([0.0, 1.0, 9.0], gap=50))
     given = GivenTail.of(PLAIN, points, 0.995)
-    assert (given.given, given.within_reach) == (15, 12) and "12 of 15" in str(given.doubts()[0])
+    assert (given.given, given.within_reach) == (15, 12) and "12 of 15" in str(given.caveats()[0])
     capital = estimate_capital(LossDistribution(VALUES, Estimate(0.0), tail=given.near, proxy_error=0.5), 0.995)
     assert capital.scr.value == approx(Z + 0.3, abs=1e-3) and capital.scr.standard_error < 0.02
     # They say little of the losses beyond, so the shortfall keeps the proxy's error.
@@ -66,7 +66,7 @@ def test_tail_points_near_the_quantile_correct_it_and_the_others_do_not_count():
 @pytest.mark.parametrize("scores", [np.full(9, Z), np.linspace(Z - 0.7, Z - 0.3, 30), np.linspace(0, 1, 30)])
 def test_too_few_tail_points_or_ones_that_stop_short_correct_nothing(scores):
     given = GivenTail.of(PLAIN, tail_at(scores), 0.995)
-    assert given.near is None and "do not correct the SCR" in str(given.doubts()[0])
+    assert given.near is None and "do not correct the SCR" in str(given.caveats()[0])
     assert given.median_level == approx(stats.norm.cdf(np.median(scores)), abs=1e-4)
 
 

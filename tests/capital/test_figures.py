@@ -143,9 +143,9 @@ def test_the_interval_must_meet_the_tolerance_or_five_percent(model, scr, half_w
 
 def test_a_gain_at_the_quantile_and_a_poor_second_proxy_are_warned_of(model):
     accuracies = {"gam": accuracy(50), "ols": accuracy(10), "loss_function": accuracy(4.9)}
-    gain, poor = Review(model, Estimate(-200), accuracies, False).doubts()
+    gain, poor = Review(model, Estimate(-200), accuracies, False).caveats()
     assert "negative" in str(gain) and "ols proxy is poor: its error out of sample is 4.0%" in str(poor)
-    assert Review(model, Estimate(0), {}, False).doubts() == []
+    assert Review(model, Estimate(0), {}, False).caveats() == []
 
 
 def test_scenarios_beyond_each_range_are_counted():
@@ -154,7 +154,7 @@ def test_scenarios_beyond_each_range_are_counted():
     found = TailCoverage.of(model_of(polynomial(2, {(0,): -1}), support=support, shocks=shocks), 0.99)
     assert (found.scenarios, found.outside_range, found.in_tail, found.outside_range_in_tail) == (1600, 410, 16, 6)
     assert (found.by_factor.tolist(), found.by_factor_in_tail.tolist()) == ([13, 400], [3, 4])
-    assert (found.void_share, found.void, found.doubts()) == (0, "", [])
+    assert (found.void_share, found.void, found.caveats()) == (0, "", [])
     assert found.check().detail.endswith("6 of them among the 16 beyond the quantile (limit 1% of those).")
 
 
@@ -191,19 +191,19 @@ def test_the_limits_of_the_fitted_range(from_a_file, outside, voids, passed, war
     cloud = np.random.default_rng(0).random((9, 2))
     support = Support(box(2), (Design(cloud, cloud),) * from_a_file)
     coverage = TailCoverage(support, 200_000, 900, 1000, outside, None, None, *voids, "x" * any(voids))
-    assert (coverage.check().passed, len(coverage.doubts())) == (passed, warned)
+    assert (coverage.check().passed, len(coverage.caveats())) == (passed, warned)
     assert ("Add rows" in coverage.check().detail) == (any(voids) and not passed)
 
 
 def test_a_design_of_stresses_has_its_assumption_stated():
     ladder = np.vstack([size * np.eye(2) for size in (-2, -1, 1, 2)])
     coverage = TailCoverage(Support(box(2), (Design(ladder, ladder),)), 9, 0, 1, 0, None, None, 0, 0, "")
-    assert ["effects add up" in str(doubt) for doubt in coverage.doubts()] == [True]
+    assert ["effects add up" in str(caveat) for caveat in coverage.caveats()] == [True]
 
 
 def test_a_figure_exactly_at_its_limit_passes(model):
     review = Review(model, Estimate(200), {"gam": accuracy(5, resolution=5), "ols": accuracy(5)}, True)
-    assert review.proxy_accuracy().passed and review.doubts() == []
+    assert review.proxy_accuracy().passed and review.caveats() == []
     scr = Estimate(256, 3)
     assert Review(model, scr, {}, True).scr_precision(scr.half_width / 256).passed
 

@@ -16,8 +16,8 @@ from scrflow.capital.real_world import (
     normal_scores,
     replicate_size,
     simulated_correlations,
-    unit_doubts,
-    world_doubts,
+    unit_caveats,
+    world_caveats,
 )
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
@@ -144,7 +144,7 @@ def test_the_summary_of_a_marginal():
 )
 def test_shocks_that_are_often_held_at_a_bound_are_warned_of(one, bound):
     expected = [f"More than 0.1% of the x shocks pass {bound}, and are held there."] * bool(bound)
-    assert list(map(str, world_doubts(alone(one)))) == expected
+    assert list(map(str, world_caveats(alone(one)))) == expected
 
 
 @pytest.mark.parametrize(
@@ -156,8 +156,8 @@ def test_shocks_that_are_often_held_at_a_bound_are_warned_of(one, bound):
         (risk("model"), 1000, 0),
     ],
 )
-def test_a_range_twenty_times_that_of_the_distribution_is_taken_for_percent(one, width, doubts):
-    assert len(unit_doubts(alone(one), np.array([[-0.3, width - 0.3]]))) == doubts
+def test_a_range_twenty_times_that_of_the_distribution_is_taken_for_percent(one, width, caveats):
+    assert len(unit_caveats(alone(one), np.array([[-0.3, width - 0.3]]))) == caveats
 
 
 def test_a_singular_correlation_is_valid_and_a_t_copula_has_uniform_margins():

@@ -11,29 +11,29 @@ from scrflow.capital.measures import Estimate
 from scrflow.case.book import portfolios_of
 from scrflow.case.walk.lists import lists_of
 from scrflow.case.walk.moves import observed_shocks
-from scrflow.case.walk.position import Position
 from scrflow.case.walk.steps import Walk, check_comparable
+from scrflow.case.walk.waypoint import Waypoint
 from scrflow.config.loading import load_config
 from scrflow.market.curve_shapes import nelson_siegel
-from scrflow.solvency.change import FIGURES, Valued, prediction_doubts, unexplained_check, walk
+from scrflow.solvency.change import FIGURES, Valued, prediction_caveats, unexplained_check, walk
 from support import CASES
 
 TUTORIAL = CASES / "tutorial"
 NEXT = "valuation_date=2025-12-31"
 
 
-def position(*settings):
-    return Position.read(load_config(TUTORIAL, settings))
+def waypoint(*settings):
+    return Waypoint.read(load_config(TUTORIAL, settings))
 
 
 @pytest.fixture(scope="module")
 def first():
-    return position()
+    return waypoint()
 
 
 @pytest.fixture(scope="module")
 def quarter(first):
-    return Walk(first, position(NEXT))
+    return Walk(first, waypoint(NEXT))
 
 
 @pytest.mark.parametrize(
@@ -61,17 +61,17 @@ def quarter(first):
     ],
 )
 def test_one_input_makes_one_step_which_ends_at_the_later_run(first, setting, step):
-    later = position(setting)
-    steps = Walk(first, later).positions
+    later = waypoint(setting)
+    steps = Walk(first, later).waypoints
     assert {name: each.fingerprint for name, each in steps.items()} == {step: later.fingerprint}
 
 
 def test_the_seed_and_the_sizes_make_no_step(first):
-    assert Walk(first, position("seed=5", "simulation.inner_pairs=2", "name=other")).positions == {}
+    assert Walk(first, waypoint("seed=5", "simulation.inner_pairs=2", "name=other")).waypoints == {}
 
 
 def test_a_quarter_has_a_step_for_each_thing_that_moved(quarter):
-    assert list(quarter.positions) == [
+    assert list(quarter.waypoints) == [
         "time",
         "curve",
         "equity",
@@ -81,19 +81,19 @@ def test_a_quarter_has_a_step_for_each_thing_that_moved(quarter):
         "assets",
         "risks",
     ]
-    assert quarter.positions["risks"].fingerprint == quarter.later.fingerprint
-    assert quarter.doubts() == []
+    assert quarter.waypoints["risks"].fingerprint == quarter.later.fingerprint
+    assert quarter.caveats() == []
 
 
-def surplus_of(position):
+def surplus_of(waypoint):
     """Of the segregated fund, at book value."""
-    rows = lists_of(position)["segregated"]
-    reserve = next(each.opening_assets for each in portfolios_of(position.case()) if each.name == "endowment")
+    rows = lists_of(waypoint)["segregated"]
+    reserve = next(each.opening_assets for each in portfolios_of(waypoint.case()) if each.name == "endowment")
     return rows["book_value"].fillna(rows["value"]).sum() - reserve
 
 
 def test_time_ages_the_policies_and_the_bonds_and_makes_no_money(quarter):
-    before, after = quarter.earlier, quarter.positions["time"]
+    before, after = quarter.earlier, quarter.waypoints["time"]
     later = quarter.later.tables["model_points"].set_index("id")
     aged = after.tables["model_points"].set_index("id")
     assert aged[["age", "years"]].to_numpy() == approx(later.loc[aged.index, ["age", "years"]].to_numpy(), abs=0.01)
@@ -101,12 +101,12 @@ def test_time_ages_the_policies_and_the_bonds_and_makes_no_money(quarter):
     assert own[1]["value"].sum() == approx(own[0]["value"].sum())
     assert own[1]["years_to_maturity"].dropna().to_numpy() == approx(own[2]["years_to_maturity"].dropna(), abs=0.01)
     for step in ("time", "book"):
-        assert surplus_of(quarter.positions[step]) == approx(surplus_of(before), abs=1)
+        assert surplus_of(quarter.waypoints[step]) == approx(surplus_of(before), abs=1)
 
 
 def test_the_markets_moves_reprice_the_assets_as_the_next_list_has_them(quarter):
     """The files' own prices are worked out apart, and hold a quarter's interest more."""
-    moved = quarter.positions["sovereign_spread"]
+    moved = quarter.waypoints["sovereign_spread"]
     for owner, rows in lists_of(quarter.later).items():
         stated = rows.reset_index(drop=True)
         ours = lists_of(moved)[owner][: len(stated)].reset_index(drop=True)
@@ -127,8 +127,8 @@ def test_the_shocks_are_the_histories_own_and_the_curves_rise(quarter):
 
 def test_what_cannot_be_told_apart_is_said(first):
     same = [f"{owner}.holdings.file=assets_20250930.csv" for owner in ("assets", "funds.units")]
-    later = position(NEXT, *same, 'risks.spread={distribution="normal", sd=0.005}')
-    stale, unseen = map(str, Walk(first, later).doubts())
+    later = waypoint(NEXT, *same, 'risks.spread={distribution="normal", sd=0.005}')
+    stale, unseen = map(str, Walk(first, later).caveats())
     assert "the shareholders, units from the same file" in stale and "no history of spread at both dates" in unseen
 
 
@@ -162,4 +162,4 @@ def test_the_steps_add_up_and_share_the_error_that_their_random_numbers_do():
 
 @pytest.mark.parametrize(("predicted", "is_doubted"), [(-46, False), (-44, True), (-114, False), (-116, True)])
 def test_a_prediction_may_miss_by_a_quarter_of_the_moves_and_twice_its_error(predicted, is_doubted):
-    assert bool(prediction_doubts(np.array([-100.0, 20]), np.array([predicted, 0.0]), 2.5)) == is_doubted
+    assert bool(prediction_caveats(np.array([-100.0, 20]), np.array([predicted, 0.0]), 2.5)) == is_doubted

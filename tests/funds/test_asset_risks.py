@@ -45,7 +45,7 @@ def test_a_fund_of_funds_counts_as_its_share_of_what_it_holds(read):
     ]
     assert table["nominal"][1] == 50
     assert case.read("inputs/files")["file"].tolist() == ["own.csv", "outer.csv", "inner.csv"]
-    assert "1 investment fund worth 7 without look_through" in " ".join(map(str, case.doubts))
+    assert "1 investment fund worth 7 without look_through" in " ".join(map(str, case.caveats))
     with pytest.raises(InputError, match="names 'H', which is no investment_fund"):
         read("look_through.H = 'inner.csv'")
 

@@ -8,7 +8,7 @@ import QuantLib as ql
 
 from scrflow._errors import InputError
 from scrflow.case.book import holdings_from
-from scrflow.funds.spreads import spread_doubts
+from scrflow.funds.spreads import spread_caveats
 from scrflow.inputs.holdings import HoldingsSource, read_holdings
 from scrflow.market.curve import Curve
 from scrflow.standard_formula.market import interest_falls, spread_falls
@@ -90,5 +90,5 @@ def test_a_bond_that_cannot_be_is_refused(held, row, cause):
 
 def test_an_implausible_spread_warns(held):
     bonds = held("corporate_bond,Odd,AA,100,0,2030-12-31,,60", "corporate_bond,Junk,B,100,0,2030-12-31,,60")
-    (doubt,) = spread_doubts(bonds, flat(0.02))
-    assert "1 of them, the largest of Odd at 824 basis points" in str(doubt)
+    (caveat,) = spread_caveats(bonds, flat(0.02))
+    assert "1 of them, the largest of Odd at 824 basis points" in str(caveat)

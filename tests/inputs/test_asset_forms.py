@@ -6,7 +6,7 @@ import pytest
 import xlsxwriter
 from pytest import approx
 
-from input_support import DATE, doubts, warnings_of
+from input_support import DATE, caveats, warnings_of
 from scrflow import InputError
 from scrflow.inputs.forms.cic import Asset, classify
 from scrflow.inputs.holding_list import paired
@@ -147,7 +147,7 @@ def test_the_list_of_assets_in_every_layout(layout, write, tmp_path):
     assert table["currency"].tolist() == ["EUR", "EUR", "EUR", "USD", "EUR"]
     bonds = table.loc[[0, 4], ["years_to_maturity", "nominal", "coupon"]].to_numpy().ravel()
     assert bonds == approx([4.5, 1_000_000, 0.03, 6, 500_000, 0], abs=2e-4)
-    assert "CIC 31: 2 holdings worth 250,000 taken as equity_type1" in doubts(reading)
+    assert "CIC 31: 2 holdings worth 250,000 taken as equity_type1" in caveats(reading)
 
 
 def test_both_files_are_in_the_audit_trail(write):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from input_support import DATE, book, doubts
+from input_support import DATE, book, caveats
 from scrflow import InputError
 from scrflow.inputs.curve import CurveFile, read_curve
 from scrflow.inputs.deaths import read_deaths
@@ -156,7 +156,7 @@ def zipped(**members):
 def test_a_table_in_a_zip_archive(write):
     north, south = (f"age,term,fund\n40,10,{fund}" for fund in (5, 6))
     one = book(write(zipped(**{"data/north.csv": north, "README.txt": "1,2", "__MACOSX/._north.csv": ""}), "a.zip"))
-    assert one.table["fund"][0] == 5 and "read 'data/north.csv'" in doubts(one)
+    assert one.table["fund"][0] == 5 and "read 'data/north.csv'" in caveats(one)
     file = write(zipped(north=north, south=south), "b.zip")
     assert book(file, member="south").table["fund"][0] == 6
     with pytest.raises(InputError, match="with member: north, south"):

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from input_support import doubts, warnings_of
+from input_support import caveats, warnings_of
 from scrflow import InputError
 from scrflow.case.inputs import read_inputs
 from scrflow.config.loading import load_config
@@ -46,7 +46,7 @@ def test_curves(name, count, first, last):
     inputs = case(name)
     curve = inputs.tables["curve"][["maturity", "rate"]].to_numpy()
     assert (len(curve), *curve[0], *curve[-1]) == approx((count, *first, *last))
-    assert ("left out row 2" in doubts(inputs)) == (name == "curve-year-zero")
+    assert ("left out row 2" in caveats(inputs)) == (name == "curve-year-zero")
 
 
 def test_eiopas_adjusted_sheet_is_the_volatility_adjustment():

@@ -36,8 +36,8 @@ def read(tmp_path):
     return reading
 
 
-def doubts(reading):
-    return " ".join(map(str, reading.doubts))
+def caveats(reading):
+    return " ".join(map(str, reading.caveats))
 
 
 def same(column, values):
@@ -62,7 +62,7 @@ def test_an_issue_date_ages_the_policy_and_one_that_expired_is_left_out():
     assert points["age"].tolist() == [45, 55, 70, 44]
     assert points["elapsed"].tolist() == [15, 10, 20, 3]
     assert "4 model points, 29 policies, ages 44 to 70; in all: sum assured 3,120,000" in inputs.files[0]["understood"]
-    assert "1 model point that matured before the valuation date, the first at row 5" in doubts(inputs)
+    assert "1 model point that matured before the valuation date, the first at row 5" in caveats(inputs)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_term_may_be_dates_though_most_are_empty(read):
 
 
 def test_a_book_without_durations_is_said_to_be_new(read):
-    assert "every policy counts as new" in doubts(read("entry_age,term / 40,10"))
+    assert "every policy counts as new" in caveats(read("entry_age,term / 40,10"))
 
 
 @pytest.mark.parametrize(
@@ -191,7 +191,7 @@ def test_own_columns_are_mapped_recoded_and_kept_to_their_products(read):
     assert same(reading.table["column:smoker"], [1, 0, NAN])
     assert same(reading.table["column:spread"], [-0.0025, 0.01, 0.005])
     assert same(reading.table["column:waiting_months"], [6, 3, NAN])
-    assert "1 row of 'a' without 'spread': took it as 0.01" in doubts(reading)
+    assert "1 row of 'a' without 'spread': took it as 0.01" in caveats(reading)
     with pytest.raises(InputError, match="no column 'smoker', which 'a' needs"):
         read("product,age,term / a,50,10", products)
     with pytest.raises(InputError, match="row 2, column 'spread': the cell is empty"):
@@ -214,6 +214,6 @@ def test_labels_are_text_from_our_fields_or_the_files_headers(read):
     }
     reading = read(lines, labels=list(labels))
     assert {name: reading.table[f"label:{name}"].tolist() for name in labels} == labels
-    assert "plan" not in doubts(reading) and "Branch" not in doubts(reading)
+    assert "plan" not in caveats(reading) and "Branch" not in caveats(reading)
     with pytest.raises(InputError, match=r"no column 'brnch' to report results by. Did you mean 'Branch'"):
         read(lines, labels=["brnch"])

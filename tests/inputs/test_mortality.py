@@ -41,8 +41,8 @@ def rates(inputs, born=1965, sex=0, product="a"):
     return mortality.rates[sex, mortality.generation(np.array(born))]
 
 
-def doubts(inputs):
-    return " ".join(map(str, inputs.doubts))
+def caveats(inputs):
+    return " ".join(map(str, inputs.caveats))
 
 
 def real(name):
@@ -85,7 +85,7 @@ def test_each_sex_may_have_its_own_kind_of_table(read):
 def test_a_generation_that_starts_after_entry_is_extended_backwards(read):
     inputs = read("file = 'q', layout = 'birth_years'", "age,elapsed,term,sum_assured / 60.5,20,22,1", q=YEARS)
     assert rates(inputs)[0, 40:62].tolist() == [0.002] * 21 + [0.003]
-    assert "its earliest rate stands for the ages before" in doubts(inputs)
+    assert "its earliest rate stands for the ages before" in caveats(inputs)
 
 
 def test_one_rate_of_improvement_compounds_from_the_base_year(read):
@@ -177,13 +177,13 @@ def test_xtbml_select_rates_are_by_entry_age(read):
     inputs = read_inputs(load_config(CASES / "xtbml-select-ultimate/run.toml"))
     q = rates(inputs, product="term")
     assert [q[0, 60], q[1, 61], q[2, 62], q[2, 60]] == [0.0048, 0.00704, 0.00968, 0.008]
-    assert "0.800% at 60 (ultimate)" in inputs.files[0]["understood"] and "select_by_entry_age" in doubts(inputs)
+    assert "0.800% at 60 (ultimate)" in inputs.files[0]["understood"] and "select_by_entry_age" in caveats(inputs)
     ultimate = read(f"file = '{CASES / 'xtbml-select-ultimate/su.xml'}', column = 'ultimate'")
     assert rates(ultimate)[:, 60].tolist() == [0.008]
 
 
 def test_am92_by_attained_age_gives_the_textbook_annuity(read):
-    assert "the CMI prints select rates by attained age" in doubts(read(real("xtbml_t2360_AM92.xml")))
+    assert "the CMI prints select rates by attained age" in caveats(read(real("xtbml_t2360_AM92.xml")))
     q = rates(read(real("xtbml_t2360_AM92.xml") + ", layout = 'select_by_attained_age'"))
     assert [q[0, 60], q[1, 61], q[2, 62], q[2, 120]] == [0.005774, 0.00868, 0.010112, 1]
     alive = np.cumprod([1, *(1 - q[min(year, 2), 60 + year] for year in range(61))])

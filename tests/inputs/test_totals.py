@@ -2,7 +2,7 @@
 
 import pytest
 
-from input_support import DATE, book, doubts, warnings_of
+from input_support import DATE, book, caveats, warnings_of
 from scrflow import InputError
 from scrflow.inputs.claims import ClaimsFile, read_claims
 from scrflow.inputs.fields import FieldSpec
@@ -47,7 +47,7 @@ def test_totals_among_holdings(write, lines, values, warning):
 @pytest.mark.parametrize("last", ["Totale complessivo,6,,,", "Book,6,,,900.5", ",6,,,900.5", "TOTAL,6,41,10,2101"])
 def test_a_books_total_is_skipped(write, last):
     reading = book(write(f"id,count,age,term,fund / 1,1,40,10,200 / 2,2,41,10,200.5 / 3,3,42,10,500 / {last}"))
-    assert reading.table["count"].tolist() == [1, 2, 3] and "skipped" in doubts(reading)
+    assert reading.table["count"].tolist() == [1, 2, 3] and "skipped" in caveats(reading)
 
 
 def test_policies_that_add_up_by_chance_or_have_total_in_a_name_stay(write):

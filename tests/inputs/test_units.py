@@ -6,7 +6,7 @@ import pytest
 import xlsxwriter
 from pytest import approx
 
-from input_support import DATE, book, doubts, warnings_of
+from input_support import DATE, book, caveats, warnings_of
 from scrflow import InputError
 from scrflow.inputs.claims import ClaimsFile, read_claims
 from scrflow.inputs.curve import CurveFile, read_curve
@@ -133,7 +133,7 @@ def test_maturities_that_look_like_months_warn_until_the_key_is_set(write):
     file = write("maturity,rate / 3,0.02 / 6,0.02 / 12,0.02 / 60,0.03")
     assert 'set maturity_unit = "months"' in warnings_of(read_curve(CurveFile(file=file)))
     settled = read_curve(CurveFile(file=file, maturity_unit="months"))
-    assert settled.table["maturity"].tolist() == [0.25, 0.5, 1, 5] and not settled.doubts
+    assert settled.table["maturity"].tolist() == [0.25, 0.5, 1, 5] and not settled.caveats
 
 
 def test_a_curve_says_what_its_rates_are(write):
@@ -207,6 +207,6 @@ def test_only_the_contract_knows_the_unit_of_its_table(write):
 def test_claims_in_millions_and_in_another_currency(write):
     file = write(" / ".join(["loss (DKK million)", *(f"{k * k}.5" for k in range(1, 12))]))
     reading = read_claims(ClaimsFile(file=file), DATE, "DKK")
-    assert reading.table["amount"][0] == 1_500_000 and "read as millions" in doubts(reading)
+    assert reading.table["amount"][0] == 1_500_000 and "read as millions" in caveats(reading)
     with pytest.raises(InputError, match="the run is in EUR"):
         read_claims(ClaimsFile(file=file), DATE, "EUR")

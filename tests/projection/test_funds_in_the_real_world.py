@@ -7,7 +7,7 @@ import pytest
 
 from formula_support import FLAT, write_case
 from scrflow.case.preflight import load_case
-from scrflow.case.project import fund_doubts_of, study_of
+from scrflow.case.project import fund_caveats_of, study_of
 from scrflow.config.loading import load_config
 from scrflow.funds.accounts import Accounts
 from scrflow.projection.sensitivities import usual_variants
@@ -102,7 +102,7 @@ def test_the_sources_add_up_and_no_money_is_made(case, fund, term, project):
     for each in (study, usual_variants(study)["technical rate 0.5 points higher"]):
         result = each.simulate(100)
         assert result.sources_add_up().passed and result.leakage().passed, result.leakage()
-    outside = "are projected outside their fund" in " ".join(map(str, fund_doubts_of(loaded, study)))
+    outside = "are projected outside their fund" in " ".join(map(str, fund_caveats_of(loaded, study)))
     assert outside == ("indices" in project or "new_business" in project)
 
 

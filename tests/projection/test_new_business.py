@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scrflow
-from scrflow.case.model import model_doubts
+from scrflow.case.model import model_caveats
 from scrflow.case.preflight import check_project_case
 from scrflow.case.project import study_of
 from scrflow.config.loading import load_config
@@ -20,7 +20,7 @@ from scrflow.projection.ruin import NetAssets
 from scrflow.projection.sensitivities import under, usual_variants
 from scrflow.projection.settings import Settings, Variant
 from scrflow.projection.simulation import Study
-from scrflow.projection.vintages import Vintage, sale_doubts
+from scrflow.projection.vintages import Vintage, sale_caveats
 from support import CASES, MARKET, ROOT, assignments, basis, flags, model_from, points
 
 LOSS = ROOT / "tests/cases/wrong-figures/new-business-loss"
@@ -37,7 +37,7 @@ def profit_of(study):
 
 
 def warnings_of(study):
-    return " ".join(map(str, sale_doubts(study.vintages, study.years)))
+    return " ".join(map(str, sale_caveats(study.vintages, study.years)))
 
 
 def test_underpriced_new_endowments_lose_two_million(server, cli, tmp_path):
@@ -139,7 +139,7 @@ def test_money_is_conserved_in_a_random_market_under_any_terms(kind, start, is_n
 
 def test_a_valuation_warns_of_a_reserve_that_nobody_has_paid_in():
     def warnings(config, **changes):
-        return " ".join(map(str, model_doubts(model_from(config, *assignments(changes)))))
+        return " ".join(map(str, model_caveats(model_from(config, *assignments(changes)))))
 
     certain = {"rates": {"speed": 1, "long_rate": 0.02, "short_rate": 0.02, "volatility": 0}}
     certain["equity"] = {"omega": 0, "alpha": 0, "beta": 0, "gamma": 0}

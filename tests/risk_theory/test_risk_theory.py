@@ -253,7 +253,7 @@ def test_an_empirical_severity_takes_the_claims_as_they_are(tmp_path):
     settings = ["claims.lines.motor.data=claims.csv", "claims.lines.motor.severity={distribution='empirical'}"]
     case = check_claims_case(load_config(tmp_path, settings))
     assert claims_book(case).result(0.995).variance == pytest.approx(10 * 21 * 41 / 6)
-    assert "no claim will exceed the largest seen" in " ".join(map(str, case.doubts))
+    assert "no claim will exceed the largest seen" in " ".join(map(str, case.caveats))
 
 
 @pytest.mark.system

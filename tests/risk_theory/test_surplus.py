@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from scrflow._errors import InputError
-from scrflow.case.claims import band_doubts, claims_book
+from scrflow.case.claims import band_caveats, claims_book
 from scrflow.case.preflight import check_claims_case
 from scrflow.config.loading import load_config
 from scrflow.risk_theory.bands import inferred
@@ -29,11 +29,11 @@ def table(values, probabilities):
 
 
 def moments_of(setting):
-    """The first two moments of a claim, gross and net, and the doubts."""
+    """The first two moments of a claim, gross and net, and the caveats."""
     case = check_claims_case(load_config(CASE, [setting]))
     book = claims_book(case)
     gross, net = (side.lines[0].retained.moments[:2] for side in (book.gross(), book))
-    return gross, net, " ".join(map(str, band_doubts(case)))
+    return gross, net, " ".join(map(str, band_caveats(case)))
 
 
 def test_total_losses_each_cost_the_retention(server, cli, tmp_path):
@@ -63,14 +63,14 @@ def test_total_losses_each_cost_the_retention(server, cli, tmp_path):
     ],
 )
 def test_a_pairing_that_the_file_settles_is_computed(severity, surplus, net_claims, probabilities):
-    _, net, doubts = moments_of(line(f"severity={severity}", surplus))
-    assert net == pytest.approx([np.power(net_claims, k) @ probabilities for k in (1, 2)]) and not doubts
+    _, net, caveats = moments_of(line(f"severity={severity}", surplus))
+    assert net == pytest.approx([np.power(net_claims, k) @ probabilities for k in (1, 2)]) and not caveats
 
 
 def test_one_share_of_every_risk_needs_no_pairing_and_warns_of_claims_above_the_sum_insured():
     severity = "severity={distribution='exponential', mean=1000}"
-    _, net, doubts = moments_of(line(severity, "retention=1000, sums_insured=[4000], probabilities=[1]"))
-    assert net == pytest.approx([250, 2 * 250**2]) and f"{np.exp(-4):.6g} is above 4,000" in doubts
+    _, net, caveats = moments_of(line(severity, "retention=1000, sums_insured=[4000], probabilities=[1]"))
+    assert net == pytest.approx([250, 2 * 250**2]) and f"{np.exp(-4):.6g} is above 4,000" in caveats
 
 
 def test_a_damage_ratio_scales_with_the_sum_insured():
@@ -81,10 +81,10 @@ def test_a_damage_ratio_scales_with_the_sum_insured():
 
 def test_a_damage_ratio_is_cut_at_a_total_loss():
     setting = line("severity={distribution='exponential', mean=0.5}, severity_is_damage_ratio=true")
-    gross, net, doubts = moments_of(setting)
+    gross, net, caveats = moments_of(setting)
     assert gross[0] == pytest.approx(10_900 * 0.5 * (1 - np.exp(-2)))
     assert net == pytest.approx([500 * (1 - np.exp(-2)), 0.5e6 * (1 - 3 * np.exp(-2))])
-    assert "probability 0.135" in doubts
+    assert "probability 0.135" in caveats
     result = claims_book(check_claims_case(load_config(CASE, [setting]))).result(0.995)
     assert result.claims.masses @ result.claims.amounts == pytest.approx(100 * net[0])
 

@@ -95,17 +95,17 @@ def test_without_a_book(formula, words, made, not_made):
 
 
 def test_with_a_book(formula):
-    def doubts(product, **settings):
+    def caveats(product, **settings):
         files, sections = small_book(["t,100,40,5,,30,1000"], {"t": {"kind": "term", **product}}, **settings)
         return formula(files, **sections).err
 
     life = REINSURER | {"business": "life"}
     treaty = {"reinsurance": {"quota_share": 0.5}}
-    plain = doubts({}, counterparties=[REINSURER], **MOTOR)
-    told = doubts({}, counterparties=[life], mass_lapse={"fixed_expenses": 0.5})
+    plain = caveats({}, counterparties=[REINSURER], **MOTOR)
+    told = caveats({}, counterparties=[life], mass_lapse={"fixed_expenses": 0.5})
     for words in ("state no business", "Mass lapse sets the lapse charge"):
         assert words in plain and words not in told
-    assert "both count, as assets" in doubts(treaty, counterparties=[life])
+    assert "both count, as assets" in caveats(treaty, counterparties=[life])
     assert "both count, as assets" not in told
 
 

@@ -281,9 +281,9 @@ def test_each_regime_takes_its_own_volatility_adjustment_or_says_whose_it_has(fo
 def test_a_published_adjustment_holds_only_under_the_2026_rules_while_they_are_in_force(date, regime, warns):
     basic, in_use = (Curve(np.array([1.0]), np.array([rate])) for rate in (0.02, 0.022))
     for curve, expected in ((RiskFree(basic, in_use), warns), (RiskFree(basic, basic), False)):
-        doubts = []
-        curves_under(curve, CurveTerms(dt.date(*date)), regime, doubts)
-        assert any("EIOPA's published volatility adjustment" in str(doubt) for doubt in doubts) == expected
+        caveats = []
+        curves_under(curve, CurveTerms(dt.date(*date)), regime, caveats)
+        assert any("EIOPA's published volatility adjustment" in str(caveat) for caveat in caveats) == expected
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from scrflow._errors import Doubt, ModelWarning
+from scrflow._errors import Caveat, ModelWarning
 from scrflow._records import Floats
 from scrflow.capital.distributions import Risk
 from scrflow.capital.history.curve import principal_components
 from scrflow.capital.history.estimation import Estimation, FactorHistory
 from scrflow.capital.history.moves import FEWEST_YEARS, Moves
-from scrflow.capital.history.trials import Points, table_of
+from scrflow.capital.history.trials import TrialPoints, table_of
 from scrflow.capital.measures import SOLVENCY_LEVEL
 from scrflow.capital.real_world import World
 from scrflow.market.curve_shapes import CURVE_FACTORS, CurveShapes
@@ -106,7 +106,7 @@ class Backtest:
         far = f", and went twice as far in {self.named(self.gross)}" * bool(self.gross.any())
         return f"{left} years ({self.named(self.outside)}){far}"
 
-    def doubts(self) -> list[Doubt]:
+    def caveats(self) -> list[Caveat]:
         if not self.years_forecast:
             return []
         # A range from few years is left more often, even if its model is right.
@@ -169,7 +169,7 @@ class RateRanges:
         self._market = market
         self._shapes = shapes
         self._changes = changes
-        self._points = Points.of(_RATE_SCENARIOS, len(places), stream)
+        self._points = TrialPoints.of(_RATE_SCENARIOS, len(places), stream)
         self._earlier: dict[int, tuple[Floats, CurveShapes] | None] = {}
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from scrflow._errors import DataNote, Doubt, InputError, ModelWarning
+from scrflow._errors import Caveat, DataNote, InputError, ModelWarning
 from scrflow._records import Floats, Integers
 from scrflow.capital.copula import Copula, nearest_correlation, smallest_eigenvalue, valid_correlation
 from scrflow.capital.distributions import Risk
@@ -213,12 +213,12 @@ class Estimation:
             rows.append(Correlation(first, second, origin, found, used, estimates.get(pair, np.nan), years))
         return rows
 
-    def doubts(self) -> list[Doubt]:
-        doubts: list[Doubt] = []
+    def caveats(self) -> list[Caveat]:
+        caveats: list[Caveat] = []
         pairs = self.correlations
         if unknown := [pair for pair in pairs if pair.origin == "none"]:
             examples = ", ".join(f"{pair.first} with {pair.second}" for pair in unknown[:3])
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     f"{len(unknown)} of the {len(pairs)} pairs of factors have no given correlation and no common "
                     f"history, and are taken as uncorrelated: {examples}{' and others' * (len(unknown) > 3)}. "
@@ -228,13 +228,13 @@ class Estimation:
         estimated = [pair for pair in pairs if pair.origin == "history"]
         if brief := [pair for pair in estimated if pair.years < SHORT_HISTORY]:
             largest = max(brief, key=lambda pair: abs(pair.found))
-            doubts.append(
+            caveats.append(
                 ModelWarning(
                     f"{len(brief)} of the correlations rest on fewer than {SHORT_HISTORY} common years, where chance "
                     f"alone gives ±0.5. The largest is {largest.found:.2f}, of {largest.first} with {largest.second}."
                 )
             )
-        doubts += [
+        caveats += [
             ModelWarning(
                 f"History gives mortality and longevity a correlation of {pair.found:.2f}, so they all but cancel. "
                 "The book's insured and its annuitants are different people: consider giving a weaker one."
@@ -245,13 +245,13 @@ class Estimation:
         most = max(pairs, key=lambda pair: abs(pair.used - pair.found), default=None)
         if most and most.used != most.found:
             kind = ModelWarning if abs(most.used - most.found) > _LARGE_REPAIR else DataNote
-            doubts.append(
+            caveats.append(
                 kind(
                     "The correlations as found make no valid matrix, so those not given were changed. The largest "
                     f"change is of {most.first} with {most.second}, from {most.found:.2f} to {most.used:.2f}."
                 )
             )
-        return doubts
+        return caveats
 
 
 _NONE: Origin = "none"

@@ -2,7 +2,7 @@
 
 import math
 
-from scrflow._errors import DataNote, DataWarning, Doubt, ModelWarning
+from scrflow._errors import Caveat, DataNote, DataWarning, ModelWarning
 from scrflow.capital.history.estimation import FactorHistory
 from scrflow.capital.history.moves import SHORT_HISTORY
 
@@ -13,30 +13,30 @@ POPULATION_ONLY = DataNote(
 )
 
 
-def of_a_history(history: FactorHistory, is_estimated: bool, year: int) -> list[Doubt]:
-    doubts: list[Doubt] = []
+def of_a_history(history: FactorHistory, is_estimated: bool, year: int) -> list[Caveat]:
+    caveats: list[Caveat] = []
     moves = history.moves
     if (last := int(moves.months[-1]) // 12) < year - _STALE_YEARS:
-        doubts.append(
+        caveats.append(
             DataWarning(f"The history of {history.source} ends in {last}, and knows nothing of the years since.")
         )
     if is_estimated and moves.years < SHORT_HISTORY:
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"The history of {history.source} holds {moves.years:.0f} years, which may have seen no crisis."
             )
         )
     if is_estimated and history.name == "property" and (persistence := moves.persistence()) > 0.4:
-        doubts.append(
+        caveats.append(
             ModelWarning(
                 f"One year's property return has a correlation of {persistence:.2f} with the next's. Such an index is "
                 "smoother than the prices at which buildings sell, and understates the risk: consider giving sd."
             )
         )
-    return doubts
+    return caveats
 
 
-def of_experience(history: FactorHistory) -> list[Doubt]:
+def of_experience(history: FactorHistory) -> list[Caveat]:
     values = history.values
     if len(values) < 3 or abs(values.mean()) <= 3 * values.std(ddof=1) / math.sqrt(len(values)):
         return []
@@ -48,7 +48,7 @@ def of_experience(history: FactorHistory) -> list[Doubt]:
     ]
 
 
-def of_the_income(name: str, income_yield: float | None) -> list[Doubt]:
+def of_the_income(name: str, income_yield: float | None) -> list[Caveat]:
     if income_yield is None:
         return [DataNote(f"The history of {name} is taken as a total return; a price index needs its income_yield.")]
     added = f"The history of {name} is taken as a price index, and {income_yield:.2%} a year of income is added."

@@ -42,7 +42,7 @@ def _look_up(table: Floats, scores: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Points:
+class TrialPoints:
     """Independent ``normals`` (factors, n), those that ``mix`` a Student copula, and each point's chance."""
 
     normals: Floats
@@ -51,7 +51,7 @@ class Points:
     _student: dict[float, tuple[Floats, Floats]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, count: int, factors: int, stream: Stream) -> "Points":
+    def of(cls, count: int, factors: int, stream: Stream) -> "TrialPoints":
         normals = np.ascontiguousarray(special.ndtri(sobol(count, factors + 1, stream)).T)
         return cls(normals[:-1], normals[-1], np.full(count, 1 / count))
 
@@ -69,7 +69,7 @@ class Points:
     def shocks(self, tables: Floats, copula: Copula) -> Floats:
         return np.column_stack(list(map(_look_up, tables, self.scores(copula))))
 
-    def thinned(self, losses: Floats, level: float) -> "Points":
+    def thinned(self, losses: Floats, level: float) -> "TrialPoints":
         """Most of those near the quantile, and a few of the others with more weight."""
         order = np.argsort(-losses, kind="stable")
         in_tail = len(losses) * (1 - level)
@@ -83,7 +83,7 @@ class Points:
             weights.append(np.full(len(chosen), len(stratum) / max(len(chosen), 1) / len(order)))
             start += len(stratum)
         rows = np.concatenate(kept)
-        return Points(self.normals.take(rows, axis=1), self.mix[rows], np.concatenate(weights))
+        return TrialPoints(self.normals.take(rows, axis=1), self.mix[rows], np.concatenate(weights))
 
     def quantile(self, losses: Floats, level: float) -> float:
         """Averaged over the levels around it, which steadies the difference of two."""
@@ -102,7 +102,7 @@ class Trials:
         self.loss = loss
         self.level = level
         self.tables = np.array([table_of(risk) for risk in outcomes(world, stream.child("simulated"))])
-        self._all = Points.of(count, len(world.risks), stream)
+        self._all = TrialPoints.of(count, len(world.risks), stream)
         losses = loss(self._all.shocks(self.tables, world.copula))
         self.scr = self._all.quantile(losses, level)
         self._few = self._all.thinned(losses, level)
@@ -110,7 +110,7 @@ class Trials:
         self._shocks = self._few.shocks(self.tables, world.copula)
         self._thinned_scr = self._few.quantile(loss(self._shocks), level)
 
-    def _scr(self, points: Points, tables: Floats, copula: Copula) -> float:
+    def _scr(self, points: TrialPoints, tables: Floats, copula: Copula) -> float:
         return points.quantile(self.loss(points.shocks(tables, copula)), self.level)
 
     def change(self, tables: Floats, copula: Copula) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scrflow.case.book import holdings_from, portfolios_of
 from scrflow.case.contracts import products_of
-from scrflow.case.walk.position import Position
+from scrflow.case.walk.waypoint import Waypoint
 from scrflow.funds.credit_risk import Sensitivities
 from scrflow.funds.repricing import falling_due, price_ratios
 
@@ -30,7 +30,7 @@ class Restated:
     owners: frozenset[str]
 
     @classmethod
-    def between(cls, earlier: Position, later: Position) -> "Restated":
+    def between(cls, earlier: Waypoint, later: Waypoint) -> "Restated":
         def differs(role: str) -> bool:
             return earlier.hashes_of(role) != later.hashes_of(role)
 
@@ -40,17 +40,17 @@ class Restated:
         return cls(differs("model points"), frozenset(owner for owner, role in roles.items() if differs(role)))
 
 
-def lists_of(position: Position) -> dict[str, pd.DataFrame]:
+def lists_of(waypoint: Waypoint) -> dict[str, pd.DataFrame]:
     """By owner."""
-    tables = position.tables
+    tables = waypoint.tables
     own = {"": tables[_OWN]} if _OWN in tables else {}
     funds = tables[_FUNDS].groupby("fund", sort=False) if _FUNDS in tables else ()
     return own | {str(name): rows for name, rows in funds}
 
 
-def with_lists(position: Position, lists: Mapping[str, pd.DataFrame]) -> Position:
-    funds = [lists[name] for name in position.config.funds]
-    return position.with_tables(
+def with_lists(waypoint: Waypoint, lists: Mapping[str, pd.DataFrame]) -> Waypoint:
+    funds = [lists[name] for name in waypoint.config.funds]
+    return waypoint.with_tables(
         holdings=lists.get(""), fund_holdings=pd.concat(funds, ignore_index=True) if funds else None
     )
 
@@ -69,11 +69,11 @@ def aged_policies(points: pd.DataFrame, years: float) -> pd.DataFrame:
     return older[older["years"] > _A_DAY].reset_index(drop=True)
 
 
-def aged_assets(rows: pd.DataFrame, position: Position, years: float) -> pd.DataFrame:
+def aged_assets(rows: pd.DataFrame, waypoint: Waypoint, years: float) -> pd.DataFrame:
     """Coupons and redemptions become cash, so the list is worth what it was."""
-    if position.curve is None:
+    if waypoint.curve is None:
         return rows
-    paid = falling_due(holdings_from(rows), position.curve, years + _A_DAY)
+    paid = falling_due(holdings_from(rows), waypoint.curve, years + _A_DAY)
     older = rows.assign(
         value=rows["value"] - paid,
         book_value=rows["book_value"] - paid,
@@ -89,16 +89,16 @@ def aged_assets(rows: pd.DataFrame, position: Position, years: float) -> pd.Data
     return pd.concat([older[~is_redeemed], by_currency[by_currency["value"] != 0]], ignore_index=True)
 
 
-def _reserves(position: Position) -> dict[str, float]:
+def _reserves(waypoint: Waypoint) -> dict[str, float]:
     """Of each fund's policies."""
     reserves: dict[str, float] = {}
-    for portfolio in portfolios_of(position.case()):
+    for portfolio in portfolios_of(waypoint.case()):
         if fund := portfolio.product.backed_by:
             reserves[fund] = reserves.get(fund, 0.0) + portfolio.opening_assets
     return reserves
 
 
-def settled(before: Position, after: Position, restated: Restated) -> Position:
+def settled(before: Waypoint, after: Waypoint, restated: Restated) -> Waypoint:
     """Policies come and go with their reserves, in cash, until the later run's assets take over."""
     funds = restated.owners & set(before.config.funds) & set(after.config.funds)
     if not funds:
@@ -111,7 +111,7 @@ def settled(before: Position, after: Position, restated: Restated) -> Position:
     return with_lists(after, lists)
 
 
-def repriced(before: Position, after: Position, shocks: Mapping[str, float], restated: Restated) -> Position:
+def repriced(before: Waypoint, after: Waypoint, shocks: Mapping[str, float], restated: Restated) -> Waypoint:
     """The assets, and the units of linked policies, on the curve of ``after`` and under the ``shocks``."""
     if not (restated.owners or restated.policies) or before.curve is None or after.curve is None:
         return after

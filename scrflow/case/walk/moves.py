@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from scrflow.case.walk.position import Position
+from scrflow.case.walk.waypoint import Waypoint
 from scrflow.config.risks import files_of
 from scrflow.funds.credit_risk import RATINGS
 from scrflow.market.scenarios import MarketModel
@@ -20,7 +20,7 @@ def _level_on(series: "pd.Series[float]", day: dt.date) -> float:
     return float(series.iloc[gaps.argmin()]) if len(series) and gaps.min() <= _NEAR else np.nan
 
 
-def price_moves(earlier: Position, later: Position) -> dict[str, float]:
+def price_moves(earlier: Waypoint, later: Waypoint) -> dict[str, float]:
     """By factor, for those whose history reaches both dates."""
     dates = earlier.config.valuation_date, later.config.valuation_date
     moves = {}
@@ -40,7 +40,7 @@ def price_moves(earlier: Position, later: Position) -> dict[str, float]:
     return {name: float(move) for name, move in moves.items() if np.isfinite(move)}
 
 
-def observed_shocks(earlier: Position, later: Position, market: MarketModel | None) -> dict[str, float]:
+def observed_shocks(earlier: Waypoint, later: Waypoint, market: MarketModel | None) -> dict[str, float]:
     """To the factors of the earlier run's ``market``. Quotes go before histories, since the valuation follows them."""
     shocks = price_moves(earlier, later)
     if market and later.market:

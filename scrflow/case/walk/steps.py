@@ -6,12 +6,12 @@ from functools import cached_property
 
 import pandas as pd
 
-from scrflow._errors import DataNote, DataWarning, Doubt, InputError
+from scrflow._errors import Caveat, DataNote, DataWarning, InputError
 from scrflow.case.book import holdings_from, portfolios_of
 from scrflow.case.mortality import with_years_to_run
 from scrflow.case.walk.lists import Restated, aged_assets, aged_policies, lists_of, repriced, settled, with_lists
 from scrflow.case.walk.moves import price_moves
-from scrflow.case.walk.position import Position, with_settings
+from scrflow.case.walk.waypoint import Waypoint, with_settings
 from scrflow.config.schema import Config
 from scrflow.funds.holdings import CREDIT_BONDS, EQUITIES, GOVERNMENT_BONDS
 from scrflow.inputs.policy_times import months_between
@@ -23,7 +23,7 @@ _HELD_AS = {"equity": EQUITIES, "property": ("property",), "spread": CREDIT_BOND
 
 
 @dataclass(frozen=True)
-class Step:
+class WalkStep:
     """It takes these ``settings`` and ``tables``. ``adjust`` then brings the lists of policies and assets along.
 
     A move of the market has the ``factors`` by which the earlier run's proxy knows it.
@@ -32,11 +32,11 @@ class Step:
     name: str
     settings: tuple[str, ...] = ()
     tables: tuple[str, ...] = ()
-    adjust: Callable[["Walk", "Step", Position, Position], Position] = lambda _walk, _step, _before, after: after
+    adjust: Callable[["Walk", "WalkStep", Waypoint, Waypoint], Waypoint] = lambda _walk, _step, _before, after: after
     factors: tuple[str, ...] = ()
 
 
-def _pass_time(walk: "Walk", _step: Step, before: Position, after: Position) -> Position:
+def _pass_time(walk: "Walk", _step: WalkStep, before: Waypoint, after: Waypoint) -> Waypoint:
     if not walk.years:
         return after
     later = lists_of(walk.later)
@@ -58,12 +58,12 @@ def _pass_time(walk: "Walk", _step: Step, before: Position, after: Position) -> 
     return settled(before, after.with_tables(model_points=points), walk.restated)
 
 
-def _move_prices(walk: "Walk", step: Step, before: Position, after: Position) -> Position:
+def _move_prices(walk: "Walk", step: WalkStep, before: Waypoint, after: Waypoint) -> Waypoint:
     shocks = {name: move for name, move in walk.moves.items() if name == step.name}
     return repriced(before, after, shocks, walk.restated)
 
 
-def _take_the_book(walk: "Walk", _step: Step, before: Position, after: Position) -> Position:
+def _take_the_book(walk: "Walk", _step: WalkStep, before: Waypoint, after: Waypoint) -> Waypoint:
     """A new product comes with its own basis, and a new fund with its assets."""
     after = with_lists(after, lists_of(walk.later) | lists_of(before) if after.config.funds else lists_of(before))
     after = after.with_tables(holdings=before.tables.get("holdings"))
@@ -89,40 +89,40 @@ _EXPENSES = ("expense_per_policy", "acquisition_expense", "admin_cost", "commiss
 _OTHER_ASSETS = ("look_through", "counterparties", "mortgages", "own_funds", "intangible_assets")
 _RECEIVABLES = ("overdue_receivables", "other_receivables")
 STEPS = (
-    Step("settings"),
-    Step("time", ("valuation_date",), adjust=_pass_time),
-    Step("curve", ("market.curve",), ("curve",), _move_prices, RATE_FACTORS),
-    Step("rate_model", ("market.rates",), ("rate_history", "swaptions"), _move_prices, ("rate_volatility",)),
-    Step("equity", ("standard_formula.symmetric_adjustment",), (), _move_prices, ("equity",)),
-    Step(
+    WalkStep("settings"),
+    WalkStep("time", ("valuation_date",), adjust=_pass_time),
+    WalkStep("curve", ("market.curve",), ("curve",), _move_prices, RATE_FACTORS),
+    WalkStep("rate_model", ("market.rates",), ("rate_history", "swaptions"), _move_prices, ("rate_volatility",)),
+    WalkStep("equity", ("standard_formula.symmetric_adjustment",), (), _move_prices, ("equity",)),
+    WalkStep(
         "equity_model",
         ("market.equity", "market.correlation"),
         ("equity_history", "equity_options"),
         factors=("equity_volatility",),
     ),
-    Step("property", ("market.property",), (), _move_prices, ("property",)),
-    *(Step(name, (), (), _move_prices, (name,)) for name in ("spread", "sovereign_spread", "currency")),
-    Step(
+    WalkStep("property", ("market.property",), (), _move_prices, ("property",)),
+    *(WalkStep(name, (), (), _move_prices, (name,)) for name in ("spread", "sovereign_spread", "currency")),
+    WalkStep(
         "book",
         ("book.model_points", "products", "funds", "external", "claims"),
         ("model_points", "contracts", "look_ups", "external_values", "function", "claims"),
         _take_the_book,
     ),
-    Step(
+    WalkStep(
         "assets",
         ("assets", "funds.*.holdings", *(f"standard_formula.{name}" for name in (*_OTHER_ASSETS, *_RECEIVABLES))),
         ("holdings", "fund_holdings", "look_through"),
     ),
-    Step("mortality", _of_the_basis("mortality", "mortality_multiplier"), ("mortality", "model_points")),
-    Step("lapse", (*_of_the_basis("lapse_rate"), "products.*.dynamic_lapse")),
-    Step("expenses", ("book.expense_inflation", *(f"products.*.{name}" for name in _EXPENSES))),
-    Step("management_rules", ("funds.*",)),
-    Step(
+    WalkStep("mortality", _of_the_basis("mortality", "mortality_multiplier"), ("mortality", "model_points")),
+    WalkStep("lapse", (*_of_the_basis("lapse_rate"), "products.*.dynamic_lapse")),
+    WalkStep("expenses", ("book.expense_inflation", *(f"products.*.{name}" for name in _EXPENSES))),
+    WalkStep("management_rules", ("funds.*",)),
+    WalkStep(
         "risks",
         ("risks", "capital.by_rating"),
         ("observations", "curve_history", "risk_series", "deaths", "transitions"),
     ),
-    Step(
+    WalkStep(
         "correlations",
         tuple(f"capital.{name}" for name in ("correlations", "correlation_matrix", "copula", "degrees_of_freedom")),
         ("correlations",),
@@ -142,8 +142,8 @@ def check_comparable(earlier: Config, later: Config) -> None:
 
 @dataclass(frozen=True)
 class Walk:
-    earlier: Position
-    later: Position
+    earlier: Waypoint
+    later: Waypoint
 
     @cached_property
     def years(self) -> float:
@@ -170,13 +170,13 @@ class Walk:
         return with_settings(self.later.config, self.earlier.config, [*NUMERICAL, *pending])
 
     @cached_property
-    def positions(self) -> dict[str, Position]:
+    def waypoints(self) -> dict[str, Waypoint]:
         """After each step that changes anything."""
         found = {}
         before = self.earlier
         for number, step in enumerate(STEPS):
             tables = {name: self.later.tables.get(name) for name in step.tables}
-            after = Position(self._config_after(number), before.tables).with_tables(**tables)
+            after = Waypoint(self._config_after(number), before.tables).with_tables(**tables)
             try:
                 after = step.adjust(self, step, before, after)
             except InputError as error:
@@ -186,14 +186,14 @@ class Walk:
             before = after
         return found
 
-    def doubts(self) -> list[Doubt]:
-        doubts: list[Doubt] = []
+    def caveats(self) -> list[Caveat]:
+        caveats: list[Caveat] = []
         lists = lists_of(self.earlier)
-        has_moved = self.years > 0 or "curve" in self.positions
+        has_moved = self.years > 0 or "curve" in self.waypoints
         if has_moved and (
             same := [owner or "the shareholders" for owner in lists if owner not in self.restated.owners]
         ):
-            doubts.append(
+            caveats.append(
                 DataWarning(
                     f"Both runs read the assets of {', '.join(same)} from the same file, so they keep their values "
                     "whatever the market did."
@@ -203,12 +203,12 @@ class Walk:
         exposed = [name for name, kinds in _HELD_AS.items() if any(each.total(*kinds) for each in held)]
         exposed += ["currency"] * any((each.currency != self.earlier.config.currency).any() for each in held)
         if self.years and (unseen := [name for name in exposed if name not in self.moves]):
-            doubts.append(
+            caveats.append(
                 DataWarning(
                     f"The later run has no history of {', '.join(unseen)} at both dates, so their moves are part of "
                     "the step 'assets'."
                 )
             )
         if self.years and self.restated.policies and self.is_in_whole_years:
-            doubts.append(DataNote(f"The book is in whole years, so the step 'time' ages it by {round(self.years)}."))
-        return doubts
+            caveats.append(DataNote(f"The book is in whole years, so the step 'time' ages it by {round(self.years)}."))
+        return caveats

@@ -116,7 +116,7 @@ def _both_tables(blocks: list[Block], source: ListSource, purpose: Purpose) -> t
     if not source.asset_information:
         return records, ()
     summary = f"{LIST_OF_ASSETS.name}, information on {counted(len(information.values), 'asset')}"
-    reading = Reading(information.values, summary, tuple(described.findings.doubts), described.table.sha256)
+    reading = Reading(information.values, summary, tuple(described.findings.caveats), described.table.sha256)
     return records, ((settings.file, reading),)
 
 

@@ -90,7 +90,7 @@ def fit_cir(
     level = fit.parameters["long_rate"]
     unseen = "long_rate" in fit.estimated and level > max(_HIGHEST_UNSEEN_RATE, rates.max())
     absurd = {**fit.absurd, "long_rate": level} if unseen else fit.absurd
-    return replace(fit, doubts=fit.doubts + _weak_identification(fit, shift), absurd=absurd)
+    return replace(fit, caveats=fit.caveats + _weak_identification(fit, shift), absurd=absurd)
 
 
 def _weak_identification(fit: Fit, shift: float) -> tuple[WeakIdentificationWarning, ...]:

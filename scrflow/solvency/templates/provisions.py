@@ -20,7 +20,7 @@ _LIFE_SCENARIOS = ("mortality", "longevity", "lapse", "expense", "catastrophe")
 
 
 @dataclass(frozen=True)
-class Line:
+class LineOfBusiness:
     best_estimate: float
     recoverable: float
     risk_margin: float
@@ -58,10 +58,10 @@ def _margin_shares(formula: Formula, totals: Totals) -> dict[str, float]:
     for exposure in totals.charges.exposures:
         if exposure.holder in lines and exposure.scenario.startswith(_LIFE_SCENARIOS):
             losses[lines[exposure.holder], exposure.scenario] += exposure.loss.net
-    idle_lapses = {name for _, name in losses if name.startswith("lapse")} - {totals.charges.binding.get("life.lapse")}
+    not_binding = {name for _, name in losses if name.startswith("lapse")} - {totals.charges.binding.get("life.lapse")}
     weights: dict[str, float] = defaultdict(float)
     for (line, scenario), loss in losses.items():
-        weights[line] += max(loss, 0.0) * (scenario not in idle_lapses)
+        weights[line] += max(loss, 0.0) * (scenario not in not_binding)
     if not sum(weights.values()):
         weights = dict.fromkeys(lines.values(), 1.0) or {OTHER: 1.0}
     return {line: weight / sum(weights.values()) for line, weight in weights.items()}
@@ -95,11 +95,11 @@ def technical_provisions(formula: Formula, totals: Totals) -> Cells:
     return dict(cells)
 
 
-def lines_in(cells: Cells) -> dict[str, Line]:
+def lines_in(cells: Cells) -> dict[str, LineOfBusiness]:
     def of_the_parts(row: str, line: str) -> float:
         return sum(cells.get((row, column), 0.0) for column in set(_PARTS[line]))
 
     return {
-        line: Line(of_the_parts("R0030", line), of_the_parts("R0080", line), cells.get(("R0100", line), 0.0))
+        line: LineOfBusiness(of_the_parts("R0030", line), of_the_parts("R0080", line), cells.get(("R0100", line), 0.0))
         for line in _PARTS
     }

@@ -29,8 +29,8 @@ def estimation(*histories, **options):
     return Estimation(tuple(Risk(each.name, FROM_HISTORY) for each in histories), histories, **options)
 
 
-def said(doubts):
-    return " ".join(map(str, doubts))
+def said(caveats):
+    return " ".join(map(str, caveats))
 
 
 @pytest.mark.parametrize(
@@ -49,15 +49,15 @@ def said(doubts):
     ],
 )
 def test_a_history_is_doubted_for_its_own_fault(name, values, last, is_estimated, words):
-    doubts = of_a_history(history(name, values, last), is_estimated, 2025)
-    assert len(doubts) == bool(words) and words in said(doubts)
+    caveats = of_a_history(history(name, values, last), is_estimated, 2025)
+    assert len(caveats) == bool(words) and words in said(caveats)
 
 
 @pytest.mark.parametrize(("mean", "words"), [(0.074, ""), (0.076, "at 108% of"), (-0.076, "at 93% of")])
 def test_experience_is_biased_beyond_three_standard_errors(mean, words):
     values = mean + 0.1 * even_normals(16) / even_normals(16).std(ddof=1)
-    doubts = of_experience(history("lapse", np.expm1(values), scale="log"))
-    assert len(doubts) == bool(words) and words in said(doubts)
+    caveats = of_experience(history("lapse", np.expm1(values), scale="log"))
+    assert len(caveats) == bool(words) and words in said(caveats)
 
 
 def test_income_and_cash():
@@ -74,10 +74,10 @@ def test_income_and_cash():
 @pytest.mark.parametrize("years", [14, 15])
 def test_few_common_years_and_lives_that_cancel(years):
     values = even_normals(years)
-    doubts = said(estimation(history("mortality", values), history("longevity", -values)).doubts())
-    assert ("The largest is -1.00, of mortality with longevity" in doubts) == (years == 14)
-    assert "all but cancel" in doubts
-    assert "cancel" not in said(estimation(history("mortality", values), history("x", -values)).doubts())
+    caveats = said(estimation(history("mortality", values), history("longevity", -values)).caveats())
+    assert ("The largest is -1.00, of mortality with longevity" in caveats) == (years == 14)
+    assert "all but cancel" in caveats
+    assert "cancel" not in said(estimation(history("mortality", values), history("x", -values)).caveats())
 
 
 @pytest.mark.parametrize(("given", "is_slight"), [(0.06, True), (0.7, False)])
@@ -86,18 +86,18 @@ def test_a_repair_is_shown_and_a_large_one_warns(given, is_slight):
     values = even_normals(20)
     pairs = {frozenset("xz"): given, frozenset("yz"): -given}
     found = estimation(*(history(name, values) for name in "xyz"), given=pairs)
-    (doubt,) = found.doubts()
+    (caveat,) = found.caveats()
     assert found.correlations[0].used == approx(1 - 2 * given**2, abs=0.03)
-    assert "of x with y, from 1.00" in str(doubt) and isinstance(doubt, DataNote) == is_slight
+    assert "of x with y, from 1.00" in str(caveat) and isinstance(caveat, DataNote) == is_slight
 
 
 def test_what_cannot_be_estimated_or_mended_is_refused():
     given = tuple(Risk(name, Distribution(distribution="normal", sd=1)) for name in "xyz")
     pairs = {frozenset("xy"): 0.9, frozenset("xz"): 0.9, frozenset("yz"): -0.9}
     with pytest.raises(InputError, match=r'(?s)eigenvalue -0\.8.*\["x", "y", 0\.[45]\d*\], \["x", "z".*\["y", "z", -0'):
-        Estimation(given, given=pairs).doubts()
+        Estimation(given, given=pairs).caveats()
     with pytest.raises(InputError, match="needs degrees_of_freedom"):
-        Estimation(given, is_student=True).doubts()
+        Estimation(given, is_student=True).caveats()
     values = even_normals(20)
     student = estimation(
         history("x", values), history("y", np.roll(values, 7)), is_student=True, given={frozenset("xy"): 0}

@@ -149,7 +149,7 @@ def test_given_correlations_come_first_and_missing_ones_are_said():
     assert pairs["equity", "spread"].estimate == approx(-0.6, abs=0.25)
     assert (pairs["rate", "lapse"].origin, pairs["rate", "lapse"].years) == ("history", 25)
     assert (pairs["rate", "late"].origin, pairs["rate", "late"].years) == ("none", 5)
-    assert "4 of the 10 pairs" in str(found.doubts()[0])
+    assert "4 of the 10 pairs" in str(found.caveats()[0])
 
 
 @pytest.mark.parametrize(("outside", "rejected"), [([], False), ([1.1, -1.1], False), ([1.1] * 3, True), ([2.1], True)])
@@ -173,7 +173,7 @@ def test_the_forecast_knows_only_the_years_before():
     test = factor_backtest("x", history.moves, risk, history)
     assert np.isnan(test.earlier_ranges[:8]).all()
     assert test.earlier_ranges[8:, 2] == approx([2.5758 * values[:n].std(ddof=1) for n in range(8, 16)], rel=1e-4)
-    assert "4 of 8 years (2002, 2003, 2004, 2005)" in str(test.doubts()[0])
+    assert "4 of 8 years (2002, 2003, 2004, 2005)" in str(test.caveats()[0])
 
 
 def test_the_bootstraps_error_is_that_of_the_years_and_not_of_the_rows():

@@ -12,7 +12,7 @@ from scrflow.capital.history.dependence import Panel
 from scrflow.capital.history.estimation import Estimation, FactorHistory
 from scrflow.capital.history.marginal import Marginal, fit_marginal
 from scrflow.capital.history.moves import Moves
-from scrflow.capital.history.trials import SCORES, Points
+from scrflow.capital.history.trials import SCORES, TrialPoints
 from scrflow.market.streams import Stream
 
 SCORES_OF_A_POPULATION = even_normals(200_000)
@@ -61,7 +61,7 @@ def test_a_history_that_never_moves_and_a_deviation_that_cannot_be():
 
 
 def test_scores_beyond_a_table_take_its_ends():
-    points = Points(np.array([[-9.0, 0.525, 9.0]]), np.zeros(3), np.full(3, 1 / 3))
+    points = TrialPoints(np.array([[-9.0, 0.525, 9.0]]), np.zeros(3), np.full(3, 1 / 3))
     assert points.shocks(2 * SCORES[None], normal_world(1).copula).ravel() == approx([-12, 1.05, 12])
 
 

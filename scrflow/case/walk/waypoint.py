@@ -21,7 +21,7 @@ from scrflow.valuation.model import model_curve
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class Waypoint:
     """``tables`` are named as the stage ``inputs`` writes them. A ``problem`` says why they cannot be valued."""
 
     config: Config
