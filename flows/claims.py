@@ -7,7 +7,7 @@ from prefect import flow
 from scrflow.case.preflight import check_claims_case
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, Plan, start
-from scrflow.report import claims_report
+from scrflow.report.documents import claims_report
 from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.claims.retentions import retentions
 from scrflow.tasks.claims.ruin import risk_reserve, ruin

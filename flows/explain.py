@@ -10,7 +10,7 @@ from scrflow.config.schema import Config, required
 from scrflow.flows import scr
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, begin
 from scrflow.flows.trust import trust_in
-from scrflow.report import explain_report
+from scrflow.report.documents import explain_report
 from scrflow.tasks.explain.change import attribution_stage, change, inputs_stage
 from scrflow.tasks.explain.revaluation import STEP, run_stage_of, step_stage
 from scrflow.tasks.explain.runs import Runs

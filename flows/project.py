@@ -8,7 +8,7 @@ from scrflow.case.preflight import check_project_case
 from scrflow.case.project import needs_market
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, Plan, start
-from scrflow.report import project_report
+from scrflow.report.documents import project_report
 from scrflow.tasks.calibrate import calibrations
 from scrflow.tasks.inputs import inputs
 from scrflow.tasks.project.historical_margins import historical_margins

@@ -10,7 +10,7 @@ from scrflow.case.risk_tests import has_moves
 from scrflow.case.standard_formula import is_wanted
 from scrflow.config.schema import Config
 from scrflow.flows.pipeline import Execution, ExecutorName, Plan, start
-from scrflow.report import proxy_report, scr_report
+from scrflow.report.documents import proxy_report, scr_report
 from scrflow.tasks.calibrate import calibrations
 from scrflow.tasks.claims.aggregate_claims import aggregate_claims, fit_claims
 from scrflow.tasks.inputs import inputs

@@ -14,7 +14,7 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 
-from scrflow.report.markdown import as_markdown, escape
+from scrflow.report.formats.markdown import as_markdown, escape
 from scrflow.report.parts import Chart, Part, Sheet
 from scrflow.store.folder import RunFolder
 from scrflow.store.writer import slug

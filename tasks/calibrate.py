@@ -3,8 +3,8 @@ from collections.abc import Callable, Sequence
 from scrflow.case.market_stages import MarketStage, market_stages
 from scrflow.case.tables import Tables
 from scrflow.config.schema import Config
-from scrflow.report import market_parts
 from scrflow.report.parts import Part
+from scrflow.report.sections import market_parts
 from scrflow.store.stage import Job, Recipe
 from scrflow.tasks.stage import Stage
 

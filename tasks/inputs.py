@@ -1,6 +1,6 @@
 from scrflow.case.preflight import inputs_of, reading_key
 from scrflow.config.schema import Config
-from scrflow.report import case_parts
+from scrflow.report.sections import case_parts
 from scrflow.store.files import sha256, to_parquet
 from scrflow.store.manifest import StageRecord
 from scrflow.store.stage import Job, Recipe, caveats_table

@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from scrflow.case.tables import Tables
-from scrflow.report import case_parts
-from scrflow.report.brief import what_moved
-from scrflow.report.findings import checks_and_caveats, findings
-from scrflow.report.page import render_page
+from scrflow.report.documents.brief import what_moved
+from scrflow.report.formats.page import render_page
+from scrflow.report.formats.workbook import render_workbook
 from scrflow.report.parts import Report
-from scrflow.report.workbook import render_workbook
+from scrflow.report.sections import case_parts
+from scrflow.report.sections.findings import checks_and_caveats, findings
 from scrflow.store.folder import SUMMARY
 from scrflow.store.stage import EVERYTHING, Job, Recipe
 from scrflow.tasks.stage import Stage

@@ -18,7 +18,7 @@ import scrflow
 from scrflow.market.equity.heston_nandi import HestonNandi
 from scrflow.market.rates.cir import Cir
 from scrflow.model_points.generate import simulated_rates, simulated_returns
-from scrflow.report.comparison import flattened
+from scrflow.report.documents.comparison import flattened
 
 LEVEL = 0.995
 Z = stats.norm.ppf(LEVEL)

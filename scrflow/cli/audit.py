@@ -77,7 +77,7 @@ def _recomputed(folder: "RunFolder", trust: bool) -> dict[str, Any]:
     quiet_prefect()
     from scrflow.flows.resume import resume
     from scrflow.flows.trust import trust_in
-    from scrflow.report.comparison import figures_of
+    from scrflow.report.documents.comparison import figures_of
     from scrflow.store.folder import RunFolder
     from scrflow.store.writer import create_from
 
@@ -159,7 +159,7 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Show what changed between two runs: inputs, parameters, the SCR and its parts."""
-    from scrflow.report.comparison import compare_runs, comparison_sheets
+    from scrflow.report.documents.comparison import compare_runs, comparison_sheets
     from scrflow.store.folder import RunFolder
 
     changes = compare_runs(RunFolder(first), RunFolder(second))

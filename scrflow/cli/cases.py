@@ -40,7 +40,7 @@ def check(config: o.ConfigOrSample = None, settings: o.Settings = None, as_json:
     from scrflow.case.preflight import check_claims_case, check_scr_case, load_case
     from scrflow.config.loading import load_config
     from scrflow.model_points import sample_case
-    from scrflow.report import case_parts, market_parts
+    from scrflow.report.sections import case_parts, market_parts
 
     loaded = load_config(config or sample_case(), settings or [])
     if (loaded.risks or fits_only(loaded)) and not loaded.market.scenarios:

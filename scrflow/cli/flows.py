@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def _finish(path: Path, as_json: bool, strict: bool, untouched_since: dt.datetime | None = None) -> None:
-    from scrflow.report.brief import brief, lead, what_moved
+    from scrflow.report.documents.brief import brief, lead, what_moved
     from scrflow.store.folder import RunFolder
 
     folder = RunFolder(path)

@@ -73,7 +73,7 @@ def calibrate(
     from scrflow.config.schema import Config, required
     from scrflow.inputs.history import read_rates, read_returns
     from scrflow.inputs.source import Findings
-    from scrflow.report import market_parts
+    from scrflow.report.sections import market_parts
 
     reading = {"file": str(file), "column": column, "unit": unit, "start": start, "end": end}
     section = {
@@ -112,7 +112,7 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
     from scrflow.config.loading import load_config
     from scrflow.config.market import MarketSection
     from scrflow.config.schema import required
-    from scrflow.report import market_parts
+    from scrflow.report.sections import market_parts
 
     unused = (*_NOT_THE_MARKET, "risks", "products", "funds", "assets", "standard_formula")
     loaded = load_config(config, settings, unused)
@@ -132,8 +132,8 @@ def _calibrate_swaptions(config: Path, settings: list[str], as_json: bool) -> No
 def _calibrate_risks(config: Path, settings: list[str], as_json: bool) -> None:
     from scrflow.case.preflight import check_risks
     from scrflow.config.loading import load_config
-    from scrflow.report import risk_parts
-    from scrflow.report.case_parts import plain_data
+    from scrflow.report.sections import risk_parts
+    from scrflow.report.sections.case_parts import plain_data
 
     case = check_risks(load_config(config, settings, ("book", "products", "assets", "project")))
     tell(case.caveats)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from scrflow._errors import Caveat, DataNote, InputError
-from scrflow.report.advice import with_advice
 from scrflow.report.parts import Sheet, printable
+from scrflow.report.sections.advice import with_advice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +69,7 @@ def stop_on_failed_checks(summary: Mapping[str, Any]) -> None:
 
 
 def print_json(data: Any) -> None:
-    from scrflow.report.case_parts import plain_data
+    from scrflow.report.sections.case_parts import plain_data
 
     print(json.dumps(plain_data(data), indent=1, allow_nan=False))
 

@@ -33,7 +33,7 @@ def standard_formula(
     from scrflow.case.scenario_file import examine_file, shocked_file_checks
     from scrflow.config.loading import load_config
     from scrflow.config.schema import required
-    from scrflow.report import standard_formula_parts as parts
+    from scrflow.report.sections import standard_formula_parts as parts
 
     loaded = load_config(config, [*(settings or []), *([f"standard_formula.regime='{regime}'"] if regime else [])])
     required(loaded.book or loaded.assets or loaded.standard_formula, "standard_formula")

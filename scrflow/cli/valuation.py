@@ -58,7 +58,7 @@ def value(
     from scrflow.config.loading import load_config
     from scrflow.market.imported import ScenarioFile
     from scrflow.market.streams import Stream
-    from scrflow.report.book_parts import segment_sheets, trace_sheet
+    from scrflow.report.sections.book_parts import segment_sheets, trace_sheet
     from scrflow.valuation.nested import value_scenarios
 
     if fund is not None and trace is not None:
@@ -213,7 +213,7 @@ def what_if(
 ) -> None:
     """Own funds, SCR and ratio after a market move, from the stored proxy."""
     from scrflow.config.loading import load_config
-    from scrflow.report.what_if import roll_forward
+    from scrflow.report.documents.what_if import roll_forward
     from scrflow.store.folder import RunFolder
 
     answer = roll_forward(RunFolder(run_dir), o.parse_shocks(shocks), load_config(config) if config else None)

@@ -2,7 +2,7 @@ import pandas as pd
 
 from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, band_caveats, claims_book, fit_lines, underwriting_loss
 from scrflow.config.schema import required
-from scrflow.report import claims_parts
+from scrflow.report.sections import claims_parts
 from scrflow.risk_theory.year import ClaimsYear, line_figures
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import stream_of

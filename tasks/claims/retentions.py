@@ -2,7 +2,7 @@ import pandas as pd
 
 from scrflow.case.claims import claims_book, opening_reserve, stored_moments
 from scrflow.config.schema import required
-from scrflow.report import claims_parts
+from scrflow.report.sections import claims_parts
 from scrflow.risk_theory.frontier import best_shares, frontier
 from scrflow.store.stage import Job
 from scrflow.tasks.claims.ruin import NEEDS, SETTINGS

@@ -2,7 +2,7 @@ import pandas as pd
 
 from scrflow.case.claims import CLAIMS_SETTINGS, CLAIMS_TABLES, claims_book, opening_reserve
 from scrflow.config.schema import required
-from scrflow.report import claims_parts
+from scrflow.report.sections import claims_parts
 from scrflow.risk_theory import reserve
 from scrflow.risk_theory.ruin import ClassicalRuin
 from scrflow.store.stage import Job

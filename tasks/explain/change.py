@@ -5,7 +5,7 @@ import pandas as pd
 from scrflow.case.position import discount_of
 from scrflow.case.walk.attribution import shocks_by_step
 from scrflow.config.schema import required
-from scrflow.report import case_parts, explain_parts
+from scrflow.report.sections import case_parts, explain_parts
 from scrflow.report.shocks import unit_of
 from scrflow.solvency.change import (
     UNEXPLAINED,

@@ -11,7 +11,7 @@ from scrflow._errors import InputError, ModelWarning
 from scrflow.case.preflight import check_scr_case
 from scrflow.case.walk.waypoint import Waypoint
 from scrflow.config.schema import Config
-from scrflow.report.findings import findings
+from scrflow.report.sections.findings import findings
 from scrflow.solvency.change import Valued
 from scrflow.store.folder import RunFolder
 from scrflow.store.stage import Job, Recipe, run_stage

@@ -4,7 +4,7 @@ from scrflow.case.book import portfolios_of
 from scrflow.case.contracts import CONTRACT_TABLES
 from scrflow.case.project import stored_paths
 from scrflow.projection.margins import BookTotals, all_margins
-from scrflow.report import project_parts
+from scrflow.report.sections import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.stage import stage
 

@@ -2,7 +2,7 @@ import pandas as pd
 
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, study_of
 from scrflow.projection.longevity import annuities_of, deficits, simulate_annuities
-from scrflow.report import project_parts
+from scrflow.report.sections import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.stage import stage

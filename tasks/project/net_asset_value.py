@@ -1,7 +1,7 @@
 import pandas as pd
 
 from scrflow.case.project import CAPITAL_SETTINGS, solvency_of, stored_paths
-from scrflow.report import project_parts
+from scrflow.report.sections import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.stage import stage
 

@@ -5,7 +5,7 @@ from scrflow.case.book import book_caveats
 from scrflow.case.curve import curve_caveats
 from scrflow.case.project import STUDY_SETTINGS, STUDY_TABLES, fund_caveats_of, study_of
 from scrflow.projection.vintages import sale_caveats
-from scrflow.report import project_parts
+from scrflow.report.sections import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime

@@ -5,7 +5,7 @@ import pandas as pd
 from scrflow.case.project import CAPITAL_SETTINGS, STUDY_SETTINGS, STUDY_TABLES, solvency_of, study_of
 from scrflow.projection.sensitivities import Comparison, one_source_at_a_time, solvency_under, under, usual_variants
 from scrflow.projection.simulation import Study
-from scrflow.report import project_parts
+from scrflow.report.sections import project_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime

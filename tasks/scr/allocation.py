@@ -10,7 +10,7 @@ from scrflow.capital.reverse_stress import reverse_stresses
 from scrflow.capital.risk_appetite import risk_appetite
 from scrflow.case.position import combining, own_funds_of, result_of
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
-from scrflow.report import allocation_parts
+from scrflow.report.sections import allocation_parts
 from scrflow.solvency.what_if import after_move
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import stream_of

@@ -8,7 +8,7 @@ from scrflow.capital.given_tail import proposed_tail
 from scrflow.capital.model import CapitalModel
 from scrflow.capital.stand_alone import StandAlone, Stresses, stand_alone
 from scrflow.proxies.fitting import LOSS_FUNCTION
-from scrflow.report import capital_parts
+from scrflow.report.sections import capital_parts
 from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import shocks_of, shocks_table, stream_of

@@ -1,7 +1,7 @@
 from scrflow.case.risk_stages import risk_stages
 from scrflow.case.risk_tests import history_tests
 from scrflow.config.schema import Config
-from scrflow.report import risk_parts
+from scrflow.report.sections import risk_parts
 from scrflow.tasks.calibrate import as_a_task
 from scrflow.tasks.stage import Stage
 

@@ -12,7 +12,7 @@ from scrflow.proxies.proxy import Proxy, Sample
 from scrflow.proxies.refitting import Refitter
 from scrflow.proxies.results import Fitter, fit_apart
 from scrflow.proxies.support import Support
-from scrflow.report import proxy_parts
+from scrflow.report.sections import proxy_parts
 from scrflow.store.proxies import NamedProxy, components_of, load_proxy, ranges_of, shares_of, shares_table
 from scrflow.store.stage import Job, Recipe
 from scrflow.tasks.runtime import runtime

@@ -1,5 +1,5 @@
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
-from scrflow.report import proxy_parts
+from scrflow.report.sections import proxy_parts
 from scrflow.store.proxies import ranges_table
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import shocks_table, stream_of

@@ -3,7 +3,7 @@ import numpy as np
 from scrflow.capital.tail import near_the_quantile, scenarios_at
 from scrflow.case.grouping import OPENING_GAPS, grouping_tables
 from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_of, whole_model_of
-from scrflow.report import book_parts
+from scrflow.report.sections import book_parts
 from scrflow.store.proxies import headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime

@@ -15,7 +15,7 @@ from scrflow.case.position import discount_of, result_of
 from scrflow.case.risk_tests import past_shocks
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, estimation_of
 from scrflow.market.streams import Stream
-from scrflow.report import uncertainty_parts
+from scrflow.report.sections import uncertainty_parts
 from scrflow.store.proxies import NamedProxy, headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime

@@ -5,7 +5,7 @@ import pandas as pd
 from scrflow.capital.learning_curve import error_by_rows
 from scrflow.capital.validation import Accuracy
 from scrflow.case.external import results_of
-from scrflow.report import proxy_parts
+from scrflow.report.sections import proxy_parts
 from scrflow.store.proxies import PROXY, load_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.scr.fit_proxies import PROXY_TABLES, refitter_of

@@ -5,7 +5,7 @@ from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, model_caveats, mode
 from scrflow.case.opening import PLAN_SETTINGS, batches_table, cash_flows_table, opening_plan
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
 from scrflow.market.streams import Stream
-from scrflow.report import book_parts, fund_parts
+from scrflow.report.sections import book_parts, fund_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime

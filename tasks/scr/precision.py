@@ -9,7 +9,7 @@ from scrflow.case.opening import batch_figures, batches_table, opening_plan
 from scrflow.case.world import WORLD_TABLES
 from scrflow.inputs import limits
 from scrflow.market.streams import Stream
-from scrflow.report import capital_parts
+from scrflow.report.sections import capital_parts
 from scrflow.store.proxies import headline_proxy
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import shocks_of, stream_of

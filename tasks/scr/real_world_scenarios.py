@@ -6,7 +6,7 @@ import pandas as pd
 from scrflow.capital.real_world import REPLICATES, marginal_of, replicate_size
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, estimation_of, real_world_caveats, world_of
 from scrflow.market.streams import Stream
-from scrflow.report import capital_parts
+from scrflow.report.sections import capital_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.stage import stage

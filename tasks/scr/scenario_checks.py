@@ -1,6 +1,6 @@
 from scrflow.case.market import MARKET_SETTINGS, MARKET_TABLES, market_of
 from scrflow.case.scenario_set import QUOTES, fans_table, martingales, option_prices, trial_of
-from scrflow.report import market_parts
+from scrflow.report.sections import market_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import stream_of

@@ -1,7 +1,7 @@
 from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES, whole_model_of
 from scrflow.case.opening import OpeningValues
 from scrflow.case.segments import segments_table
-from scrflow.report import book_parts
+from scrflow.report.sections import book_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.runtime import runtime
 from scrflow.tasks.scenarios import stream_of

@@ -2,7 +2,7 @@ import pandas as pd
 
 from scrflow.case.position import coverages_of, partial_model_of, result_of
 from scrflow.case.tables import lookup
-from scrflow.report import standard_formula_parts
+from scrflow.report.sections import standard_formula_parts
 from scrflow.solvency.assumptions import of_the_partial_model
 from scrflow.solvency.partial_model import absorbing_share, risk_by_risk
 from scrflow.store.stage import Job

@@ -1,7 +1,7 @@
 from scrflow.case import standard_formula as formula
 from scrflow.case.model import MODEL_SETTINGS, MODEL_TABLES
 from scrflow.case.opening import PLAN_SETTINGS, OpeningValues
-from scrflow.report import standard_formula_parts
+from scrflow.report.sections import standard_formula_parts
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress
 from scrflow.tasks.runtime import runtime

@@ -8,7 +8,7 @@ from scrflow._records import Floats
 from scrflow.capital.validation import Validation, validation_design, validation_pairs
 from scrflow.case.engine import ENGINE_SETTINGS, ENGINE_TABLES, engine_of
 from scrflow.case.world import WORLD_SETTINGS, WORLD_TABLES, world_of
-from scrflow.report import proxy_parts
+from scrflow.report.sections import proxy_parts
 from scrflow.store.proxies import PROXY, load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.artifacts import progress

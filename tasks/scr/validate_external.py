@@ -10,7 +10,7 @@ from scrflow.inputs.source import counted
 from scrflow.proxies.fitting import BLEND, LOSS_FUNCTION
 from scrflow.proxies.proxy import Proxy
 from scrflow.proxies.results import Results
-from scrflow.report import proxy_parts
+from scrflow.report.sections import proxy_parts
 from scrflow.store.proxies import load_proxies
 from scrflow.store.stage import Job
 from scrflow.tasks.scenarios import stream_of

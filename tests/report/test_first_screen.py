@@ -8,9 +8,9 @@ import pytest
 from manual import PAGES
 from scrflow.case.tables import MemoryTables
 from scrflow.config.loading import load_config
-from scrflow.report.advice import advice_for
 from scrflow.report.parts import Sheet, show
 from scrflow.report.rounding import percent_to_its_error, to_its_error
+from scrflow.report.sections.advice import advice_for
 from scrflow.report.shocks import unit_of
 from scrflow.solvency.partial_model import steps_to_the_total
 from support import CASES, ROOT

@@ -1,4 +1,4 @@
-from scrflow.report.waterfall import Bar, spans, waterfall
+from scrflow.report.sections.waterfall import Bar, spans, waterfall
 
 
 def test_a_change_starts_where_the_bar_before_it_ends_and_a_total_starts_from_zero():

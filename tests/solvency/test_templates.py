@@ -9,7 +9,7 @@ from formula_support import norm, small_book, write_case
 from scrflow.case.preflight import load_case
 from scrflow.case.standard_formula import standard_formula
 from scrflow.config.loading import load_config
-from scrflow.report.templates import templates
+from scrflow.report.sections.templates import templates
 from support import CASES
 
 

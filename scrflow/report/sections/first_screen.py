@@ -9,8 +9,8 @@ from scrflow.case.position import result_of
 from scrflow.case.tables import Tables
 from scrflow.report.parts import Cell, Chart, Format, Headline, Sheet, rows_of
 from scrflow.report.rounding import percent_to_its_error, to_its_error
+from scrflow.report.sections.waterfall import Bar, waterfall
 from scrflow.report.shocks import in_its_unit
-from scrflow.report.waterfall import Bar, waterfall
 from scrflow.solvency.partial_model import steps_to_the_total
 
 _FORMULA = "Standard formula"

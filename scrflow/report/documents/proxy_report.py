@@ -3,9 +3,9 @@
 from typing import Any
 
 from scrflow.case.tables import Tables
-from scrflow.report import proxy_parts
-from scrflow.report.case_parts import report_frame, summary_frame
 from scrflow.report.parts import Headline, Report, Section, show, words
+from scrflow.report.sections import proxy_parts
+from scrflow.report.sections.case_parts import report_frame, summary_frame
 from scrflow.store.proxies import headline_name
 
 _WHERE = {"out_of_sample": "out of sample", "tail": "on the tail points"}

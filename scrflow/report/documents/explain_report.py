@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from scrflow.case.tables import Tables
-from scrflow.report import explain_parts
-from scrflow.report.case_parts import report_frame, summary_frame
 from scrflow.report.parts import Headline, Report, Section
 from scrflow.report.rounding import to_its_error
+from scrflow.report.sections import explain_parts
+from scrflow.report.sections.case_parts import report_frame, summary_frame
 from scrflow.solvency.change import FIGURES
 
 

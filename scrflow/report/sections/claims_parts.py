@@ -7,7 +7,6 @@ import numpy as np
 from scrflow.case.claims import stored_moments
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.schema import required
-from scrflow.report.market_parts import fan
 from scrflow.report.parts import (
     BLUE,
     COLOURS,
@@ -26,6 +25,7 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.report.sections.market_parts import fan
 from scrflow.risk_theory.frontier import treaties_in_force
 from scrflow.risk_theory.severity import Parametric
 from scrflow.risk_theory.year import variance_shares

@@ -6,7 +6,7 @@ import pandas as pd
 
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import Chart, Format, Part, Sheet, rows_of, show, words
-from scrflow.report.waterfall import Bar, waterfall
+from scrflow.report.sections.waterfall import Bar, waterfall
 from scrflow.solvency.change import JOINED, UNEXPLAINED
 
 _LABELS = {

@@ -7,9 +7,9 @@ from typing import Any
 
 from scrflow.case.tables import Tables
 from scrflow.inputs.model_points import AMOUNTS
-from scrflow.report.advice import with_advice
-from scrflow.report.findings import checks_and_caveats, findings
 from scrflow.report.parts import Format, Headline, Report, Section, Sheet, rows_of, words
+from scrflow.report.sections.advice import with_advice
+from scrflow.report.sections.findings import checks_and_caveats, findings
 from scrflow.store.manifest import FORMAT_VERSION, code_version, library_versions
 
 

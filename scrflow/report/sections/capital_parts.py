@@ -8,7 +8,7 @@ from scrflow.capital.loss_curves import NormalLoss, SimulatedLoss, tail_chances
 from scrflow.capital.measures import variance_shares
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import GREY, RED, Chart, Format, Part, Sheet, money_unit, rows_of, show, words
-from scrflow.report.proxy_parts import in_a_sentence, line_of
+from scrflow.report.sections.proxy_parts import in_a_sentence, line_of
 from scrflow.report.shocks import in_its_unit
 
 _LABELS = {

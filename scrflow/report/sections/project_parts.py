@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from scrflow.case.tables import Tables
-from scrflow.report.market_parts import fan
 from scrflow.report.parts import (
     BLUE,
     COLOURS,
@@ -24,6 +23,7 @@ from scrflow.report.parts import (
     show,
     words,
 )
+from scrflow.report.sections.market_parts import fan
 from scrflow.risk_theory.sampling import percentile_bands
 
 _FIGURES = {

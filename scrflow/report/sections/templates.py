@@ -6,7 +6,7 @@ import pandas as pd
 
 from scrflow.case.tables import Tables, lookup
 from scrflow.report.parts import Cell, Format, Sheet, rows_of
-from scrflow.report.template_labels import LABELS, RATIOS
+from scrflow.report.sections.template_labels import LABELS, RATIOS
 from scrflow.solvency.templates.capital import LIFE_ROWS, MARKET_ROWS, Scenario, module_rows, scr_rows
 from scrflow.standard_formula.tree import Charge
 

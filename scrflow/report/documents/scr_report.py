@@ -5,7 +5,8 @@ from typing import Any
 
 from scrflow.case.position import own_funds_of
 from scrflow.case.tables import Tables, lookup
-from scrflow.report import (
+from scrflow.report.parts import Report, Section
+from scrflow.report.sections import (
     allocation_parts,
     book_parts,
     capital_parts,
@@ -18,9 +19,8 @@ from scrflow.report import (
     standard_formula_parts,
     uncertainty_parts,
 )
-from scrflow.report.case_parts import report_frame, summary_frame
-from scrflow.report.parts import Report, Section
-from scrflow.report.templates import templates
+from scrflow.report.sections.case_parts import report_frame, summary_frame
+from scrflow.report.sections.templates import templates
 
 
 def summarise(run: Tables) -> dict[str, Any]:

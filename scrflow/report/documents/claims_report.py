@@ -4,9 +4,9 @@ from typing import Any
 
 from scrflow.case.tables import Tables, lookup
 from scrflow.config.schema import required
-from scrflow.report import claims_parts
-from scrflow.report.case_parts import report_frame, summary_frame
 from scrflow.report.parts import Headline, Report, Section, show
+from scrflow.report.sections import claims_parts
+from scrflow.report.sections.case_parts import report_frame, summary_frame
 
 
 def summarise(run: Tables) -> dict[str, Any]:

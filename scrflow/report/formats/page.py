@@ -18,5 +18,5 @@ def render_page(report: Report) -> str:
     )
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    template = resources.files("scrflow.report").joinpath("page.html").read_text(encoding="utf-8")
+    template = resources.files("scrflow.report.formats").joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(report=report)

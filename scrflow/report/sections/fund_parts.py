@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from scrflow.case.tables import Tables
-from scrflow.report.market_parts import fan
 from scrflow.report.parts import BLUE, GREY, ORANGE, RED, Cell, Chart, Format, Part, Sheet, money_unit, printable, words
+from scrflow.report.sections.market_parts import fan
 
 _LINES: dict[str, tuple[str, Format]] = {
     "market_value": ("Market value", "money"),

@@ -1,7 +1,7 @@
 """The tables that end a run in the terminal: its report's first screen."""
 
-from scrflow.report import claims_parts, explain_parts, first_screen, project_parts, proxy_parts
 from scrflow.report.parts import Sheet
+from scrflow.report.sections import claims_parts, explain_parts, first_screen, project_parts, proxy_parts
 from scrflow.store.earlier import earlier_run
 from scrflow.store.folder import RunFolder
 

@@ -1,0 +1,1 @@
+"""Sections put together: each flow's report, and what commands print."""
