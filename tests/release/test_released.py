@@ -19,7 +19,7 @@ from scrflow.config.loading import apply_setting
 from scrflow.config.schema import Config
 from support import CASES, ROOT, flags
 
-RELEASED = tomllib.loads((ROOT / "tests/released.toml").read_text(encoding="utf-8"))
+RELEASED = tomllib.loads((ROOT / "tests/release/released.toml").read_text(encoding="utf-8"))
 NO_BOOK = {"name": "released", "valuation_date": "2025-12-31"}
 
 
