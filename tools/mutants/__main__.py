@@ -31,7 +31,7 @@ def _tests(names: list[str]) -> list[Path]:
     packages = {Path(name).parts[0] for name in names}
     if "standard_formula" in packages:
         packages.add("solvency")
-    candidates = (Path("tests", place) for name in sorted(packages) for place in (name, f"test_{name}.py"))
+    candidates = (Path("tests", name) for name in sorted(packages))
     return [path for path in candidates if path.exists()] or sys.exit(f"tests/ has nothing for {', '.join(names)}.")
 
 

@@ -16,7 +16,7 @@ _NEAR = pd.Timedelta(days=10)
 
 def _level_on(series: "pd.Series[float]", day: dt.date) -> float:
     """NaN if the history has nothing within a few days."""
-    gaps = abs(pd.DatetimeIndex(series.index) - pd.Timestamp(day))
+    gaps = pd.Series(pd.DatetimeIndex(series.index) - pd.Timestamp(day)).abs()
     return float(series.iloc[gaps.argmin()]) if len(series) and gaps.min() <= _NEAR else np.nan
 
 
