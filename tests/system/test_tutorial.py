@@ -33,7 +33,7 @@ def test_it_leads_to_a_second_quarter_explained(server, tmp_path):
     for figure in ("own_funds", "scr"):
         assert sum(step[figure] for step in explained["steps"]) == approx(second[figure] - first[figure])
     for move in explained["attribution"]:
-        assert move["predicted"] == approx(move["actual"], rel=0.25)
+        assert move["predicted"] == approx(move["actual"], rel=0.2, abs=move["proxy_error"])
 
     # The page's own figures, in millions and percent.
     table = dict(re.findall(r"^\| `(\w+)` \| ([-+−][\d.]+) \|", TUTORIAL, re.MULTILINE))

@@ -158,7 +158,7 @@ def what_moved(run: Tables, earlier: Tables, name: str) -> Sheet:
         if then := before.get((item, label)):
             change = now - then
             sign = "+" * (change.value > 0)
-            shown = [_shown(item, each.value, change.half_width) for each in (then, now, change)]
+            shown = [_shown(item, each.value, each.half_width) for each in (then, now, change)]
             rows.append((label, *shown[:2], Cell(sign + shown[2].replace("%", " points"), "text")))
     columns: dict[str, Format] = {"Figure": "text", "Then": "money", "Now": "money", "Change": "money"}
     title = f"What moved since {earlier.config.valuation_date}"
