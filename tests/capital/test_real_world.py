@@ -148,7 +148,7 @@ def test_shocks_that_are_often_held_at_a_bound_are_warned_of(one, bound):
 
 
 @pytest.mark.parametrize(
-    ("one", "width", "doubts"),
+    ("one", "width", "caveats"),
     [
         (risk(sd=0.01), 20.1 * 0.02 * Z, 1),
         (risk(sd=0.01), 19.9 * 0.02 * Z, 0),
