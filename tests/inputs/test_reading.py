@@ -87,6 +87,7 @@ def in_dialect(header, rows, dialect):
     return text.getvalue().encode(dialect["encoding"])
 
 
+@pytest.mark.system
 @settings(max_examples=150)
 @given(dialects(), st.lists(st.integers(1, 10**10), min_size=1, max_size=12))
 def test_model_points_in_any_dialect_read_back_equal(tmp_path_factory, dialect, cents):

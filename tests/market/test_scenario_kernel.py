@@ -78,6 +78,7 @@ def test_a_path_does_not_depend_on_its_neighbours():
     assert np.array_equal(one, many[..., [217, 517]])
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
 def test_other_machine_code_gives_the_same_bits(tmp_path, processor):
     if processor == "haswell" and not binding.get_host_cpu_features().get("avx2"):

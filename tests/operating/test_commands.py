@@ -150,11 +150,12 @@ def test_a_file_of_points_keeps_its_own_values_and_its_text(cli, tmp_path):
 def test_the_shipped_files_are_what_their_generator_writes(tmp_path):
     generate(tmp_path)
     files = list(tmp_path.glob("*/*.csv"))
-    assert len(files) == 20
+    assert len(files) == 29
     for file in files:
         assert file.read_bytes() == (CASES / file.relative_to(tmp_path)).read_bytes()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [

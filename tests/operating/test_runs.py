@@ -59,6 +59,7 @@ def test_a_run_reports_every_caveat_that_check_shows(quick_run, cli):
     assert "leaves out of the SCR" in (quick_run.path / "report.html").read_text()
 
 
+@pytest.mark.system
 def test_threads_and_chunks_change_no_bit(quick_run, cli, tmp_path):
     other = flags(QUICK | {"simulation.chunk_size": 333})
     result = cli("run", PUBLISHED, "--out", tmp_path, "--threads", 1, "--json", *other).json
@@ -68,6 +69,7 @@ def test_threads_and_chunks_change_no_bit(quick_run, cli, tmp_path):
         pd.testing.assert_frame_equal(again.table(table), quick_run.table(table), check_exact=True)
 
 
+@pytest.mark.system
 def test_a_new_level_recomputes_no_paths(run_copy, cli):
     result = cli("run", PUBLISHED, "--out", run_copy.parent, "--json", *flags(QUICK | {"capital.level": 0.99})).json
     assert not [name for name in computed(result) if name.endswith("_valuation") or name.startswith(("fit", "opening"))]

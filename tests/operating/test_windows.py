@@ -15,6 +15,8 @@ from scrflow.flows.server import local_server
 from scrflow.store.files import write_atomically
 from scrflow.store.folder import DamagedRunError, load_manifest
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture
 def windows(monkeypatch):

@@ -218,6 +218,7 @@ def output_of(cli, request, tmp_path):
 SLOW = ("run, external", "standard-formula", "verify --recompute")
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.system] * (name in SLOW)) for name in RELEASED["json"]]
 )

@@ -218,6 +218,7 @@ def test_borchs_share_and_the_share_for_a_target():
     assert stats.norm.sf((40 - 10 * (1 - kept)) / (20 * kept)) == pytest.approx(0.001)
 
 
+@pytest.mark.system
 def test_the_smallest_configuration(server, cli, tmp_path):
     (tmp_path / "run.toml").write_text(SMALLEST)
     result = cli("claims", tmp_path, "--out", tmp_path / "out", "--json").json

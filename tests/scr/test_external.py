@@ -147,6 +147,7 @@ def failed(summary):
     return {check["name"]: check["detail"] for check in summary["checks"] if not check["passed"]}
 
 
+@pytest.mark.system
 def test_a_tail_off_the_band_of_the_fitting_points_fails_the_run_and_warns_in_predictions(tmp_path, cli):
     x, noise, z = np.random.default_rng(0).uniform(-1, 1, (3, 300))
     values = pd.DataFrame({"x": x, "y": 0.9 * x + 0.1 * noise, "z": z}).eval("value = 1 + x - y")

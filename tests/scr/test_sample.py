@@ -43,6 +43,7 @@ def test_its_values_do_not_depend_on_threads_or_on_how_scenarios_are_cut(model):
     assert np.array_equal(np.vstack([part.components for part in parts]), whole.components)
 
 
+@pytest.mark.system
 def test_its_funds_have_the_same_value_on_its_exported_scenarios(cli, tmp_path):
     file = tmp_path / "paths.parquet"
     assert cli("scenarios", SAMPLE, "--pairs", 130, "--out", file).status == 0
