@@ -73,6 +73,8 @@ def test_the_terminal_has_the_pages_order_and_figures(cli, run_copy, quick_run):
         shown = re.search(r"\sSCR +([\d,]+) ± [\d,]+ +([\d,]+) ± ", text).groups()
         wanted = [totals["scr"], totals["with_internal_model"]["scr"]]
         assert [float(each.replace(",", "")) for each in shown] == pytest.approx(wanted, rel=0.002)
+        # The long rate loses in both tails, and lapses only when they rise.
+        assert re.search(r"long_rate +\d+% +either way", text) and re.search(r"lapse +\d+% +\d\d\.\d+%", text)
     assert answer.err.count("What to do:") == page.count("What to do:") > 0
     assert page.count("<table>") > 10 and "&lt;table" not in page
     assert page.index("Failed checks") < page.index("figure that is filed") < page.index("<details")

@@ -120,10 +120,13 @@ def position(run: Tables) -> Sheet:
 def drivers(run: Tables) -> Sheet:
     table = run.read("allocation/factors").sort_values("euler", ascending=False, kind="stable")
     whole = table["euler"].sum() or float("nan")
-    rows: list[tuple[Any, ...]] = [
-        (factor, f"{part / whole:z.0%}", *in_its_unit(run, factor, [shock]))
-        for factor, part, shock in rows_of(table[:_DRIVERS], "factor", "euler", "critical_shock")
-    ]
+    rows: list[tuple[Any, ...]] = []
+    for factor, part, shock, spread in rows_of(
+        table[:_DRIVERS], "factor", "euler", "critical_shock", "critical_spread"
+    ):
+        # The mean move of a factor that loses on both sides is near zero, and would read as a tiny shock.
+        moves = in_its_unit(run, factor, [shock]) if abs(shock) >= spread / 4 else [Cell("either way", "text")]
+        rows.append((factor, f"{part / whole:z.0%}", *moves))
     if len(others := table["euler"][_DRIVERS:]):
         rows.append((f"The other {len(others)}", f"{others.sum() / whole:z.0%}", None))
     columns: dict[str, Format] = {"Factor": "text", "Share": "percent", "Its move in such a year": "number"}
