@@ -19,7 +19,6 @@ from scrflow.flows.server import close_dead_runs
 from scrflow.store import manifest as manifests
 from support import CASES, ROOT, STORED_RUNS
 
-
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("server")]
 
 
