@@ -118,6 +118,16 @@ def test_provisions_own_funds_and_the_minimum_by_hand(by_hand):
     assert (by_hand["28", "R0120", "C0020"], by_hand["28", "R0020", "C0020"]) == (100, 40)
 
 
+def test_the_risk_margin_goes_to_the_line_that_bears_the_life_risk(tmp_path):
+    """Units with neither a fee nor a guarantee cost the same whoever dies, and a term insurance does not."""
+    products = {"u": {"kind": "unit_linked", "guaranteed_rate": -0.5}, "t": {"kind": "term"}}
+    files, sections = small_book(
+        ["u,1,40,1,1000,0,", "t,1,40,1,,0,2000"], products, {}, {"mortality": 0.01}, {}, given={"risk_margin": 50}
+    )
+    cells = cells_of(load_case(load_config(write_case(tmp_path, files, **sections))))
+    assert [cells["12", "R0100", line] for line in ("C0030", "C0060")] == pytest.approx([0, 50], abs=0.05)
+
+
 @pytest.mark.parametrize("case", ["by_hand", "of_the_sample"])
 def test_the_templates_agree_with_each_other(case, request):
     cells = request.getfixturevalue(case)
