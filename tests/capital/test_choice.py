@@ -48,6 +48,12 @@ def test_a_point_that_every_proxy_misses_by_far_is_found(others, error, strays):
     assert validation_of(gaps, errors=error).strays().tolist() == strays
 
 
+def test_a_poor_proxy_hides_no_stray_point():
+    gaps = np.outer([1, 5], np.ones(20))
+    gaps[:, 3] = 9
+    assert validation_of(gaps).strays().tolist() == [3]
+
+
 def tail_at(scores, gap=0.3):
     return TailValues(-np.array(scores), -np.array(scores) - gap, np.zeros(len(scores)))
 

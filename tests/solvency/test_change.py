@@ -157,7 +157,11 @@ def test_the_steps_add_up_and_share_the_error_that_their_random_numbers_do():
     errors = [changes[name][figure].standard_error for name in ("time", "book + assets") for figure in FIGURES[:2]]
     assert errors == approx([0, 0, 3, np.hypot(3, 6)])
     assert unexplained_check(changes["unexplained"], 30).passed
-    assert not unexplained_check(dict.fromkeys(FIGURES, Estimate(18, np.hypot(4, 4))), 30).passed
+
+
+@pytest.mark.parametrize(("gap", "error", "passed"), [(29, 10, True), (-31, 10, False), (1e-4, 0, True), (1, 0, False)])
+def test_what_is_unexplained_may_be_three_errors_or_rounding(gap, error, passed):
+    assert unexplained_check(dict.fromkeys(FIGURES, Estimate(gap, error)), 1e8).passed == passed
 
 
 @pytest.mark.parametrize(("predicted", "is_doubted"), [(-46, False), (-44, True), (-114, False), (-116, True)])

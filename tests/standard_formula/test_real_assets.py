@@ -115,6 +115,13 @@ def test_a_fund_with_no_bonuses_is_charged_as_its_holdings_would_be(assess, acco
     assert coverage(case, "spread").net("market.spread", 1.0)[2] == pytest.approx(0.07 * 190, rel=1e-4)
 
 
+def test_a_fund_of_foreign_government_bonds_keeps_its_whole_spread_charge_beside_the_factor_spread(assess):
+    bonds = ["other_government_bond,B,BBB,200,0,5,200,190,"]
+    files, sections = funded(["a,1,70,1,,,100"], ANNUITY, bonds, sections={"assets": {"holdings": "h.csv"}})
+    case = assess(files | {"h.csv": HEAD + MIXED[0]}, sections)
+    assert coverage(case, "spread").net("market.spread", 1.0)[2] == pytest.approx(0.07 * 190, rel=1e-4)
+
+
 @pytest.mark.parametrize("horizon", ["instant", "one_year"])
 def test_every_factor_moves_a_fund_with_no_bonuses_as_it_moves_the_same_holdings(tmp_path, horizon):
     more = {"assets": {"holdings": "f.csv"}, "capital": {"horizon": horizon}}

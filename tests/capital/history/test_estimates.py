@@ -74,6 +74,18 @@ def test_principal_components_find_the_shapes_that_made_the_curves():
     assert liquid_maturities(np.array([1, 20, 30]), 20).tolist() == [1, 20]
 
 
+def test_a_mortality_fit_has_the_binomial_likelihood_and_solves_its_equations_in_every_year():
+    ages = np.arange(60, 90)
+    lives = np.full((30, 12), 1e8)
+    # A year of few lives starts far from its solution, and the others next to theirs.
+    lives[:, 5] = 40
+    deaths = np.random.default_rng(2).binomial(lives.astype(int), special.expit(0.1 * (ages[:, None] - 105)))
+    data = Deaths(ages, 2000 + np.arange(12), deaths.astype(float), lives)
+    fit = cairns_blake_dowd(data)
+    assert fit.log_likelihood == approx(stats.binom.logpmf(deaths, lives, fit.rates)[data.counts].sum())
+    assert ((deaths - lives * fit.rates) * data.counts).sum(axis=0) == approx(np.zeros(12), abs=1e-5)
+
+
 def test_a_years_surprise_changes_life_expectancy_as_the_equivalent_shock_does():
     ages = np.arange(60, 90)
     steps = np.random.default_rng(0).multivariate_normal([-0.02, 2e-4], np.diag([0.02, 1e-3]) ** 2, 20).T

@@ -42,6 +42,7 @@ def test_the_shape_with_the_lowest_aic_is_chosen(skew, tail):
         values = bent(random.standard_normal(40), skew, tail)
         fits = {name: fit_marginal(values, 40, "change", name) for name in parameters}
         aic = {name: parameters[name] - log_likelihood(values, fit.skew, fit.tail) for name, fit in fits.items()}
+        assert (fits["fat_tailed"].skew, fits["skewed"].tail) == (0, 1)
         chosen = fit_marginal(values, 40, "change")
         assert min(aic[name] for name, fit in fits.items() if fit == chosen) < min(aic.values()) + 0.02
 
